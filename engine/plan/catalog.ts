@@ -1,0 +1,48 @@
+// What the planner needs to know of the catalog and the session.
+import type { ZoneMap } from '../core/domain.ts';
+import type { TableLayout } from '../core/schema.ts';
+import type { Literal } from '../proto/expression.ts';
+
+export interface ColumnEstimate {
+  readonly zoneMap: ZoneMap;
+  readonly nullCount: number;
+  readonly distinctCount: number;
+}
+
+/** A table as one statement sees it. Statistics guide costs, and never decide an answer. */
+export interface TableSnapshot {
+  readonly kind: 'table';
+  readonly database: string;
+  readonly name: string;
+  readonly layout: TableLayout;
+  /** By partition id. */
+  readonly partitions: ReadonlyMap<number, { readonly visibleVersion: number; readonly rowCount: number }>;
+  /** By column id. Empty before the first load. */
+  readonly statistics: ReadonlyMap<number, ColumnEstimate>;
+}
+
+export interface ViewSnapshot {
+  readonly kind: 'view';
+  readonly database: string;
+  readonly name: string;
+  readonly columnNames: readonly string[];
+  /** The query's text, and the database that its bare table names belong to. */
+  readonly sql: string;
+  readonly defaultDatabase: string | undefined;
+}
+
+export interface BindContext {
+  readonly database: string | undefined;
+  readonly user: string;
+  readonly connectionId: number;
+  /** When the statement began, in milliseconds since the epoch. */
+  readonly now: number;
+  /** An IANA name or an offset such as +08:00. */
+  readonly timeZone: string;
+  /** Throws unknownDatabase or unknownTable. */
+  relation(database: string, name: string): TableSnapshot | ViewSnapshot;
+  /** Throws unknownVariable. */
+  systemVariable(name: string, scope: 'session' | 'global'): Literal;
+  /** NULL when it was never set. */
+  userVariable(name: string): Literal;
+}

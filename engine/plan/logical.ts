@@ -1,0 +1,149 @@
+import type { ColumnId, Expression, PlanColumn } from '../proto/expression.ts';
+import type { AggregateCall, JoinMark, JoinType, Projection, SortKey, WindowCall } from '../proto/operators.ts';
+import type { ScanColumn } from '../proto/plan.ts';
+import type { TableSnapshot } from './catalog.ts';
+
+/** A bound query. Nodes mean what their physical namesakes in proto/plan.ts mean. */
+export type LogicalPlan =
+  | Scan
+  | Values
+  | Filter
+  | Project
+  | Join
+  | DependentJoin
+  | Aggregate
+  | Repeat
+  | Window
+  | Sort
+  | Limit
+  | Union
+  | With
+  | SharedScan;
+
+export interface Scan {
+  readonly kind: 'scan';
+  /** `FROM t PARTITION (p)` leaves only the named partitions in the snapshot's layout. */
+  readonly table: TableSnapshot;
+  readonly columns: readonly ScanColumn[];
+}
+
+/** A SELECT without FROM reads one row of no columns. */
+export interface Values {
+  readonly kind: 'values';
+  readonly columns: readonly PlanColumn[];
+  /** These name no column, not even an outer one. */
+  readonly rows: readonly (readonly Expression[])[];
+}
+
+export interface Filter {
+  readonly kind: 'filter';
+  readonly input: LogicalPlan;
+  readonly conditions: readonly Expression[];
+}
+
+export interface Project {
+  readonly kind: 'project';
+  readonly input: LogicalPlan;
+  readonly projections: readonly Projection[];
+}
+
+/** A cross join is an inner join with no conditions. */
+export interface Join {
+  readonly kind: 'join';
+  readonly type: JoinType;
+  readonly left: LogicalPlan;
+  readonly right: LogicalPlan;
+  readonly conditions: readonly Expression[];
+  readonly mark?: JoinMark;
+  /** As written in `JOIN [broadcast]`. */
+  readonly hint?: 'broadcast' | 'shuffle';
+}
+
+/**
+ * A subquery, correlated or not: `right` runs for each row of `left`, and may name the columns of `left` and of
+ * enclosing dependent joins. A scalar subquery is `single`; EXISTS, IN, ANY and ALL are `mark`.
+ */
+export interface DependentJoin {
+  readonly kind: 'dependentJoin';
+  readonly type: 'single' | 'mark';
+  readonly left: LogicalPlan;
+  readonly right: LogicalPlan;
+  readonly mark?: JoinMark;
+}
+
+export interface LogicalAggregateCall extends AggregateCall {
+  readonly distinct: boolean;
+}
+
+/** SELECT DISTINCT is an aggregate with groups alone; grouping sets are one over a repeat. */
+export interface Aggregate {
+  readonly kind: 'aggregate';
+  readonly input: LogicalPlan;
+  readonly groups: readonly Projection[];
+  readonly aggregates: readonly LogicalAggregateCall[];
+}
+
+export interface Repeat {
+  readonly kind: 'repeat';
+  readonly input: LogicalPlan;
+  readonly columns: readonly PlanColumn[];
+  readonly variants: readonly (readonly Expression[])[];
+}
+
+export interface Window {
+  readonly kind: 'window';
+  readonly input: LogicalPlan;
+  readonly partitionBy: readonly Expression[];
+  readonly orderBy: readonly SortKey[];
+  readonly calls: readonly WindowCall[];
+}
+
+export interface Sort {
+  readonly kind: 'sort';
+  readonly input: LogicalPlan;
+  readonly keys: readonly SortKey[];
+}
+
+export interface Limit {
+  readonly kind: 'limit';
+  readonly input: LogicalPlan;
+  readonly limit?: number;
+  readonly offset: number;
+}
+
+/** UNION ALL. INTERSECT and EXCEPT are bound to semi and anti joins on `null_safe_equal`. */
+export interface Union {
+  readonly kind: 'union';
+  readonly columns: readonly PlanColumn[];
+  readonly inputs: readonly { readonly input: LogicalPlan; readonly columns: readonly ColumnId[] }[];
+}
+
+/** A CTE. The binder makes one for each that is used; the optimizer inlines it where that is better. */
+export interface With {
+  readonly kind: 'with';
+  readonly sharedId: number;
+  readonly shared: LogicalPlan;
+  readonly body: LogicalPlan;
+}
+
+export interface SharedScan {
+  readonly kind: 'sharedScan';
+  readonly sharedId: number;
+  readonly columns: readonly (PlanColumn & { readonly source: ColumnId })[];
+}
+
+/** Hands out the ids of columns and shared plans, for one statement. */
+export class IdSource {
+  #next = 1;
+
+  next(): number {
+    return this.#next++;
+  }
+}
+
+export interface BoundQuery {
+  readonly plan: LogicalPlan;
+  /** The result's columns, in order, with the names that the client sees. */
+  readonly output: readonly PlanColumn[];
+  readonly ids: IdSource;
+}

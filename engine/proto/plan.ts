@@ -1,0 +1,188 @@
+// Physical plans: what an FE sends to a BE. Plain data, which crosses threads by structured clone.
+import type { ColumnDomain } from '../core/domain.ts';
+import type { Value } from '../core/values.ts';
+import type { ColumnId, Expression, PlanColumn } from './expression.ts';
+import type { AggregateCall, JoinMark, JoinType, Projection, SortKey, WindowCall } from './operators.ts';
+
+/** The part of a query that one BE runs. */
+export interface Fragment {
+  readonly id: number;
+  readonly root: PlanNode;
+  /** The columns of `root` to send, in order. One may appear twice. */
+  readonly output: readonly ColumnId[];
+}
+
+/** A node offers all the columns that it has; the executor carries along only those that something above reads. */
+export type PlanNode =
+  | ScanNode
+  | ValuesNode
+  | FilterNode
+  | ProjectNode
+  | JoinNode
+  | AggregateNode
+  | RepeatNode
+  | WindowNode
+  | SortNode
+  | LimitNode
+  | UnionNode
+  | WithNode
+  | SharedScanNode;
+
+interface NodeBase {
+  /** Unique within the query. Profiles are keyed by it. */
+  readonly id: number;
+  readonly estimatedRows: number;
+}
+
+export interface TabletVersion {
+  readonly tabletId: number;
+  readonly version: number;
+}
+
+export interface ScanColumn extends PlanColumn {
+  readonly storedId: number;
+}
+
+export interface ScanNode extends NodeBase {
+  readonly kind: 'scan';
+  readonly table: string;
+  readonly tablets: readonly TabletVersion[];
+  readonly columns: readonly ScanColumn[];
+  /** Conjuncts, in the order to try them. A column is decoded only for rows that passed the earlier ones. */
+  readonly filters: readonly Expression[];
+  readonly domains: readonly ColumnDomain[];
+  /** Each drops rows whose `key` is NULL or is not among a join's build keys. This scan is on that join's probe side. */
+  readonly runtimeFilters: readonly { readonly id: number; readonly key: Expression }[];
+}
+
+export interface ValuesNode extends NodeBase {
+  readonly kind: 'values';
+  readonly columns: readonly PlanColumn[];
+  readonly rows: readonly (readonly Value[])[];
+}
+
+export interface FilterNode extends NodeBase {
+  readonly kind: 'filter';
+  readonly input: PlanNode;
+  readonly filters: readonly Expression[];
+}
+
+/** Gives the projections alone. One that passes a column through may keep its id. */
+export interface ProjectNode extends NodeBase {
+  readonly kind: 'project';
+  readonly input: PlanNode;
+  readonly projections: readonly Projection[];
+}
+
+/** The two sides have one type, or are both text. */
+export interface JoinKey {
+  readonly left: Expression;
+  readonly right: Expression;
+  readonly nullsEqual: boolean;
+}
+
+/** Builds on `right`, to its end, and then probes with `left`. With no keys it is a nested loop. */
+export interface JoinNode extends NodeBase {
+  readonly kind: 'join';
+  readonly type: JoinType;
+  readonly left: PlanNode;
+  readonly right: PlanNode;
+  readonly keys: readonly JoinKey[];
+  readonly condition?: Expression;
+  /** `nullAware` makes the mark SQL's IN over the one key, and goes with no condition and no test. */
+  readonly mark?: JoinMark & { readonly nullAware?: boolean };
+  /** Only for keys that are not `nullsEqual`. */
+  readonly runtimeFilters: readonly { readonly id: number; readonly keyIndex: number }[];
+}
+
+/** With no groups it gives exactly one row. */
+export interface AggregateNode extends NodeBase {
+  readonly kind: 'aggregate';
+  readonly input: PlanNode;
+  readonly groups: readonly Projection[];
+  readonly aggregates: readonly AggregateCall[];
+}
+
+/** Gives each input row once for each variant: its own columns, and `columns` as that variant computes them. */
+export interface RepeatNode extends NodeBase {
+  readonly kind: 'repeat';
+  readonly input: PlanNode;
+  readonly columns: readonly PlanColumn[];
+  readonly variants: readonly (readonly Expression[])[];
+}
+
+/** Gives the input's columns and the calls'. */
+export interface WindowNode extends NodeBase {
+  readonly kind: 'window';
+  readonly input: PlanNode;
+  readonly partitionBy: readonly Expression[];
+  readonly orderBy: readonly SortKey[];
+  readonly calls: readonly WindowCall[];
+}
+
+/** Filters, projections and limits above it keep its order. With a limit it is a top-N. */
+export interface SortNode extends NodeBase {
+  readonly kind: 'sort';
+  readonly input: PlanNode;
+  readonly keys: readonly SortKey[];
+  readonly limit?: number;
+}
+
+export interface LimitNode extends NodeBase {
+  readonly kind: 'limit';
+  readonly input: PlanNode;
+  readonly limit?: number;
+  readonly offset: number;
+}
+
+/** UNION ALL. Each input's `columns` pair with the node's by position and have their types. */
+export interface UnionNode extends NodeBase {
+  readonly kind: 'union';
+  readonly columns: readonly PlanColumn[];
+  readonly inputs: readonly { readonly input: PlanNode; readonly columns: readonly ColumnId[] }[];
+}
+
+/** Runs `shared` once and keeps its rows, which `body` reads through shared scans. Gives the body's rows. */
+export interface WithNode extends NodeBase {
+  readonly kind: 'with';
+  readonly sharedId: number;
+  readonly shared: PlanNode;
+  readonly body: PlanNode;
+}
+
+export interface SharedScanNode extends NodeBase {
+  readonly kind: 'sharedScan';
+  readonly sharedId: number;
+  /** `source` is a column of the shared plan. */
+  readonly columns: readonly (PlanColumn & { readonly source: ColumnId })[];
+}
+
+export function inputsOf(node: PlanNode): readonly PlanNode[] {
+  switch (node.kind) {
+    case 'scan':
+    case 'values':
+    case 'sharedScan':
+      return [];
+    case 'join':
+      return [node.left, node.right];
+    case 'union':
+      return node.inputs.map(({ input }) => input);
+    case 'with':
+      return [node.shared, node.body];
+    default:
+      return [node.input];
+  }
+}
+
+export interface NodeProfile {
+  readonly rows: number;
+  /** Summed over the workers, without the node's inputs. */
+  readonly milliseconds: number;
+  /** By a name that reads well in EXPLAIN ANALYZE, such as "rows pruned by zone maps". */
+  readonly counters: Readonly<Record<string, number>>;
+}
+
+export interface FragmentProfile {
+  readonly nodes: Readonly<Record<number, NodeProfile>>;
+  readonly peakMemoryBytes: number;
+}

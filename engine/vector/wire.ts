@@ -1,0 +1,41 @@
+// Between wire batches and JS values, at the edge of the system.
+import { type DataType, physicalTypeOf } from '../core/types.ts';
+import type { Value } from '../core/values.ts';
+import type { WireBatch, WireColumn } from '../proto/batch.ts';
+import { readNumber, writeNumber } from './access.ts';
+import { WIDTH } from './vector.ts';
+
+/** Returns a function from a row number to the column's value there. */
+export function wireReader({ values, nulls, text }: WireColumn, type: DataType): (row: number) => Value {
+  const physical = physicalTypeOf(type);
+  const view = new DataView(values.buffer, values.byteOffset, values.byteLength);
+  if (physical !== 'text') return (row) => (nulls?.[row] ? null : readNumber(view, physical, row * WIDTH[physical]));
+  const bytes = text ? Buffer.from(text.buffer, text.byteOffset, text.byteLength) : Buffer.alloc(0);
+  const endOf = (row: number): number => (row < 0 ? 0 : view.getUint32(row * 4, true));
+  return (row) => (nulls?.[row] ? null : bytes.toString('utf8', endOf(row - 1), endOf(row)));
+}
+
+export function rowsOfBatch(batch: WireBatch, types: readonly DataType[]): Value[][] {
+  const readers = batch.columns.map((column, index) => wireReader(column, types[index]));
+  return Array.from({ length: batch.rowCount }, (_, row) => readers.map((read) => read(row)));
+}
+
+export function batchOfRows(rows: readonly (readonly Value[])[], types: readonly DataType[]): WireBatch {
+  const columnAt = (index: number): Value[] => rows.map((row) => row[index]);
+  return { rowCount: rows.length, columns: types.map((type, index) => wireColumn(columnAt(index), type)) };
+}
+
+function wireColumn(column: readonly Value[], type: DataType): WireColumn {
+  const physical = physicalTypeOf(type);
+  const nulls = column.includes(null) ? Uint8Array.from(column, (value) => (value === null ? 1 : 0)) : undefined;
+  const values = new Uint8Array(column.length * (physical === 'text' ? 4 : WIDTH[physical]));
+  const view = new DataView(values.buffer);
+  let end = 0;
+  for (const [row, value] of column.entries()) {
+    if (physical === 'text') {
+      end += Buffer.byteLength((value ?? '') as string);
+      view.setUint32(row * 4, end, true);
+    } else writeNumber(view, physical, row * WIDTH[physical], (value ?? 0) as number | bigint);
+  }
+  return { values, nulls, text: physical === 'text' ? new TextEncoder().encode(column.join('')) : undefined };
+}

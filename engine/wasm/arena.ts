@@ -1,0 +1,127 @@
+import { NeriteError } from '../core/errors.ts';
+
+/*
+ *   0       unused, so that 0 is never an address
+ *   64      next free line (u32)
+ *   128     abort flag (u32)
+ *   192     lines in use before the last reset, at most (u32)
+ *   256     allocations, each a whole number of 64-byte lines, upwards
+ *   end     one page that is never handed out, so that kernels may read past any allocation
+ */
+const LINE = 64;
+const NEXT_LINE = 64 / 4;
+const ABORTED = 128 / 4;
+const PEAK_LINES = 192 / 4;
+const PAGE = 65_536;
+
+/** Where the first allocation lands. */
+export const ARENA_START = 256;
+export const MAX_ARENA_BYTES = 2 ** 32;
+
+const encoder = new TextEncoder();
+
+/** One thread's view of a shared WebAssembly memory, with a bump allocator that all its threads share. */
+export class Arena {
+  readonly memory: WebAssembly.Memory;
+  readonly bytes: Buffer;
+  readonly view: DataView;
+  readonly u32: Uint32Array;
+
+  constructor(memory: WebAssembly.Memory) {
+    this.memory = memory;
+    this.bytes = Buffer.from(memory.buffer);
+    this.view = new DataView(memory.buffer);
+    this.u32 = new Uint32Array(memory.buffer);
+  }
+
+  /** Made at full size: untouched pages cost nothing, and growing a shared memory races with other threads. */
+  static create(bytes: number): Arena {
+    const pages = Math.max(2, Math.ceil(Math.min(bytes, MAX_ARENA_BYTES) / PAGE));
+    const arena = new Arena(new WebAssembly.Memory({ initial: pages, maximum: pages, shared: true }));
+    arena.reset();
+    return arena;
+  }
+
+  get usedBytes(): number {
+    return Atomics.load(this.u32, NEXT_LINE) * LINE;
+  }
+
+  /** The most that was ever in use, and so a bound on the memory that the arena holds. */
+  get peakBytes(): number {
+    return Math.max(this.usedBytes, this.u32[PEAK_LINES] * LINE);
+  }
+
+  /** The address of `bytes` bytes with arbitrary contents, aligned to 64. */
+  allocate(bytes: number): number {
+    const lines = Math.ceil(bytes / LINE);
+    for (;;) {
+      const first = Atomics.load(this.u32, NEXT_LINE);
+      if ((first + lines) * LINE > this.bytes.length - PAGE) throw this.#full();
+      if (Atomics.compareExchange(this.u32, NEXT_LINE, first, first + lines) === first) return first * LINE;
+    }
+  }
+
+  allocateZeroed(bytes: number): number {
+    const address = this.allocate(bytes);
+    this.zero(address, bytes);
+    return address;
+  }
+
+  zero(address: number, bytes: number): void {
+    this.slice(address, bytes).fill(0);
+  }
+
+  /** A view, not a copy. Node's own functions take offsets below 2 GiB only, so pass them one of these. */
+  slice(address: number, bytes: number): Buffer {
+    return this.bytes.subarray(address, address + bytes);
+  }
+
+  /** `bytes` is the text's length in UTF-8. */
+  writeText(text: string, address: number, bytes: number): void {
+    if (bytes === text.length && bytes <= 32) {
+      for (let i = 0; i < bytes; i++) this.bytes[address + i] = text.charCodeAt(i);
+    } else encoder.encodeInto(text, this.slice(address, bytes));
+  }
+
+  /** Frees everything allocated since `usedBytes` had the given value. No other thread may be using the arena. */
+  reset(usedBytes = ARENA_START): void {
+    this.u32[PEAK_LINES] = this.peakBytes / LINE;
+    Atomics.store(this.u32, NEXT_LINE, usedBytes / LINE);
+    Atomics.store(this.u32, ABORTED, 0);
+  }
+
+  /** Asks every thread that works here to stop. */
+  abort(): void {
+    Atomics.store(this.u32, ABORTED, 1);
+  }
+
+  get aborted(): boolean {
+    return Atomics.load(this.u32, ABORTED) !== 0;
+  }
+
+  #full(): NeriteError {
+    const megabytes = Math.round(this.bytes.length / 2 ** 20);
+    return new NeriteError('memoryLimit', `The memory limit of ${megabytes} MB was reached.`);
+  }
+}
+
+/** A buffer that is reused, and moves when it must grow. */
+export class Scratch {
+  readonly #arena: Arena;
+  #address = 0;
+  #capacity = -1;
+
+  constructor(arena: Arena) {
+    this.#arena = arena;
+  }
+
+  /** The address of at least `bytes` bytes. Earlier contents are not carried over. */
+  reserve(bytes: number): number {
+    if (bytes > this.#capacity) {
+      const capacity = Math.max(bytes, this.#capacity * 2);
+      this.#address = this.#arena.allocate(capacity);
+      this.#capacity = capacity;
+    }
+    return this.#address;
+  }
+}

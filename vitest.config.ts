@@ -1,0 +1,17 @@
+import { defineConfig } from 'vitest/config';
+
+// Worker threads and spawned servers run from dist/, so `npm test` builds first.
+export default defineConfig({
+  test: {
+    testTimeout: 60_000,
+    hookTimeout: 60_000,
+    projects: [
+      {
+        extends: true,
+        test: { name: 'default', include: ['**/*.test.ts'], exclude: ['node_modules', 'dist', 'test/{k8s,clients}'] },
+      },
+      { extends: true, test: { name: 'k8s', include: ['test/k8s/**/*.test.ts'] } },
+      { extends: true, test: { name: 'clients', include: ['test/clients/**/*.test.ts'] } },
+    ],
+  },
+});
