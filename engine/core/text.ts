@@ -1,0 +1,85 @@
+// Values as text: the form that clients see, and the forms that a load accepts.
+import { formatDate, formatMoment, parseDate, parseMoment } from './calendar-text.ts';
+import { formatDecimal, NUMBER_SYNTAX, parseDecimal } from './decimal.ts';
+import { type DataType, physicalTypeOf, rangeOfType } from './types.ts';
+import type { NonNullValue } from './values.ts';
+
+/** The MySQL text form. FLOAT and DOUBLE take the fewest digits that read back as the same value. */
+export function formatValue(value: NonNullValue, type: DataType): string {
+  switch (type.kind) {
+    case 'decimal':
+      return formatDecimal(value as bigint, type.scale);
+    case 'date':
+      return formatDate(value as number);
+    case 'datetime':
+      return formatMoment(value as bigint, type.precision);
+    case 'float':
+      return formatDouble(shortestFloat(value as number));
+    case 'double':
+      return formatDouble(value as number);
+    default:
+      return String(value);
+  }
+}
+
+const formatDouble = (value: number): string => (Object.is(value, -0) ? '-0' : String(value));
+
+/** The double with the fewest digits that rounds to this single-precision value. */
+export function shortestFloat(value: number): number {
+  if (value === 0 || !Number.isFinite(value)) return value;
+  for (let digits = 1; digits < 9; digits++) {
+    const candidate = Number(value.toPrecision(digits));
+    if (Math.fround(candidate) === value) return candidate;
+  }
+  return Number(value.toPrecision(9));
+}
+
+/** Reads a field as a load does: undefined when it does not fit. Space around anything but text is ignored. */
+export function parseValue(text: string, type: DataType): NonNullValue | undefined {
+  switch (type.kind) {
+    case 'null':
+      return undefined;
+    case 'string':
+      return text;
+    case 'char':
+    case 'varchar':
+      return Buffer.byteLength(text) <= type.length ? text : undefined;
+    case 'boolean':
+      return BOOLEAN_WORDS.get(text.trim().toLowerCase());
+    case 'tinyint':
+    case 'smallint':
+    case 'int':
+    case 'bigint':
+    case 'largeint': {
+      const digits = /^([+-]?\d+)(?:\.0*)?$/.exec(text.trim())?.[1];
+      return fitInteger(digits === undefined ? undefined : parseDecimal(digits, 0), type);
+    }
+    case 'decimal':
+      return fitInteger(parseDecimal(text.trim(), type.scale), type);
+    case 'float':
+    case 'double':
+      return parseFloating(text.trim(), type);
+    case 'date':
+      return parseDate(text.trim());
+    case 'datetime':
+      return parseMoment(text.trim(), type.precision);
+  }
+}
+
+const BOOLEAN_WORDS = new Map(Object.entries({ true: 1, false: 0, 1: 1, 0: 0 }));
+
+/** A stored integer as a value of its type, or undefined when it is out of the type's range. */
+export function fitInteger(value: bigint | undefined, type: DataType): number | bigint | undefined {
+  const range = rangeOfType(type);
+  if (value === undefined || !range || value < range.min || value > range.max) return undefined;
+  return physicalTypeOf(type) === 'i32' ? Number(value) : value;
+}
+
+function parseFloating(text: string, type: DataType): number | undefined {
+  if (NUMBER_SYNTAX.test(text)) {
+    const value = type.kind === 'float' ? Math.fround(Number(text)) : Number(text);
+    return Number.isFinite(value) ? value : undefined;
+  }
+  if (/^[+-]?inf(inity)?$/i.test(text)) return text.startsWith('-') ? -Infinity : Infinity;
+  return /^[+-]?nan$/i.test(text) ? Number.NaN : undefined;
+}

@@ -1,0 +1,100 @@
+// What CAST does to a value.
+import { dayOfMoment, isValidMoment, roundMoment, startOfDay } from '../core/calendar.ts';
+import { formatDecimal, parseDecimal, rescale } from '../core/decimal.ts';
+import { NeriteError } from '../core/errors.ts';
+import { fitInteger, formatValue, parseValue } from '../core/text.ts';
+import {
+  type DataType,
+  formatType,
+  isFloating,
+  isNumeric,
+  isTemporal,
+  isText,
+  LARGEINT,
+  scaleOf,
+} from '../core/types.ts';
+import type { NonNullValue } from '../core/values.ts';
+
+/** Undefined for a value that the target type cannot hold. */
+export type Conversion = (value: NonNullValue) => NonNullValue | undefined;
+
+export function canCast(from: DataType, to: DataType): boolean {
+  if (to.kind === 'null') return from.kind === 'null';
+  return !(from.kind === 'boolean' && isTemporal(to)) && !(isTemporal(from) && to.kind === 'boolean');
+}
+
+export function implementCast(from: DataType, to: DataType): Conversion {
+  if (isText(to)) return (value) => parseValue(formatValue(value, from), to);
+  if (isText(from)) return fromText(to);
+  if (isTemporal(from)) return fromTemporal(from, to);
+  // A number is read as the digits of a date: 20240115, or 20240115083000.
+  if (isTemporal(to)) return (value) => parseValue(formatValue(value, from).replace(/\.0*$/, ''), to);
+  if (to.kind === 'boolean') return (value) => Number(Number(value) !== 0);
+  return isFloating(from) ? fromFloating(from, to) : fromExact(from, to);
+}
+
+function fromText(to: DataType): Conversion {
+  if (!isNumeric(to) || isFloating(to) || to.kind === 'decimal') return (value) => parseValue(value as string, to);
+  return (value) => {
+    const match = /^([+-]?)(?=\.?\d)(\d*)(?:\.\d*)?$/.exec((value as string).trim());
+    return match ? fitInteger(parseDecimal(`${match[1]}0${match[2]}`, 0), to) : undefined;
+  };
+}
+
+function fromTemporal(from: DataType, to: DataType): Conversion {
+  const momentOf = (value: NonNullValue): bigint => (typeof value === 'bigint' ? value : startOfDay(value as number));
+  if (to.kind === 'date') return (value) => dayOfMoment(momentOf(value));
+  if (to.kind === 'datetime') {
+    return (value) => {
+      const moment = roundMoment(momentOf(value), to.precision);
+      return isValidMoment(moment) ? moment : undefined;
+    };
+  }
+  const fromDigits = fromExact(LARGEINT, to);
+  return (value) => fromDigits(BigInt(formatValue(value, from).replace(/\..*|\D/g, '')));
+}
+
+function fromFloating(from: DataType, to: DataType): Conversion {
+  if (to.kind === 'double') return (value) => value;
+  // Through the shortest text, so that the double nearest to 1.005 rounds as 1.005 does.
+  if (to.kind === 'decimal') return (value) => parseValue(formatValue(value, from), to);
+  return (value) => {
+    const number = value as number;
+    if (to.kind !== 'float') return Number.isFinite(number) ? fitInteger(BigInt(Math.trunc(number)), to) : undefined;
+    const single = Math.fround(number);
+    return Number.isFinite(number) && !Number.isFinite(single) ? undefined : single;
+  };
+}
+
+function fromExact(from: DataType, to: DataType): Conversion {
+  const scale = scaleOf(from);
+  if (isFloating(to)) {
+    const toDouble = (value: NonNullValue): number =>
+      Number(scale === 0 ? value : formatDecimal(value as bigint, scale));
+    return to.kind === 'float' ? (value) => Math.fround(toDouble(value)) : toDouble;
+  }
+  const rounding = to.kind === 'decimal' ? 'halfAway' : 'truncate';
+  return (value) => fitInteger(rescale(BigInt(value), scale, scaleOf(to), rounding), to);
+}
+
+const SHOWN_CHARACTERS = 64;
+
+/** A value as a message shows it: text and dates are quoted, and long text is cut. */
+export function describeValue(value: NonNullValue, type: DataType): string {
+  const text = formatValue(value, type);
+  if (!isText(type) && !isTemporal(type)) return text;
+  return `'${text.length > SHOWN_CHARACTERS ? `${text.slice(0, SHOWN_CHARACTERS)}...` : text}'`;
+}
+
+export function castFailure(value: NonNullValue, from: DataType, to: DataType): NeriteError {
+  const [shown, target] = [describeValue(value, from), formatType(to).toUpperCase()];
+  if (isText(to))
+    return new NeriteError('invalid', `${shown} is too long for ${target}. Shorten it, or use a longer type.`);
+  if (isTemporal(to)) {
+    const example = to.kind === 'date' ? '2024-01-15' : '2024-01-15 08:30:00';
+    return new NeriteError('invalid', `${shown} is not a valid ${target}. Write it as '${example}'.`);
+  }
+  if (isText(from))
+    return new NeriteError('invalid', `${shown} is not a valid ${target}. CAST gives NULL for such values.`);
+  return new NeriteError('overflow', `${shown} is out of range for ${target}. Cast to a wider type.`);
+}

@@ -1,0 +1,64 @@
+// Evaluates an expression on one row, by the plain definitions: for constants, and as the reference in tests.
+import { NeriteError } from '../core/errors.ts';
+import { compareValues, type Value } from '../core/values.ts';
+import type { Cast, ColumnId, Connective, Expression } from '../proto/expression.ts';
+import { castFailure, implementCast } from './cast.ts';
+import { implementScalar } from './registry.ts';
+
+type ColumnValue = (id: ColumnId) => Value;
+
+const noColumns: ColumnValue = (id) => {
+  throw new NeriteError('internal', `Internal error: column #${id} was read in a constant`);
+};
+
+export function evaluate(expression: Expression, columnValue: ColumnValue = noColumns): Value {
+  const valueOfPart = (part: Expression): Value => evaluate(part, columnValue);
+  switch (expression.kind) {
+    case 'column':
+      return columnValue(expression.id);
+    case 'literal':
+      return expression.value;
+    case 'call': {
+      const { name, args, type } = expression;
+      const argTypes = args.map((arg) => arg.type);
+      return implementScalar(name, argTypes, type)(args.map(valueOfPart));
+    }
+    case 'cast':
+      return convert(expression, valueOfPart(expression.operand));
+    case 'case':
+      return valueOfPart(
+        expression.branches.find(({ condition }) => valueOfPart(condition))?.result ?? expression.otherwise,
+      );
+    case 'and':
+    case 'or':
+      return connect(expression, valueOfPart);
+    case 'coalesce':
+      for (const operand of expression.operands) {
+        const value = valueOfPart(operand);
+        if (value !== null) return value;
+      }
+      return null;
+    case 'in': {
+      const value = valueOfPart(expression.operand);
+      return value === null ? null : Number(expression.values.some((member) => compareValues(value, member) === 0));
+    }
+  }
+}
+
+function convert({ operand, type, onFailure }: Cast, value: Value): Value {
+  if (value === null) return null;
+  const converted = implementCast(operand.type, type)(value);
+  if (converted === undefined && onFailure === 'error') throw castFailure(value, operand.type, type);
+  return converted ?? null;
+}
+
+function connect({ kind, operands }: Connective, valueOfPart: (part: Expression) => Value): Value {
+  const decisive = kind === 'and' ? 0 : 1;
+  let result: Value = 1 - decisive;
+  for (const operand of operands) {
+    const value = valueOfPart(operand);
+    if (value === decisive) return decisive;
+    if (value === null) result = null;
+  }
+  return result;
+}

@@ -1,0 +1,101 @@
+// Every scalar function and operator, by name.
+import { NeriteError } from '../core/errors.ts';
+import type { DataType } from '../core/types.ts';
+import type { Expression } from '../proto/expression.ts';
+import { ARITHMETIC } from './arithmetic.ts';
+import { typeName } from './coercion.ts';
+import { COMPARISONS } from './comparison.ts';
+import { DATE_ARITHMETIC } from './date-arithmetic.ts';
+import { DATE_FORMATS } from './date-formats.ts';
+import { DATE_PARTS } from './date-parts.ts';
+import type { Implementation, ScalarFunction, Signature } from './definition.ts';
+import { ENCODINGS } from './encodings.ts';
+import { MATHS } from './maths.ts';
+import { PATTERNS } from './patterns.ts';
+import { ROUNDING } from './rounding.ts';
+import { STRINGS } from './strings.ts';
+import { UNIX_TIME } from './unix-time.ts';
+
+const FAMILIES = [
+  ARITHMETIC,
+  COMPARISONS,
+  MATHS,
+  ROUNDING,
+  STRINGS,
+  PATTERNS,
+  ENCODINGS,
+  DATE_PARTS,
+  DATE_ARITHMETIC,
+  DATE_FORMATS,
+  UNIX_TIME,
+];
+
+interface Entry {
+  readonly name: string;
+  readonly definition: ScalarFunction;
+}
+
+const ENTRIES = new Map<string, Entry>();
+for (const [name, definition] of FAMILIES.flatMap((family) => Object.entries(family))) {
+  for (const spelling of [name, ...(definition.aliases ?? [])]) ENTRIES.set(spelling, { name, definition });
+}
+
+/** Canonical names and aliases. */
+export const scalarNames = (): string[] => [...ENTRIES.keys()];
+
+function lookUp(name: string): Entry {
+  const entry = ENTRIES.get(name.toLowerCase());
+  if (entry) return entry;
+  throw new NeriteError('unknownFunction', `Function ${name} does not exist. docs/functions.md lists those that do.`);
+}
+
+export function checkArity(name: string, [least, most]: readonly [number, number], given: number): void {
+  if (given >= least && given <= most) return;
+  let wanted = least === most ? `${least}` : `${least} to ${most}`;
+  if (most === Infinity) wanted = `at least ${least}`;
+  const noun = (most === Infinity ? least : most) === 1 ? 'argument' : 'arguments';
+  throw new NeriteError('invalid', `Function ${name} takes ${wanted} ${noun}, but was given ${given}.`);
+}
+
+export function wrongTypes(name: string, args: readonly Expression[]): NeriteError {
+  const types = args.map(({ type }) => typeName(type)).join(', ');
+  return new NeriteError('invalid', `Function ${name} does not take (${types}). Cast its arguments.`);
+}
+
+export interface ResolvedScalar extends Signature {
+  /** The canonical name. */
+  readonly name: string;
+  readonly argTypes: DataType[];
+}
+
+export function resolveScalar(name: string, args: readonly Expression[]): ResolvedScalar {
+  const { name: canonical, definition } = lookUp(name);
+  checkArity(name, definition.arity, args.length - (definition.needsTimeZone ? 1 : 0));
+  const signature = definition.resolve(args);
+  if (!signature) throw wrongTypes(name, args);
+  return { name: canonical, ...signature, argTypes: signature.args.map(({ type }) => type) };
+}
+
+/** The function's one definition, for the types that it was resolved to. */
+export function implementScalar(name: string, argTypes: readonly DataType[], type: DataType): Implementation {
+  const { definition } = lookUp(name);
+  const compute = definition.implement(argTypes, type);
+  return definition.seesNull ? compute : (args) => (args.includes(null) ? null : compute(args));
+}
+
+export interface ScalarTraits {
+  /** Any NULL argument makes the result NULL. */
+  readonly propagatesNull: boolean;
+  /** The result can be NULL for some other reason. */
+  readonly mayGiveNull: boolean;
+  readonly deterministic: boolean;
+}
+
+export function scalarTraits(name: string): ScalarTraits {
+  const { seesNull, mayGiveNull = false, volatile } = lookUp(name).definition;
+  return { propagatesNull: !seesNull, mayGiveNull, deterministic: !volatile };
+}
+
+/** Whether the function takes the session's time zone, as a text literal after the user's arguments. */
+export const needsTimeZone = (name: string): boolean =>
+  ENTRIES.get(name.toLowerCase())?.definition.needsTimeZone ?? false;

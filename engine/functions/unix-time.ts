@@ -1,0 +1,118 @@
+// Between wall-clock times and instants, by way of a time zone.
+import { isValidMoment, MAX_DATETIME_PRECISION, MICROS_PER_SECOND, tickOf } from '../core/calendar.ts';
+import { formatMoment } from '../core/calendar-text.ts';
+import { findTimeZone, type TimeZone } from '../core/calendar-zones.ts';
+import { divideRounding, rescale } from '../core/decimal.ts';
+import { NeriteError } from '../core/errors.ts';
+import { BIGINT, type DataType, datetime, decimal, isTemporal, STRING, scaleOf } from '../core/types.ts';
+import type { NonNullValue } from '../core/values.ts';
+import type { Expression } from '../proto/expression.ts';
+import { describeValue } from './cast.ts';
+import { castTo, isExact, isWhole, precisionOf } from './coercion.ts';
+import { formatBy, parseBy } from './date-formats.ts';
+import {
+  define,
+  type Family,
+  MAY_GIVE_NULL,
+  MOMENT,
+  type Parameter,
+  type ScalarFunction,
+  signatureOf,
+  TEXT,
+  WHOLE,
+} from './definition.ts';
+
+/** The digits of the seconds from 1970 to the year 10000. */
+const SECONDS_DIGITS = 12;
+const IN_SESSION_ZONE = { needsTimeZone: true, mayGiveNull: true };
+
+const ZONE: Parameter<TimeZone> = {
+  accept: TEXT.accept,
+  read(name) {
+    const zone = findTimeZone(name as string);
+    if (zone) return zone;
+    const advice = "Use a name such as 'Europe/Paris', or an offset such as '+01:00'.";
+    throw new NeriteError('invalid', `${describeValue(name, STRING)} is not a time zone. ${advice}`);
+  },
+};
+
+/** Null before 1970, as in Doris. */
+function localTime(micros: bigint, zone: TimeZone): bigint | null {
+  if (micros < 0n || !isValidMoment(micros)) return null;
+  const local = zone.toLocal(micros);
+  return isValidMoment(local) ? local : null;
+}
+
+const SECONDS: Parameter<NonNullValue> = {
+  accept(arg): Expression | undefined {
+    if (isTemporal(arg.type)) return undefined;
+    if (isWhole(arg.type)) return WHOLE.accept(arg);
+    return isExact(arg.type)
+      ? arg
+      : castTo(arg, decimal(SECONDS_DIGITS + MAX_DATETIME_PRECISION, MAX_DATETIME_PRECISION), 'null');
+  },
+  read: (value) => value,
+};
+
+const fromUnixTime: ScalarFunction = {
+  ...IN_SESSION_ZONE,
+  arity: [1, 2],
+  resolve: (args) => signatureOf(args, (index) => (index === 0 ? SECONDS : TEXT), STRING),
+  implement([type]) {
+    return ([seconds, ...texts]) => {
+      const micros = rescale(seconds as bigint, scaleOf(type), MAX_DATETIME_PRECISION);
+      const local = localTime(micros, ZONE.read(texts.at(-1) as string));
+      if (local === null) return null;
+      if (texts.length > 1) return formatBy(local, texts[0] as string);
+      return formatMoment(
+        local,
+        micros % MICROS_PER_SECOND === 0n ? 0 : Math.min(scaleOf(type), MAX_DATETIME_PRECISION),
+      );
+    };
+  },
+};
+
+function secondsType([{ type }]: readonly Expression[]): DataType {
+  return precisionOf(type) === 0 ? BIGINT : decimal(SECONDS_DIGITS + precisionOf(type), precisionOf(type));
+}
+
+const unixTimestamp: ScalarFunction = {
+  ...IN_SESSION_ZONE,
+  arity: [1, 2],
+  resolve: (args) => signatureOf(args, (index) => (index === 0 && args.length === 2 ? MOMENT : TEXT), secondsType),
+  implement(_, type) {
+    return (args) => {
+      const [time, ...texts] = args as readonly NonNullValue[];
+      const local = texts.length > 1 ? parseBy(time as string, texts[0] as string) : MOMENT.read(time);
+      if (local === undefined) return null;
+      const micros = ZONE.read(texts.at(-1) as string).toUtc(local);
+      return micros < 0n ? 0n : divideRounding(micros, tickOf(scaleOf(type)), 'floor');
+    };
+  },
+};
+
+const fromTicks = (precision: number): ScalarFunction => ({
+  ...define(
+    [WHOLE, ZONE],
+    datetime(precision),
+    (ticks, zone) => localTime(ticks * tickOf(precision), zone),
+    IN_SESSION_ZONE,
+  ),
+  arity: [1, 1],
+});
+
+function convertZone(moment: bigint, from: string, to: string): bigint | null {
+  const [source, target] = [findTimeZone(from), findTimeZone(to)];
+  if (!source || !target) return null;
+  const converted = target.toLocal(source.toUtc(moment));
+  return isValidMoment(converted) ? converted : null;
+}
+
+export const UNIX_TIME: Family = {
+  from_unixtime: fromUnixTime,
+  unix_timestamp: unixTimestamp,
+  from_second: fromTicks(0),
+  from_millisecond: fromTicks(3),
+  from_microsecond: fromTicks(MAX_DATETIME_PRECISION),
+  convert_tz: define([MOMENT, TEXT, TEXT], ([{ type }]) => datetime(precisionOf(type)), convertZone, MAY_GIVE_NULL),
+};
