@@ -1,0 +1,16 @@
+#!/usr/bin/env node
+import { messageOf } from '../core/errors.ts';
+import { createProgram } from './program.ts';
+
+// A reader that has seen enough, such as `head`, is not a failure.
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  if (error.code !== 'EPIPE') throw error;
+  process.exit();
+});
+
+try {
+  await createProgram().parseAsync();
+} catch (error) {
+  console.error(`nerite: ${messageOf(error)}`);
+  process.exitCode = 1;
+}

@@ -1,0 +1,21 @@
+import { readFileSync } from 'node:fs';
+import { messageOf, NeriteError } from '../core/errors.ts';
+
+/** Empty when there is none. Secrets are never flags, since other users can read a process's arguments. */
+export const readRootPassword = (): string => readSecret('NERITE_ROOT_PASSWORD');
+
+function readSecret(variable: string): string {
+  const value = process.env[variable] ?? '';
+  const path = process.env[`${variable}_FILE`];
+  if (!path) return value;
+  if (value !== '') throw new NeriteError('invalid', `${variable} and ${variable}_FILE are both set. Unset one.`);
+
+  let secret: string;
+  try {
+    secret = readFileSync(path, 'utf8').replace(/\r?\n$/, '');
+  } catch (error) {
+    throw new NeriteError('invalid', `Cannot read the file that ${variable}_FILE names: ${messageOf(error)}`);
+  }
+  if (secret === '') throw new NeriteError('invalid', `${variable}_FILE names ${path}, which is empty.`);
+  return secret;
+}
