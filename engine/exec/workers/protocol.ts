@@ -18,3 +18,6 @@ export type ReplyMessage =
       readonly message: string;
       readonly stack?: string;
     };
+
+/** With fewer rows than this, another thread costs more than it saves. */
+export const PARALLEL_ROWS = 16_384;

@@ -1,0 +1,94 @@
+import { Arena } from '../wasm/arena.ts';
+import { collectGarbage } from '../wasm/collect.ts';
+
+/** Each arena reserves about 10 GB of address space, of which V8 allows a process 1 TB. */
+export const MAX_RUNNING_QUERIES = 64;
+const MAX_IDLE_ARENAS = 8;
+const MAX_IDLE_BYTES = 2 ** 30;
+/** An arena that holds more than this is let go once it has been idle for a while. */
+const SMALL_ARENA_BYTES = 4 << 20;
+const IDLE_MS = 10_000;
+
+export interface PooledArena {
+  readonly id: number;
+  readonly arena: Arena;
+  readonly limitBytes: number;
+}
+
+/** Lends arenas to queries, since touching fresh pages costs more than most queries do. Past the limit, queries wait. */
+export class QueryArenas {
+  readonly #forget: (ids: readonly number[]) => void;
+  readonly #waiting: (() => void)[] = [];
+  /** The most recently used last. */
+  #idle: { readonly lease: PooledArena; readonly since: number }[] = [];
+  #lent = 0;
+  #nextId = 0;
+  readonly #sweeper = setInterval(() => this.#sweep(), IDLE_MS / 2).unref();
+
+  /** `forget` tells the workers to let go of arenas. */
+  constructor(forget: (ids: readonly number[]) => void) {
+    this.#forget = forget;
+  }
+
+  async acquire(limitBytes: number, signal: AbortSignal): Promise<PooledArena> {
+    while (this.#lent >= MAX_RUNNING_QUERIES) await this.#turn(signal);
+    const index = this.#idle.findLastIndex(({ lease }) => lease.limitBytes === limitBytes);
+    const lease =
+      index >= 0
+        ? this.#idle.splice(index, 1)[0].lease
+        : { id: this.#nextId++, arena: Arena.create(limitBytes), limitBytes };
+    this.#lent++;
+    return lease;
+  }
+
+  /** Every worker must have left the arena. */
+  release(lease: PooledArena): void {
+    this.#lent--;
+    lease.arena.reset();
+    this.#idle.push({ lease, since: performance.now() });
+    const heldBytes = this.#idle.reduce((sum, idle) => sum + idle.lease.arena.peakBytes, 0);
+    const largest = this.#idle.reduce((a, b) => (b.lease.arena.peakBytes > a.lease.arena.peakBytes ? b : a));
+    if (heldBytes > MAX_IDLE_BYTES) this.#retire((idle) => idle === largest);
+    // Retiring costs a collection on every thread, so arenas go many at a time.
+    else if (this.#idle.length + this.#lent > MAX_RUNNING_QUERIES) this.#retire(() => true);
+    this.#waiting.shift()?.();
+  }
+
+  close(): void {
+    clearInterval(this.#sweeper);
+    this.#idle = [];
+  }
+
+  #turn(signal: AbortSignal): Promise<void> {
+    return new Promise((resolve, reject) => {
+      signal.throwIfAborted();
+      const giveUp = (): void => {
+        this.#waiting.splice(this.#waiting.indexOf(wake), 1);
+        reject(signal.reason);
+      };
+      const wake = (): void => {
+        signal.removeEventListener('abort', giveUp);
+        resolve();
+      };
+      signal.addEventListener('abort', giveUp, { once: true });
+      this.#waiting.push(wake);
+    });
+  }
+
+  #sweep(): void {
+    const cutoff = performance.now() - IDLE_MS;
+    const surplus = this.#idle.length - MAX_IDLE_ARENAS;
+    this.#retire(
+      ({ lease, since }, index) => since < cutoff && (index < surplus || lease.arena.peakBytes > SMALL_ARENA_BYTES),
+    );
+  }
+
+  #retire(goes: (idle: { lease: PooledArena; since: number }, index: number) => boolean): void {
+    const ids = this.#idle.filter(goes).map(({ lease }) => lease.id);
+    if (ids.length === 0) return;
+    this.#idle = this.#idle.filter(({ lease }) => !ids.includes(lease.id));
+    this.#forget(ids);
+    // Later, when the stack no longer holds the arena that was just released.
+    setTimeout(collectGarbage).unref();
+  }
+}

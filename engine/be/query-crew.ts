@@ -1,0 +1,101 @@
+import { NeriteError } from '../core/errors.ts';
+import type { Profiles } from '../exec/pipeline/profiler.ts';
+import type { QueryService, QuerySetup, Task, TaskReply } from '../exec/query-service.ts';
+import type { WorkerPool } from '../exec/workers/pool.ts';
+import type { WireBatch } from '../proto/batch.ts';
+import type { Arena } from '../wasm/arena.ts';
+
+export type QueryPool = Pick<WorkerPool<QueryService>, 'size' | 'call' | 'leastBusy' | 'running'>;
+
+interface Answer {
+  readonly worker: number;
+  /** Absent when the call failed. */
+  readonly reply?: TaskReply;
+}
+
+/** The workers of one query. One leads, running small phases alone; all take part in the large ones. */
+export class Crew {
+  readonly #pool: QueryPool;
+  readonly #queryId: number;
+  readonly #arena: Arena;
+  readonly #setup: Omit<QuerySetup, 'worker' | 'workerCount'>;
+  readonly #leader: number;
+  /** Workers that hold the query. */
+  readonly #members = new Set<number>();
+  readonly #calls = new Set<Promise<Answer>>();
+  readonly #profiles: Profiles[] = [];
+  #failure: { readonly reason: unknown } | undefined;
+
+  constructor(pool: QueryPool, queryId: number, arena: Arena, setup: Omit<QuerySetup, 'worker' | 'workerCount'>) {
+    this.#pool = pool;
+    this.#queryId = queryId;
+    this.#arena = arena;
+    this.#setup = setup;
+    this.#leader = pool.leastBusy();
+  }
+
+  /** With `expectsHelp`, the others compile while the leader does. */
+  async *run(expectsHelp: boolean): AsyncGenerator<WireBatch> {
+    const everyone = Array.from({ length: this.#pool.size }, (_, worker) => worker);
+    for (let phase = 0; ; ) {
+      const leading = this.#call(this.#leader, { kind: 'lead', phase });
+      if (expectsHelp) for (const worker of everyone) if (!this.#members.has(worker)) this.#call(worker);
+      const outcome = yield* this.#collect([leading]);
+      if (outcome.kind === 'finished') {
+        this.#members.delete(this.#leader);
+        this.#profiles.push(outcome.profiles);
+        return;
+      }
+      if (outcome.kind !== 'shareable') throw new NeriteError('internal', 'Internal error: a query stopped short.');
+      yield* this.#collect(everyone.map((worker) => this.#call(worker, { kind: 'share', phase: outcome.phase })));
+      phase = outcome.phase + 1;
+    }
+  }
+
+  /** The first reason is the one that `run` throws. */
+  stop(reason: unknown): void {
+    this.#failure ??= { reason };
+    this.#arena.abort();
+  }
+
+  /** Resolves once every worker has left the arena. */
+  async disband(): Promise<Profiles[]> {
+    this.#arena.abort();
+    await Promise.all(this.#calls);
+    const closing = [...this.#members].map((worker) =>
+      this.#pool.call(worker, 'closeQuery', { queryId: this.#queryId }),
+    );
+    this.#members.clear();
+    const closed = await Promise.allSettled(closing);
+    return [...this.#profiles, ...closed.flatMap((result) => (result.status === 'fulfilled' ? [result.value] : []))];
+  }
+
+  /** Gives the output of calls until all have ended. A worker is at most one reply ahead of the reader. */
+  async *#collect(calls: readonly Promise<Answer>[]): AsyncGenerator<WireBatch, TaskReply['outcome']> {
+    const pending = new Set(calls);
+    for (;;) {
+      const [call, { worker, reply }] = await Promise.race(
+        [...pending].map(async (each) => [each, await each] as const),
+      );
+      if (this.#failure || !reply) throw this.#failure?.reason;
+      pending.delete(call);
+      if (reply.outcome.kind === 'paused') pending.add(this.#call(worker, { kind: 'resume' }));
+      yield* reply.batches;
+      if (pending.size === 0) return reply.outcome;
+    }
+  }
+
+  #call(worker: number, task?: Task): Promise<Answer> {
+    const setup = this.#members.has(worker) ? undefined : { ...this.#setup, worker, workerCount: this.#pool.size };
+    this.#members.add(worker);
+    const call: Promise<Answer> = this.#pool
+      .call(worker, 'runQuery', { queryId: this.#queryId, setup, task })
+      .catch((error: unknown) => void this.stop(error))
+      .then((reply) => {
+        this.#calls.delete(call);
+        return { worker, reply };
+      });
+    this.#calls.add(call);
+    return call;
+  }
+}

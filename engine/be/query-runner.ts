@@ -1,0 +1,87 @@
+import { Counter, type Registry } from 'prom-client';
+import { NeriteError } from '../core/errors.ts';
+import { mergeProfiles, ROWS_READ } from '../exec/pipeline/profiler.ts';
+import { PARALLEL_ROWS } from '../exec/workers/protocol.ts';
+import type { ExecuteMessage, ExecuteRequest } from '../proto/backend.ts';
+import { inputsOf, type PlanNode, type ScanNode } from '../proto/plan.ts';
+import type { SegmentInfo } from '../storage/segment/info.ts';
+import type { TabletStore } from '../storage/tablet/store.ts';
+import { QueryArenas } from './query-arenas.ts';
+import { Crew, type QueryPool } from './query-crew.ts';
+
+const scansOf = (node: PlanNode): ScanNode[] => (node.kind === 'scan' ? [node] : inputsOf(node).flatMap(scansOf));
+
+/** Runs fragments: pins their rowsets, lends each an arena, and puts the workers to it. */
+export class QueryRunner {
+  readonly #pool: QueryPool;
+  readonly #store: TabletStore;
+  readonly #arenas: QueryArenas;
+  readonly #scannedRows: Counter;
+  #nextQueryId = 0;
+
+  constructor(pool: QueryPool, store: TabletStore, registry?: Registry) {
+    this.#pool = pool;
+    this.#store = store;
+    this.#arenas = new QueryArenas((arenaIds) => {
+      // A worker that has ended holds no arena.
+      for (const worker of pool.running()) pool.call(worker, 'forgetArenas', { arenaIds }).catch(() => {});
+    });
+    this.#scannedRows = new Counter({
+      name: 'doris_be_query_scan_rows',
+      help: 'Rows that queries read, after pruning by indexes',
+      registers: registry ? [registry] : [],
+    });
+  }
+
+  async *execute(request: ExecuteRequest, signal: AbortSignal): AsyncGenerator<ExecuteMessage> {
+    const pins: ReturnType<TabletStore['pin']>[] = [];
+    try {
+      const segments = new Map<number, SegmentInfo[]>();
+      for (const { id, tablets } of scansOf(request.fragment.root)) {
+        const pin = this.#store.pin(tablets);
+        pins.push(pin);
+        segments.set(id, [...pin.segments.values()].flat());
+      }
+      yield* this.#run(request, segments, signal);
+    } catch (error) {
+      if (!(error instanceof NeriteError) || error.kind !== 'memoryLimit') throw error;
+      throw new NeriteError('memoryLimit', `${error.message} Raise exec_mem_limit, or have the query keep fewer rows.`);
+    } finally {
+      for (const pin of pins) pin.release();
+    }
+  }
+
+  close(): void {
+    this.#arenas.close();
+  }
+
+  async *#run(
+    { fragment, memoryLimitBytes, timed }: ExecuteRequest,
+    segments: ReadonlyMap<number, readonly SegmentInfo[]>,
+    signal: AbortSignal,
+  ): AsyncGenerator<ExecuteMessage> {
+    const lease = await this.#arenas.acquire(memoryLimitBytes, signal);
+    const { id: arenaId, arena } = lease;
+    const crew = new Crew(this.#pool, this.#nextQueryId++, arena, {
+      fragment,
+      segments,
+      arenaId,
+      memory: arena.memory,
+      timed,
+    });
+    const stop = (): void => crew.stop(signal.reason);
+    signal.addEventListener('abort', stop);
+    try {
+      signal.throwIfAborted();
+      const rows = [...segments.values()].flat().reduce((sum, { rowCount }) => sum + rowCount, 0);
+      for await (const batch of crew.run(rows >= PARALLEL_ROWS)) yield { kind: 'batch', batch };
+      const nodes = mergeProfiles(await crew.disband());
+      for (const { counters } of Object.values(nodes)) this.#scannedRows.inc(counters[ROWS_READ] ?? 0);
+      yield { kind: 'profile', profile: { nodes, peakMemoryBytes: arena.usedBytes } };
+    } finally {
+      signal.removeEventListener('abort', stop);
+      await crew.disband();
+      this.#arenas.release(lease);
+    }
+  }
+}

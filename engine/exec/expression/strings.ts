@@ -1,0 +1,107 @@
+import { STRING } from '../../core/types.ts';
+import { type I32, i32, select } from '../../wasm/expr.ts';
+import type { FunctionBuilder } from '../../wasm/function.ts';
+import { copyBytes, countCharacters, equalText, findBytes, sameBytes, skipCharacters } from './bytes.ts';
+import { definitionOf, withFallback } from './host.ts';
+import { emitLiteral } from './literals.ts';
+import type { Emitter } from './scope.ts';
+import { I32_RANGE } from './shape.ts';
+import { anyNull, asInteger, asText, boolean, narrow, type Text, text } from './value.ts';
+
+const LENGTHS = { min: 0n, max: I32_RANGE.max };
+/** Longer results are left to the definition, which knows the limit on their size. */
+const LONGEST_INLINE_RESULT = 65_536;
+
+const measure =
+  (lengthOf: (f: FunctionBuilder, value: Text) => I32): Emitter =>
+  ({ f }, { type }, [value]) => ({
+    type,
+    isNull: value.isNull,
+    data: narrow(lengthOf(f, asText(value)).toI64(), LENGTHS),
+  });
+
+function hasAffix(f: FunctionBuilder, value: Text, affix: Text, end: 'prefix' | 'suffix'): I32 {
+  const fits = f.let(affix.length.leU(value.length));
+  const start = end === 'prefix' ? value.address : value.address.add(value.length).sub(affix.length);
+  f.if(fits, () => fits.set(sameBytes(f, start, affix.address, affix.length)));
+  return fits;
+}
+
+const affixTest =
+  (end: 'prefix' | 'suffix'): Emitter =>
+  ({ f }, _, args) =>
+    boolean(f, hasAffix(f, asText(args[0]), asText(args[1]), end), anyNull(args));
+
+/** Positions count characters from 1, or back from the end when negative. One outside the text gives nothing. */
+const substring: Emitter = ({ f }, { type }, args) => {
+  const value = asText(args[0]);
+  const [position, count] = args.slice(1).map((arg) => asInteger(arg).low.low32());
+  const skipped = f.let(position.sub(1));
+  f.if(position.lt(0), () => skipped.set(countCharacters(f, value).add(position)));
+  const start = skipCharacters(f, value, i32(0), select(skipped.ge(0), skipped, I32_RANGE.max));
+  const end = count ? skipCharacters(f, value, start, count) : value.length;
+  const data = text(f.let(value.address.add(start)), f.let(end.sub(start)), value.stable);
+  return { type, isNull: anyNull(args), data };
+};
+
+const concat: Emitter = ({ kernel, f }, call, args) => {
+  const parts = args.map(asText);
+  const total = f.let(parts.map(({ length }) => length.toU64()).reduce((sum, length) => sum.add(length)));
+  const isLong = f.let(total.gtU(LONGEST_INLINE_RESULT));
+  const length = f.let(select(isLong.isZero(), total.low32(), 0));
+  const address = kernel.temporaryHeap().emitAllocate(kernel, length);
+  f.if(length, () => {
+    const next = f.let(address);
+    for (const part of parts) {
+      copyBytes(f, next, part.address, part.length);
+      next.increment(part.length);
+    }
+  });
+  const fast = { type: call.type, isNull: anyNull(args), data: text(address, length, false) };
+  return withFallback(kernel, fast, isLong, args, definitionOf(call));
+};
+
+/** A literal pattern whose only wildcard is %: a prefix, pieces to find in order, and a suffix. */
+const like: Emitter = ({ kernel, f }, { args: [, pattern, customEscape] }, [subject]) => {
+  if (customEscape || pattern.kind !== 'literal' || typeof pattern.value !== 'string') return undefined;
+  if (/[_\\]/.test(pattern.value)) return undefined;
+  const value = asText(subject);
+  const piece = (literal: string): Text => asText(emitLiteral(kernel, STRING, literal));
+  const [prefix, ...middle] = pattern.value.split('%');
+  const suffix = middle.pop();
+  if (suffix === undefined) return boolean(f, equalText(f, value, piece(prefix)), subject.isNull);
+
+  const matches = f.let(i32(0));
+  f.block((mismatch) => {
+    const from = f.let(i32(0));
+    const to = f.let(value.length);
+    if (prefix !== '') {
+      const affix = piece(prefix);
+      mismatch.jumpIf(hasAffix(f, value, affix, 'prefix').isZero());
+      from.set(affix.length);
+    }
+    if (suffix !== '') {
+      const affix = piece(suffix);
+      to.set(to.sub(affix.length));
+      mismatch.jumpIf(to.lt(from));
+      mismatch.jumpIf(hasAffix(f, value, affix, 'suffix').isZero());
+    }
+    for (const needle of middle.filter((part) => part !== '').map(piece)) {
+      const found = findBytes(f, value.address, from, to, needle);
+      mismatch.jumpIf(found.lt(0));
+      from.set(found.add(needle.length));
+    }
+    matches.set(1);
+  });
+  return boolean(f, matches, subject.isNull);
+};
+
+export const STRING_EMITTERS: Readonly<Record<string, Emitter>> = {
+  length: measure((_, value) => value.length),
+  char_length: measure(countCharacters),
+  starts_with: affixTest('prefix'),
+  ends_with: affixTest('suffix'),
+  substring,
+  concat,
+  like,
+};

@@ -1,0 +1,128 @@
+import { BOOLEAN } from '../../../core/types.ts';
+import { type ColumnId, type Expression, literal, referencedColumns } from '../../../proto/expression.ts';
+import type { AggregateCall } from '../../../proto/operators.ts';
+import type { AggregateNode } from '../../../proto/plan.ts';
+import type { Selection } from '../../../vector/vector.ts';
+import type { I32 } from '../../../wasm/expr.ts';
+import { load } from '../../../wasm/memory.ts';
+import { shapeOf } from '../../expression/value.ts';
+import { addSerialPhase, type Compiler, drain, type Wanted } from '../../pipeline/compiler.ts';
+import { type Stream, scopeAt } from '../../pipeline/stream.ts';
+import { forEachSelected, Slot, WordArray } from '../../program/slot.ts';
+import { RowLayout } from '../../rows/layout.ts';
+import { readRows } from '../../rows/reader.ts';
+import { RowStore } from '../../rows/store.ts';
+import { computeSlots } from '../project.ts';
+import type { Accumulator } from './accumulator.ts';
+import { createAccumulator, decidingArgument } from './accumulators.ts';
+import { ABSORBED, type Groups, GroupTable } from './group-table.ts';
+import { addMergePhase } from './merge.ts';
+
+/** An aggregate's arguments and ordering keys. A filter becomes a NULL in the argument that makes it skip the row. */
+function inputsOf({ name, args, filter, orderBy = [] }: AggregateCall): Expression[] {
+  const inputs = [...args, ...orderBy.map(({ expression }) => expression)];
+  if (!filter) return inputs;
+  const deciding = decidingArgument(name);
+  const result = inputs[deciding] ?? literal(1, BOOLEAN);
+  const { type } = result;
+  inputs[deciding] = { kind: 'case', type, branches: [{ condition: filter, result }], otherwise: literal(null, type) };
+  return inputs;
+}
+
+export function compileAggregate(compiler: Compiler, node: AggregateNode, wanted: Wanted): Stream {
+  const { program } = compiler;
+  const calls = node.aggregates.filter(({ column }) => wanted.has(column.id));
+  const keyExpressions = node.groups.map(({ expression }) => expression);
+  const isGlobal = keyExpressions.length === 0;
+  const input = compiler.compile(node.input, referencedColumns([...keyExpressions, ...calls.flatMap(inputsOf)]));
+  const { stream, slots: keySlots } = computeSlots(program, input, keyExpressions);
+
+  const layout = new RowLayout();
+  layout.reserve(ABSORBED + 1);
+  const keys = keySlots.map(({ shape }) => layout.add({ ...shape, stable: true }));
+  const found = new WordArray(program);
+  let accumulators: Accumulator[] = [];
+  const update = program.kernel('updateGroups', (kernel, rows, count, onlyGroup) =>
+    forEachSelected(kernel, rows, count, (row, position) => {
+      const scope = scopeAt(kernel, stream, row);
+      const group = isGlobal ? onlyGroup : kernel.f.let(found.get(kernel, position));
+      accumulators = calls.map((call) => {
+        const { name, column, orderBy = [] } = call;
+        const args = inputsOf(call).map((expression) => scope.emit(expression));
+        const spec = {
+          name,
+          type: column.type,
+          inputs: args.map(shapeOf),
+          orderBy,
+          maxRows: stream.maxRows,
+          mayBeEmpty: isGlobal,
+        };
+        const accumulator = createAccumulator(layout, spec);
+        accumulator.update(kernel, group, args);
+        return accumulator;
+      });
+    }),
+  );
+  const groups = { store: new RowStore(program, layout), keys, accumulators };
+
+  if (isGlobal) aggregateAll(compiler, stream, groups, ({ rows, count }, group) => update(rows, count, group));
+  else {
+    const table = new GroupTable(program, groups, keySlots, found);
+    const consume = (batch: Selection): void => {
+      table.find(batch);
+      if (calls.length > 0) update(batch.rows, batch.count, 0);
+    };
+    drain(compiler, stream, { consume, flush: () => publish(table.table) });
+    const publish = addMergePhase(compiler, groups);
+  }
+
+  const columns = new Map<ColumnId, Slot>();
+  const pipeline = readRows(
+    program,
+    groups.store,
+    (kernel, group, position) => {
+      for (const [index, { column }] of node.groups.entries()) {
+        if (wanted.has(column.id))
+          columns.set(column.id, Slot.holding(kernel, position, keys[index].load(kernel.f, group)));
+      }
+      for (const [index, { column }] of calls.entries()) {
+        columns.set(column.id, Slot.holding(kernel, position, accumulators[index].result(kernel, group)));
+      }
+    },
+    (group: I32) => load.u8(group, ABSORBED).isZero(),
+  );
+  return { columns, pipelines: [pipeline], maxRows: isGlobal ? 1n : stream.maxRows, ordered: false };
+}
+
+/** Without keys each worker has one group, and the first absorbs the rest. */
+function aggregateAll(
+  compiler: Compiler,
+  stream: Stream,
+  { store, accumulators }: Groups,
+  update: (batch: Selection, group: number) => void,
+): void {
+  const { program } = compiler;
+  const initialize = program.kernel('initializeGroup', (kernel, group) => {
+    kernel.f.store8(group, 0, ABSORBED);
+    for (const accumulator of accumulators) accumulator.initialize(kernel, group);
+  });
+  const absorb = program.kernel('absorbGroup', (kernel, group, other) => {
+    for (const accumulator of accumulators) accumulator.combine(kernel, group, other);
+    kernel.f.store8(other, 1, ABSORBED);
+  });
+
+  let own = 0;
+  const ownGroup = (): number => {
+    if (own === 0) {
+      own = store.reserve(1);
+      initialize(own);
+      store.commit(1);
+    }
+    return own;
+  };
+  drain(compiler, stream, { consume: (batch) => void update(batch, ownGroup()) });
+  addSerialPhase(compiler, () => {
+    const group = ownGroup();
+    for (const { address } of store.runs()) if (address !== group) absorb(group, address);
+  });
+}

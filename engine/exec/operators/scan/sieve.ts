@@ -1,0 +1,105 @@
+import { required } from '../../../core/errors.ts';
+import { isText } from '../../../core/types.ts';
+import { scalarTraits } from '../../../functions/registry.ts';
+import { type ColumnId, childrenOf, type Expression, referencedColumns } from '../../../proto/expression.ts';
+import type { ScanNode } from '../../../proto/plan.ts';
+import type { Selection } from '../../../vector/vector.ts';
+import type { Compiler } from '../../pipeline/compiler.ts';
+import type { Stream } from '../../pipeline/stream.ts';
+import { WordArray } from '../../program/slot.ts';
+import { compilePredicate } from '../filter.ts';
+import type { Block, ScannedColumn } from './columns.ts';
+import { DictionaryFilter } from './dictionary-filter.ts';
+import { compileRangeFilter, isRangeTest } from './range-filter.ts';
+import { RuntimeFilter } from './runtime-filter.ts';
+
+type Step = (block: Block, selection: Selection) => Selection;
+
+const isDeterministic = (expression: Expression): boolean =>
+  (expression.kind !== 'call' || scalarTraits(expression.name).deterministic) &&
+  childrenOf(expression).every(isDeterministic);
+
+/** A scan's filters: first those of the plan, then the runtime filters, the most selective of them first. */
+export class Sieve {
+  readonly runtimeFilters: { readonly filter: RuntimeFilter; readonly decode: Step }[];
+  readonly #compiler: Compiler;
+  readonly #node: ScanNode;
+  readonly #columns: ReadonlyMap<ColumnId, ScannedColumn>;
+  readonly #stream: Pick<Stream, 'columns'>;
+  readonly #target: WordArray;
+  readonly #first: (block: Block, from: number, to: number) => Selection;
+  readonly #steps: readonly Step[];
+
+  constructor(compiler: Compiler, node: ScanNode, columns: ReadonlyMap<ColumnId, ScannedColumn>) {
+    const { program } = compiler;
+    this.#compiler = compiler;
+    this.#node = node;
+    this.#columns = columns;
+    this.#stream = { columns: new Map([...columns].map(([id, { slot }]) => [id, slot])) };
+    this.#target = new WordArray(program);
+
+    // Tests of the first filter's own columns join it, since they decode nothing more.
+    const leading = referencedColumns(node.filters.slice(0, 1).filter(isRangeTest));
+    const rangeTests = node.filters
+      .filter(isRangeTest)
+      .filter((test) => [...referencedColumns([test])].every((id) => leading.has(id)));
+    const filterRange =
+      rangeTests.length > 0 ? compileRangeFilter(program, this.#stream, rangeTests, this.#target) : undefined;
+    const decodeLeading = this.#decoder(rangeTests);
+    this.#first = (block, from, to) => {
+      const all = decodeLeading(block, program.rowRange(from, to));
+      return filterRange?.(from, to) ?? all;
+    };
+
+    const done = new Set<Expression>(rangeTests);
+    this.#steps = node.filters.filter((filter) => !done.has(filter)).map((filter) => this.#compileStep(filter));
+    this.runtimeFilters = node.runtimeFilters.map((use) => {
+      const keys = required(compiler.runtimeFilters.get(use.id), `runtime filter ${use.id}`);
+      return {
+        filter: new RuntimeFilter(program, this.#stream, use, keys, this.#target),
+        decode: this.#decoder([use.key]),
+      };
+    });
+  }
+
+  /** The rows from `from` to `to` of a block that pass. */
+  apply(block: Block, from: number, to: number): Selection {
+    const { profiler } = this.#compiler;
+    let selection = this.#first(block, from, to);
+    for (const step of this.#steps) if (selection.count > 0) selection = step(block, selection);
+
+    if (this.runtimeFilters.length > 1) this.runtimeFilters.sort((a, b) => a.filter.passRate - b.filter.passRate);
+    for (const { filter, decode } of this.runtimeFilters) {
+      const before = selection.count;
+      if (before === 0) break;
+      const isDue = filter.isDue();
+      if (isDue) selection = filter.apply(decode(block, selection));
+      if (!profiler.timed) continue;
+      if (isDue) profiler.count(this.#node.id, `rows removed by RF${filter.id}`, before - selection.count);
+      else profiler.count(this.#node.id, `rows not tested by RF${filter.id}, which was passing most`, before);
+    }
+    return selection;
+  }
+
+  #decoder(expressions: readonly Expression[]): Step {
+    const columns = [...referencedColumns(expressions)].map((id) => required(this.#columns.get(id), `column #${id}`));
+    return (block, selection) => {
+      for (const column of columns) column.decode(block, selection);
+      return selection;
+    };
+  }
+
+  #compileStep(predicate: Expression): Step {
+    const { program } = this.#compiler;
+    const decode = this.#decoder([predicate]);
+    const refine = compilePredicate(program, this.#stream, predicate, this.#target);
+    const [only, ...others] = [...referencedColumns([predicate])].map((id) => this.#columns.get(id));
+    const onCodes =
+      only && others.length === 0 && isText(only.slot.shape.type) && isDeterministic(predicate)
+        ? new DictionaryFilter(program, only, this.#target, (target) =>
+            compilePredicate(program, this.#stream, predicate, target),
+          )
+        : undefined;
+    return (block, selection) => onCodes?.apply(block, selection) ?? refine(decode(block, selection));
+  }
+}

@@ -1,0 +1,38 @@
+// Plans that run once and are read several times.
+import { required } from '../../core/errors.ts';
+import type { ColumnId } from '../../proto/expression.ts';
+import { inputsOf, type PlanNode, type SharedScanNode, type WithNode } from '../../proto/plan.ts';
+import { type Compiler, drain, type Wanted } from '../pipeline/compiler.ts';
+import { columnsAmong, type Stream, slotOf } from '../pipeline/stream.ts';
+import type { Slot } from '../program/slot.ts';
+import { RowCollector } from '../rows/collector.ts';
+import { RowLayout } from '../rows/layout.ts';
+import { readRows, unpackColumns } from '../rows/reader.ts';
+
+function sourcesRead(node: PlanNode, sharedId: number): ColumnId[] {
+  if (node.kind !== 'sharedScan') return inputsOf(node).flatMap((input) => sourcesRead(input, sharedId));
+  return node.sharedId === sharedId ? node.columns.map(({ source }) => source) : [];
+}
+
+export function compileWith(compiler: Compiler, { sharedId, shared, body }: WithNode, wanted: Wanted): Stream {
+  const { program } = compiler;
+  const read = new Set(sourcesRead(body, sharedId));
+  const input = compiler.compile(shared, read);
+  const collector = new RowCollector(program, new RowLayout(), columnsAmong(input, read).values());
+  drain(compiler, input, collector);
+
+  compiler.sharedPlans.set(sharedId, (sources) => {
+    let columns = new Map<ColumnId, Slot>();
+    const pipeline = readRows(program, collector.store, (kernel, row, position) => {
+      columns = unpackColumns(kernel, collector, columnsAmong(input, sources), row, position);
+    });
+    return { ...input, columns, pipelines: [pipeline] };
+  });
+  return compiler.compile(body, wanted);
+}
+
+export function compileSharedScan({ sharedPlans }: Compiler, node: SharedScanNode, wanted: Wanted): Stream {
+  const columns = node.columns.filter(({ id }) => wanted.has(id));
+  const stream = required(sharedPlans.get(node.sharedId), 'shared plan')(new Set(columns.map(({ source }) => source)));
+  return { ...stream, columns: new Map(columns.map(({ id, source }) => [id, slotOf(stream, source)])) };
+}

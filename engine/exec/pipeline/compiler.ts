@@ -1,0 +1,65 @@
+import type { ColumnId } from '../../proto/expression.ts';
+import type { PlanNode } from '../../proto/plan.ts';
+import type { SegmentInfo } from '../../storage/segment/info.ts';
+import type { PageCache } from '../../storage/segment/page-cache.ts';
+import type { Selection } from '../../vector/vector.ts';
+import type { KeyFilter } from '../operators/join/key-filter.ts';
+import type { Program } from '../program/program.ts';
+import { PARALLEL_ROWS } from '../workers/protocol.ts';
+import type { Profiler } from './profiler.ts';
+import type { Phase, Stream } from './stream.ts';
+
+/** The columns that something above a node reads. It may name columns that the node does not have. */
+export type Wanted = ReadonlySet<ColumnId>;
+
+/** What operators share while a fragment is compiled. */
+export interface Compiler {
+  readonly program: Program;
+  readonly profiler: Profiler;
+  readonly pageCache: PageCache;
+  /** The pinned segments of each scan, by its node's id. */
+  readonly segments: ReadonlyMap<number, readonly SegmentInfo[]>;
+  readonly runtimeFilters: Map<number, KeyFilter>;
+  /** For each shared plan, a function that makes a new stream over its rows. */
+  readonly sharedPlans: Map<number, (columns: Wanted) => Stream>;
+  compile(node: PlanNode, wanted: Wanted): Stream;
+  /** Phases run in the order that they are added. Their time counts for the node that is being compiled. */
+  addPhase(phase: Phase): void;
+}
+
+export interface Sink {
+  /** Takes a batch that has rows. It may yield, to pause. */
+  consume(batch: Selection): Iterable<undefined> | undefined | void;
+  /** Runs on each worker after each pipeline. */
+  flush?(): void;
+}
+
+export const isWorthSharing = (stream: Stream, rows: number): boolean => !stream.ordered && rows >= PARALLEL_ROWS;
+
+/** Ends a stream's pipelines in a sink. */
+export function drain(compiler: Compiler, stream: Stream, sink: Sink): void {
+  for (const { sourceRows, open } of stream.pipelines) {
+    compiler.addPhase({
+      isParallel: () => isWorthSharing(stream, sourceRows()),
+      *run() {
+        for (const batch of open()) {
+          const rest = batch.count > 0 && sink.consume(batch);
+          if (rest) yield* rest;
+          yield;
+        }
+        sink.flush?.();
+      },
+    });
+  }
+}
+
+/** Adds a short piece of work that one worker does. */
+export function addSerialPhase(compiler: Compiler, work: () => void): void {
+  compiler.addPhase({
+    isParallel: () => false,
+    run() {
+      work();
+      return [];
+    },
+  });
+}

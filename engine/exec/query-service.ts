@@ -1,0 +1,129 @@
+// The worker's half of running a fragment. be/query-runner.ts is the main thread's.
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { required } from '../core/errors.ts';
+import type { WireBatch } from '../proto/batch.ts';
+import type { Fragment } from '../proto/plan.ts';
+import type { SegmentInfo } from '../storage/segment/info.ts';
+import type { PageCache } from '../storage/segment/page-cache.ts';
+import { Arena } from '../wasm/arena.ts';
+import { collectGarbage } from '../wasm/collect.ts';
+import { compileFragment } from './pipeline/compile.ts';
+import { Profiler, type Profiles } from './pipeline/profiler.ts';
+import type { Phase } from './pipeline/stream.ts';
+import { Program } from './program/program.ts';
+
+/** How long a query keeps a worker before other calls get a turn. */
+const TIME_SLICE_MS = 5;
+/** A worker hands back its output, and waits to be asked for more, once it has this many rows. */
+const OUTPUT_ROWS = 4096;
+
+export interface QuerySetup {
+  readonly fragment: Fragment;
+  readonly segments: ReadonlyMap<number, readonly SegmentInfo[]>;
+  readonly arenaId: number;
+  readonly memory: WebAssembly.Memory;
+  readonly worker: number;
+  readonly workerCount: number;
+  readonly timed: boolean;
+}
+
+/**
+ *   lead     run phases alone from `phase`, until one is worth sharing
+ *   share    run one phase beside the other workers
+ *   resume   go on after handing back output
+ */
+export type Task = { readonly kind: 'lead' | 'share'; readonly phase: number } | { readonly kind: 'resume' };
+
+type Outcome =
+  | { readonly kind: 'paused' | 'done' }
+  | { readonly kind: 'shareable'; readonly phase: number }
+  /** The fragment has ended, and the leader has closed it. */
+  | { readonly kind: 'finished'; readonly profiles: Profiles };
+
+export interface TaskReply {
+  readonly batches: readonly WireBatch[];
+  readonly outcome: Outcome;
+}
+
+class RunningQuery {
+  readonly profiler: Profiler;
+  readonly #program: Program;
+  readonly #phases: readonly Phase[];
+  #work: Generator<WireBatch | undefined, Outcome> | undefined;
+
+  constructor(arena: Arena, pageCache: PageCache, { fragment, segments, worker, workerCount, timed }: QuerySetup) {
+    this.profiler = new Profiler(timed);
+    this.#program = new Program(arena, worker, workerCount);
+    this.#phases = compileFragment(fragment, { program: this.#program, profiler: this.profiler, pageCache, segments });
+    this.#program.compile();
+  }
+
+  async run(task: Task): Promise<TaskReply> {
+    if (task.kind !== 'resume') {
+      if (!this.#work) this.#program.link(task.kind === 'lead');
+      this.#work = task.kind === 'lead' ? this.#lead(task.phase) : this.#share(task.phase);
+    }
+    const work = required(this.#work, 'task to resume');
+    const batches: WireBatch[] = [];
+    let rows = 0;
+    let sliceEnd = performance.now() + TIME_SLICE_MS;
+    while (!this.#program.arena.aborted) {
+      const step = work.next();
+      if (step.done) return { batches, outcome: step.value };
+      if (step.value) batches.push(step.value);
+      rows += step.value?.rowCount ?? 0;
+      if (rows >= OUTPUT_ROWS) return { batches, outcome: { kind: 'paused' } };
+      if (performance.now() < sliceEnd) continue;
+      await nextTurn();
+      sliceEnd = performance.now() + TIME_SLICE_MS;
+    }
+    return { batches: [], outcome: { kind: 'done' } };
+  }
+
+  *#lead(first: number): Generator<WireBatch | undefined, Outcome> {
+    for (let phase = first; phase < this.#phases.length; phase++) {
+      if (this.#program.workerCount > 1 && this.#phases[phase].isParallel()) return { kind: 'shareable', phase };
+      yield* this.#phases[phase].run();
+    }
+    return { kind: 'finished', profiles: this.profiler.profiles };
+  }
+
+  *#share(phase: number): Generator<WireBatch | undefined, Outcome> {
+    yield* this.#phases[phase].run();
+    return { kind: 'done' };
+  }
+}
+
+export type QueryService = {
+  /** Compiles the fragment when given a setup, then does the task, if any. */
+  runQuery(request: { queryId: number; setup?: QuerySetup; task?: Task }): Promise<TaskReply>;
+  closeQuery(request: { queryId: number }): Profiles;
+  forgetArenas(request: { arenaIds: readonly number[] }): void;
+};
+
+export function createQueryService(pageCache: PageCache): QueryService {
+  const arenas = new Map<number, Arena>();
+  const queries = new Map<number, RunningQuery>();
+  return {
+    async runQuery({ queryId, setup, task }) {
+      if (setup) {
+        const arena = arenas.get(setup.arenaId) ?? new Arena(setup.memory);
+        arenas.set(setup.arenaId, arena);
+        queries.set(queryId, new RunningQuery(arena, pageCache, setup));
+      }
+      if (!task) return { batches: [], outcome: { kind: 'done' } };
+      const reply = await required(queries.get(queryId), 'running query').run(task);
+      if (reply.outcome.kind === 'finished') queries.delete(queryId);
+      return reply;
+    },
+    closeQuery({ queryId }) {
+      const profiles = queries.get(queryId)?.profiler.profiles ?? {};
+      queries.delete(queryId);
+      return profiles;
+    },
+    forgetArenas({ arenaIds }) {
+      for (const id of arenaIds) arenas.delete(id);
+      collectGarbage();
+    },
+  };
+}
