@@ -83,12 +83,12 @@ function unitsBetween(unit: Unit, from: bigint, to: bigint): bigint {
 }
 
 const A_MONDAY = startOfDay(dayFromCivil(1970, 1, 5));
-const FIRST_MOMENT = startOfDay(MIN_DAY);
 
 function truncate(moment: bigint, unit: Unit): bigint {
   if ('micros' in unit) {
     const truncated = A_MONDAY + divideRounding(moment - A_MONDAY, unit.micros, 'floor') * unit.micros;
-    return truncated < FIRST_MOMENT ? FIRST_MOMENT : truncated;
+    // The calendar's first week starts before its first day.
+    return isValidMoment(truncated) ? truncated : startOfDay(MIN_DAY);
   }
   const { year, month } = civilFromDay(dayOfMoment(moment));
   return startOfDay(dayFromCivil(year, month - ((month - 1) % unit.months), 1));
