@@ -10,7 +10,10 @@ export default defineConfig({
         extends: true,
         test: { name: 'default', include: ['**/*.test.ts'], exclude: ['node_modules', 'dist', 'test/{k8s,clients}'] },
       },
-      { extends: true, test: { name: 'k8s', include: ['test/k8s/**/*.test.ts'] } },
+      {
+        extends: true,
+        test: { name: 'k8s', include: ['test/k8s/**/*.test.ts'], globalSetup: 'test/k8s/control-plane/install.ts' },
+      },
       { extends: true, test: { name: 'clients', include: ['test/clients/**/*.test.ts'] } },
     ],
   },

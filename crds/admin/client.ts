@@ -1,0 +1,12 @@
+import { ADMIN_PATHS, type ApplyTableRequest, type DropTableRequest, type Plan } from './api.ts';
+import type { FrontendConnection } from './connection.ts';
+
+export async function ping(frontend: FrontendConnection): Promise<void> {
+  await frontend.call(ADMIN_PATHS.ping);
+}
+
+export const applyTable = (frontend: FrontendConnection, request: ApplyTableRequest): Promise<Plan> =>
+  frontend.call(ADMIN_PATHS.applyTable, request);
+
+export const dropTable = (frontend: FrontendConnection, request: DropTableRequest): Promise<Plan> =>
+  frontend.call(ADMIN_PATHS.dropTable, request);

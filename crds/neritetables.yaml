@@ -1,0 +1,356 @@
+# Generated from crds/schema by `npm run generate:crds`.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: neritetables.nerite.dev
+spec:
+  group: nerite.dev
+  scope: Namespaced
+  names:
+    kind: NeriteTable
+    plural: neritetables
+    singular: neritetable
+    shortNames:
+      - ntb
+    categories:
+      - nerite
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: Cluster
+          type: string
+          jsonPath: .spec.cluster
+        - name: Database
+          type: string
+          jsonPath: .spec.database
+        - name: Table
+          type: string
+          jsonPath: .status.owned.name
+        - name: Ready
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].status
+        - name: Reason
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].reason
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+        - name: Message
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].message
+          priority: 1
+      schema:
+        openAPIV3Schema:
+          type: object
+          properties:
+            spec:
+              type: object
+              properties:
+                database:
+                  type: string
+                  minLength: 1
+                  maxLength: 256
+                  description: The database, which is created when missing.
+                name:
+                  description: "The table's name. Default: metadata.name, with - as _."
+                  type: string
+                  minLength: 1
+                  maxLength: 256
+                model:
+                  default: Duplicate
+                  description: What happens to rows with equal keys. Duplicate keeps them all. The others are not supported.
+                  type: string
+                  enum:
+                    - Duplicate
+                    - Unique
+                    - Aggregate
+                keys:
+                  description: "The leading columns, by which rows are sorted. Default: the engine chooses."
+                  type: array
+                  items:
+                    type: string
+                    minLength: 1
+                    maxLength: 256
+                columns:
+                  minItems: 1
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      name:
+                        type: string
+                        minLength: 1
+                        maxLength: 256
+                        description: The column's name.
+                      type:
+                        type: string
+                        minLength: 1
+                        maxLength: 256
+                        description: Its SQL type, such as BIGINT, VARCHAR(16) or "DECIMAL(12,2)".
+                      nullable:
+                        default: true
+                        description: Whether it may hold NULL.
+                        type: boolean
+                      default:
+                        description: Its value in rows that are written without one.
+                        x-kubernetes-preserve-unknown-fields: true
+                      comment:
+                        description: What it holds.
+                        type: string
+                      aggregate:
+                        description: How an Aggregate table merges its values, such as SUM. Not supported.
+                        type: string
+                        minLength: 1
+                        maxLength: 256
+                      renamedFrom:
+                        description: The name that it had before. Not supported.
+                        type: string
+                        minLength: 1
+                        maxLength: 256
+                    required:
+                      - name
+                      - type
+                  description: The columns, in order.
+                partitioning:
+                  description: "How rows are split into partitions. Default: one partition."
+                  type: object
+                  properties:
+                    type:
+                      type: string
+                      enum:
+                        - Range
+                        - List
+                      description: Whether a partition holds a range of keys or a list of them.
+                    columns:
+                      minItems: 1
+                      type: array
+                      items:
+                        type: string
+                        minLength: 1
+                        maxLength: 256
+                      description: The columns that choose the partition.
+                    partitions:
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          name:
+                            type: string
+                            minLength: 1
+                            maxLength: 256
+                            description: The partition's name.
+                          from:
+                            description: "Range: the lowest key that it holds. Default: where the one before it ends."
+                            x-kubernetes-preserve-unknown-fields: true
+                          lessThan:
+                            description: "Range: the lowest key above it, or MAXVALUE. A list, for several columns."
+                            x-kubernetes-preserve-unknown-fields: true
+                          values:
+                            description: "List: the keys that it holds. Lists, for several columns."
+                            minItems: 1
+                            type: array
+                            items:
+                              nullable: true
+                              x-kubernetes-preserve-unknown-fields: true
+                        required:
+                          - name
+                      description: The partitions. A row that fits none fails its load.
+                  required:
+                    - type
+                    - columns
+                    - partitions
+                distribution:
+                  description: How the rows of a partition are split into buckets.
+                  type: object
+                  properties:
+                    columns:
+                      description: "The columns whose hash chooses the bucket. Default: buckets are chosen at random."
+                      type: array
+                      items:
+                        type: string
+                        minLength: 1
+                        maxLength: 256
+                    buckets:
+                      description: "Buckets in each partition. Default: the engine chooses."
+                      type: integer
+                      minimum: 1
+                      maximum: 2147483647
+                replicas:
+                  description: "Copies of each bucket. Default: 3, or the number of backends if lower."
+                  type: integer
+                  minimum: 1
+                  maximum: 2147483647
+                comment:
+                  description: What the table holds.
+                  type: string
+                properties:
+                  description: As in the PROPERTIES clause of CREATE TABLE.
+                  type: object
+                  additionalProperties:
+                    type: string
+                allowDataLoss:
+                  description: Names of columns or partitions that an edit may drop.
+                  type: array
+                  items:
+                    type: string
+                    minLength: 1
+                    maxLength: 256
+                sequenceColumn:
+                  description: The column that decides which row of a Unique key wins. Not supported.
+                  type: string
+                  minLength: 1
+                  maxLength: 256
+                colocateWith:
+                  description: The NeriteColocationGroup to join. Not supported.
+                  type: string
+                  minLength: 1
+                  maxLength: 256
+                indexes:
+                  description: Secondary indexes. Not supported.
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      name:
+                        type: string
+                        minLength: 1
+                        maxLength: 256
+                        description: The index's name.
+                      type:
+                        type: string
+                        enum:
+                          - Bitmap
+                          - BloomFilter
+                          - NgramBloomFilter
+                          - Inverted
+                          - Ann
+                        description: Its kind.
+                      columns:
+                        minItems: 1
+                        type: array
+                        items:
+                          type: string
+                          minLength: 1
+                          maxLength: 256
+                        description: The columns that it covers.
+                      properties:
+                        description: Settings of its kind, such as `parser`.
+                        type: object
+                        additionalProperties:
+                          type: string
+                    required:
+                      - name
+                      - type
+                      - columns
+                rollups:
+                  description: Narrower copies that are kept in step. Not supported.
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      name:
+                        type: string
+                        minLength: 1
+                        maxLength: 256
+                        description: The rollup's name.
+                      columns:
+                        minItems: 1
+                        type: array
+                        items:
+                          type: string
+                          minLength: 1
+                          maxLength: 256
+                        description: The columns that it keeps, in order.
+                    required:
+                      - name
+                      - columns
+                cluster:
+                  type: string
+                  minLength: 1
+                  maxLength: 256
+                  description: The NeriteCluster, in this namespace, that holds the table.
+                deletionPolicy:
+                  default: Retain
+                  description: Whether deleting this resource keeps the table, or drops it with its rows.
+                  type: string
+                  enum:
+                    - Retain
+                    - Delete
+              required:
+                - database
+                - columns
+                - cluster
+              description: The table that is wanted.
+            status:
+              type: object
+              properties:
+                observedGeneration:
+                  description: The generation that this status describes.
+                  type: integer
+                  minimum: -9007199254740991
+                  maximum: 9007199254740991
+                conditions:
+                  description: "Ready: it matches the spec. Reconciling: the operator is at work, or waiting. Stalled: it needs a person."
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      type:
+                        type: string
+                        description: Ready, Reconciling or Stalled.
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                          - Unknown
+                        description: Whether the condition holds.
+                      reason:
+                        type: string
+                        description: The cause, in one word.
+                      message:
+                        type: string
+                        description: What happened, and what to do about it.
+                      observedGeneration:
+                        description: The generation that this condition describes.
+                        type: integer
+                        minimum: -9007199254740991
+                        maximum: 9007199254740991
+                      lastTransitionTime:
+                        type: string
+                        format: date-time
+                        description: When `status` last changed.
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - lastTransitionTime
+                owned:
+                  description: "The table that this resource created or adopted. `deletionPolicy: Delete` drops no other."
+                  type: object
+                  properties:
+                    cluster:
+                      type: string
+                      description: The NeriteCluster that holds it.
+                    database:
+                      type: string
+                      description: Its database.
+                    name:
+                      type: string
+                      description: Its name.
+                  required:
+                    - cluster
+                    - database
+                    - name
+              description: What the operator last saw.
+          required:
+            - spec
+          description: A table in a NeriteCluster.

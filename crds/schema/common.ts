@@ -1,0 +1,55 @@
+import { z } from 'zod';
+
+export const GROUP = 'nerite.dev';
+export const VERSION = 'v1alpha1';
+export const API_VERSION = `${GROUP}/${VERSION}`;
+
+export const name = z.string().min(1).max(256);
+export const count = z.int32().min(1);
+
+const condition = z.strictObject({
+  type: z.string().describe('Ready, Reconciling or Stalled.'),
+  status: z.enum(['True', 'False', 'Unknown']).describe('Whether the condition holds.'),
+  reason: z.string().describe('The cause, in one word.'),
+  message: z.string().describe('What happened, and what to do about it.'),
+  observedGeneration: z.int().optional().describe('The generation that this condition describes.'),
+  lastTransitionTime: z.string().meta({ format: 'date-time', description: 'When `status` last changed.' }),
+});
+
+export const baseStatus = z
+  .strictObject({
+    observedGeneration: z.int().optional().describe('The generation that this status describes.'),
+    conditions: z
+      .array(condition)
+      .optional()
+      .meta({
+        description:
+          'Ready: it matches the spec. Reconciling: the operator is at work, or waiting. Stalled: it needs a person.',
+        'x-kubernetes-list-type': 'map',
+        'x-kubernetes-list-map-keys': ['type'],
+      }),
+  })
+  .describe('What the operator last saw.');
+
+export type Condition = z.output<typeof condition>;
+export type BaseStatus = z.output<typeof baseStatus>;
+
+export interface PrinterColumn {
+  readonly name: string;
+  readonly type: 'string' | 'integer' | 'date';
+  readonly jsonPath: string;
+  /** 1 shows the column only under `-o wide`. */
+  readonly priority?: 1;
+}
+
+/** All that a CRD is generated from. */
+export interface ResourceKind {
+  readonly kind: string;
+  readonly plural: string;
+  readonly shortName: string;
+  readonly description: string;
+  readonly spec: z.ZodType;
+  readonly status: z.ZodType;
+  /** Shown by `kubectl get`, ahead of the columns that every kind has. */
+  readonly columns: readonly PrinterColumn[];
+}

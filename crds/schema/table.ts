@@ -1,0 +1,137 @@
+import { z } from 'zod';
+import { baseStatus, count, name, type ResourceKind } from './common.ts';
+
+const MAX_EXACT_DIGITS = 15;
+
+/** YAML and JSON carry numbers as doubles, so a longer one may already have been rounded. */
+const exactNumber = z
+  .number()
+  .refine(
+    (value) =>
+      Number.isSafeInteger(value) || (Math.abs(value) < 1e15 && Number(value.toPrecision(MAX_EXACT_DIGITS)) === value),
+    'has more digits than a YAML number keeps. Put it in quotes',
+  );
+
+const literal = z.union([z.string(), exactNumber, z.boolean()], 'must be text, a number, true or false');
+const bound = z.union([literal, z.array(literal).min(1)], 'must be a value, or a list with one for each column');
+const listKey = z.union(
+  [literal, z.null(), z.array(literal.nullable()).min(1)],
+  'must be a value, or a list with one for each column',
+);
+const names = z.array(name);
+const properties = z.record(z.string(), z.string());
+
+const column = z.strictObject({
+  name: name.describe("The column's name."),
+  type: name.describe('Its SQL type, such as BIGINT, VARCHAR(16) or "DECIMAL(12,2)".'),
+  nullable: z.boolean().default(true).describe('Whether it may hold NULL.'),
+  default: literal.optional().describe('Its value in rows that are written without one.'),
+  comment: z.string().optional().describe('What it holds.'),
+  aggregate: name.optional().describe('How an Aggregate table merges its values, such as SUM. Not supported.'),
+  renamedFrom: name.optional().describe('The name that it had before. Not supported.'),
+});
+
+const partition = z.strictObject({
+  name: name.describe("The partition's name."),
+  from: bound.optional().describe('Range: the lowest key that it holds. Default: where the one before it ends.'),
+  lessThan: bound.optional().describe('Range: the lowest key above it, or MAXVALUE. A list, for several columns.'),
+  values: z.array(listKey).min(1).optional().describe('List: the keys that it holds. Lists, for several columns.'),
+});
+
+const partitioning = z.strictObject({
+  type: z.enum(['Range', 'List']).describe('Whether a partition holds a range of keys or a list of them.'),
+  columns: names.min(1).describe('The columns that choose the partition.'),
+  partitions: z.array(partition).describe('The partitions. A row that fits none fails its load.'),
+});
+
+const distribution = z.strictObject({
+  columns: names
+    .optional()
+    .describe('The columns whose hash chooses the bucket. Default: buckets are chosen at random.'),
+  buckets: count.optional().describe('Buckets in each partition. Default: the engine chooses.'),
+});
+
+const index = z.strictObject({
+  name: name.describe("The index's name."),
+  type: z.enum(['Bitmap', 'BloomFilter', 'NgramBloomFilter', 'Inverted', 'Ann']).describe('Its kind.'),
+  columns: names.min(1).describe('The columns that it covers.'),
+  properties: properties.optional().describe('Settings of its kind, such as `parser`.'),
+});
+
+const rollup = z.strictObject({
+  name: name.describe("The rollup's name."),
+  columns: names.min(1).describe('The columns that it keeps, in order.'),
+});
+
+/** What the engine is told. The rest of a NeriteTable's spec is for the operator. */
+export const declaredTable = z.strictObject({
+  database: name.describe('The database, which is created when missing.'),
+  name,
+  model: z
+    .enum(['Duplicate', 'Unique', 'Aggregate'])
+    .default('Duplicate')
+    .describe('What happens to rows with equal keys. Duplicate keeps them all. The others are not supported.'),
+  keys: names.optional().describe('The leading columns, by which rows are sorted. Default: the engine chooses.'),
+  columns: z.array(column).min(1).describe('The columns, in order.'),
+  partitioning: partitioning.optional().describe('How rows are split into partitions. Default: one partition.'),
+  distribution: distribution.optional().describe('How the rows of a partition are split into buckets.'),
+  replicas: count.optional().describe('Copies of each bucket. Default: 3, or the number of backends if lower.'),
+  comment: z.string().optional().describe('What the table holds.'),
+  properties: properties.optional().describe('As in the PROPERTIES clause of CREATE TABLE.'),
+  allowDataLoss: names.optional().describe('Names of columns or partitions that an edit may drop.'),
+  sequenceColumn: name.optional().describe('The column that decides which row of a Unique key wins. Not supported.'),
+  colocateWith: name.optional().describe('The NeriteColocationGroup to join. Not supported.'),
+  indexes: z.array(index).optional().describe('Secondary indexes. Not supported.'),
+  rollups: z.array(rollup).optional().describe('Narrower copies that are kept in step. Not supported.'),
+});
+
+export const tableSpec = declaredTable
+  .extend({
+    cluster: name.describe('The NeriteCluster, in this namespace, that holds the table.'),
+    name: name.optional().describe("The table's name. Default: metadata.name, with - as _."),
+    deletionPolicy: z
+      .enum(['Retain', 'Delete'])
+      .default('Retain')
+      .describe('Whether deleting this resource keeps the table, or drops it with its rows.'),
+  })
+  .describe('The table that is wanted.');
+
+const tableStatus = baseStatus
+  .extend({
+    owned: z
+      .strictObject({
+        cluster: z.string().describe('The NeriteCluster that holds it.'),
+        database: z.string().describe('Its database.'),
+        name: z.string().describe('Its name.'),
+      })
+      .optional()
+      .describe('The table that this resource created or adopted. `deletionPolicy: Delete` drops no other.'),
+  })
+  .describe('What the operator last saw.');
+
+export type DeclaredTable = z.output<typeof declaredTable>;
+export type TableSpec = z.output<typeof tableSpec>;
+export type TableStatus = z.output<typeof tableStatus>;
+export type Literal = z.output<typeof literal>;
+
+export function toDeclaredTable(
+  resourceName: string,
+  spec: Omit<TableSpec, 'cluster'> & { cluster?: string },
+): DeclaredTable {
+  const { cluster: _cluster, deletionPolicy: _deletionPolicy, ...table } = spec;
+  return { ...table, name: spec.name ?? resourceName.replaceAll('-', '_') };
+}
+
+export const TABLE: ResourceKind = {
+  kind: 'NeriteTable',
+  plural: 'neritetables',
+  shortName: 'ntb',
+  description: 'A table in a NeriteCluster.',
+  spec: tableSpec,
+  status: tableStatus,
+  columns: [
+    { name: 'Cluster', type: 'string', jsonPath: '.spec.cluster' },
+    { name: 'Database', type: 'string', jsonPath: '.spec.database' },
+    { name: 'Table', type: 'string', jsonPath: '.status.owned.name' },
+  ],
+};

@@ -1,0 +1,19 @@
+import { FrontendError } from '../../crds/admin/connection.ts';
+import { stalled, type Verdict, waiting } from '../runtime/status.ts';
+
+/** What a failed call to an FE means for the resource that made it. Any other error is thrown on. */
+export function verdictOnFailure(error: unknown): Verdict {
+  if (!(error instanceof FrontendError)) throw error;
+  switch (error.kind) {
+    case 'unreachable':
+    case 'notNerite':
+      return waiting('Unreachable', `${error.message} Check that it runs, and the cluster's spec.external.url.`);
+    case 'unauthorized':
+      return waiting(
+        'Unauthorized',
+        `${error.message} Check the Secret in the cluster's spec.external.credentialsSecret.`,
+      );
+    case 'rejected':
+      return stalled('Rejected', error.message);
+  }
+}

@@ -1,0 +1,118 @@
+import { EventEmitter, once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { ResourceKind } from '../../crds/schema/common.ts';
+import { hasStatus } from './api.ts';
+import { backoffMs } from './backoff.ts';
+import { collectionPath, keyOf, type Resource } from './resource.ts';
+import type { Runtime } from './runtime.ts';
+
+/** A watch that ends sooner than this is not opened again at once, lest a faulty proxy cause a storm of requests. */
+const SHORT_WATCH_MS = 1000;
+
+interface ResourceList<R> {
+  readonly metadata: { readonly resourceVersion: string };
+  readonly items: readonly R[];
+}
+
+/** Every resource of one kind, kept current by a watch. After any failure it lists them again. */
+export class ResourceCache<R extends Resource = Resource> {
+  private readonly events = new EventEmitter();
+  private readonly stopping = new AbortController();
+  private readonly runtime: Runtime;
+  private readonly kind: ResourceKind;
+  private readonly path: string;
+  private resources = new Map<string, R>();
+  private failures = 0;
+
+  /** Resolves after the first list. */
+  readonly listed: Promise<unknown> = once(this.events, 'listed');
+  /** Why the cache may be out of date, if it may be. */
+  problem: string | undefined;
+
+  constructor(runtime: Runtime, kind: ResourceKind) {
+    this.runtime = runtime;
+    this.kind = kind;
+    this.path = collectionPath(kind, runtime.namespace);
+    this.problem = `${kind.plural} have not been listed yet.`;
+  }
+
+  get(key: string): R | undefined {
+    return this.resources.get(key);
+  }
+
+  all(): R[] {
+    return [...this.resources.values()];
+  }
+
+  /** Called for each resource that is added, changed or deleted. */
+  onChange(listener: (resource: R) => void): void {
+    this.events.on('change', listener);
+  }
+
+  start(): void {
+    void this.keepCurrent();
+  }
+
+  stop(): void {
+    this.stopping.abort();
+  }
+
+  private async keepCurrent(): Promise<void> {
+    const { signal } = this.stopping;
+    while (!signal.aborted) {
+      try {
+        let version = await this.list();
+        while (!signal.aborted) version = await this.watch(version);
+      } catch (error) {
+        if (signal.aborted) return;
+        // 410 is routine: the server has forgotten the version that the watch had reached.
+        if (!hasStatus(error, 410)) this.report(error as Error);
+        await this.backOff();
+      }
+    }
+  }
+
+  private async list(): Promise<string> {
+    const { metadata, items } = await this.runtime.api.get<ResourceList<R>>(this.path, this.stopping.signal);
+    const before = this.resources;
+    this.resources = new Map(items.map((item) => [keyOf(item.metadata), item]));
+    this.problem = undefined;
+    for (const [key, resource] of new Map([...before, ...this.resources])) {
+      const isSame = before.get(key)?.metadata.resourceVersion === this.get(key)?.metadata.resourceVersion;
+      if (!isSame) this.events.emit('change', resource);
+    }
+    this.events.emit('listed');
+    return metadata.resourceVersion;
+  }
+
+  /** Follows one watch to its end, and gives the version that it reached. */
+  private async watch(from: string): Promise<string> {
+    const startedAt = performance.now();
+    let version = from;
+    for await (const { type, object } of this.runtime.api.watch<R>(this.path, from, this.stopping.signal)) {
+      version = object.metadata.resourceVersion;
+      this.failures = 0;
+      if (type === 'BOOKMARK') continue;
+      if (type === 'DELETED') this.resources.delete(keyOf(object.metadata));
+      else this.resources.set(keyOf(object.metadata), object);
+      this.events.emit('change', object);
+    }
+    if (performance.now() - startedAt < SHORT_WATCH_MS) await this.backOff();
+    return version;
+  }
+
+  private async backOff(): Promise<void> {
+    this.failures++;
+    // Being stopped only cuts the wait short.
+    await sleep(backoffMs(this.failures), undefined, { signal: this.stopping.signal }).catch(() => {});
+  }
+
+  private report(error: Error): void {
+    const cause = hasStatus(error, 404)
+      ? 'the CRD is missing. Install it with `kubectl apply -f crds/`.'
+      : error.message;
+    this.problem = `Cannot watch ${this.kind.plural}: ${cause}`;
+    this.runtime.metrics.watchFailures.inc({ kind: this.kind.kind });
+    this.runtime.log.warn(this.problem);
+  }
+}

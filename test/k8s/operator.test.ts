@@ -1,0 +1,247 @@
+// One story, in order: the operator runs under the example's RBAC, against a real API server and a real engine.
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import type { Condition } from '../../crds/schema/common.ts';
+import { freePorts } from '../support/ports.ts';
+import {
+  makeTemporaryFolder,
+  NERITE,
+  outputOf,
+  PROJECT_ROOT,
+  Program,
+  removeFolder,
+  type SpawnedServer,
+  spawnServer,
+} from '../support/process.ts';
+import { ControlPlane } from './control-plane/control-plane.ts';
+
+const PASSWORD = 'pä55:word';
+const PATIENCE = { timeout: 45_000, interval: 200 };
+const dataDir = makeTemporaryFolder();
+
+let plane: ControlPlane;
+let engine: SpawnedServer | undefined;
+let enginePort: number;
+let operator: { program: Program; url: string };
+let operatorConfig: string;
+
+const startEngine = async () => {
+  engine = await spawnServer({ dataDir, httpPort: enginePort, rootPassword: PASSWORD, threads: 1 });
+};
+
+async function startOperator() {
+  const args = [join(PROJECT_ROOT, 'dist/operator/main.js'), '--kubeconfig', operatorConfig, '--http-port', '0'];
+  const program = new Program(process.execPath, args, { env: { NERITE_NAMESPACE: 'default' } });
+  const [, port] = await program.waitForOutput(/"httpPort":(\d+)/);
+  operator = { program, url: `http://127.0.0.1:${port}` };
+}
+
+const kubectl = (command: string) => plane.kubectl(command.split(' '));
+const manifest = (kind: string, name: string, spec: object) =>
+  JSON.stringify({ apiVersion: 'nerite.dev/v1alpha1', kind, metadata: { name }, spec });
+const apply = (kind: string, name: string, spec: object) =>
+  plane.kubectl(['apply', '-f', '-'], manifest(kind, name, spec));
+const tableSpec = (spec = {}) => ({
+  cluster: 'analytics',
+  database: 'shop',
+  columns: [{ name: 'id', type: 'INT' }],
+  ...spec,
+});
+const applyTable = (name: string, spec = {}) => apply('NeriteTable', name, tableSpec(spec));
+const applySecret = (stringData: object) =>
+  plane.kubectl(
+    ['apply', '-f', '-'],
+    JSON.stringify({ apiVersion: 'v1', kind: 'Secret', metadata: { name: 'root' }, stringData }),
+  );
+const get = async (resource: string) => JSON.parse(await kubectl(`get ${resource} -o json`));
+const health = async () => (await fetch(`${operator.url}/api/health`)).json();
+
+async function metric(name: string) {
+  const lines = (await (await fetch(`${operator.url}/metrics`)).text()).split('\n');
+  return lines.filter((line) => line.startsWith(`${name}{`)).reduce((sum, line) => sum + Number(line.split(' ')[1]), 0);
+}
+
+async function sql(statement: string) {
+  const args = [NERITE, 'sql', `--url=http://127.0.0.1:${enginePort}`, '--format=csv', '-e', statement];
+  const csv = await outputOf(process.execPath, args, { env: { NERITE_ROOT_PASSWORD: PASSWORD } });
+  return csv.trim().split('\n').slice(1);
+}
+
+/** Waits until exactly one condition holds for the current generation, and it is the one given. */
+async function expectCondition(resource: string, type: string, reason: string, message = /./) {
+  const holding = async () => {
+    const { metadata, status } = await get(resource);
+    if (status?.observedGeneration !== metadata.generation) return [];
+    return status.conditions.filter((condition: Condition) => condition.status === 'True');
+  };
+  await expect.poll(holding, PATIENCE).toMatchObject([{ type, reason, message: expect.stringMatching(message) }]);
+}
+const expectReady = (table: string) => expectCondition(`neritetable/${table}`, 'Ready', 'InSync');
+
+beforeAll(async () => {
+  plane = await ControlPlane.start();
+  [enginePort] = await freePorts(1);
+  await plane.kubectl(['apply', '-f', join(PROJECT_ROOT, 'examples/operator/rbac.yaml')]);
+  operatorConfig = plane.writeKubeconfig((await kubectl('create token nerite-operator')).trim());
+  await startOperator();
+}, 120_000);
+
+afterAll(async () => {
+  await Promise.all([operator?.program.stop('SIGKILL'), engine?.stop('SIGKILL'), plane?.stop()]);
+  removeFolder(dataDir);
+});
+
+describe('the CRDs', () => {
+  test('may be installed after the operator has started', async () => {
+    await expect.poll(health, PATIENCE).toMatchObject({ msg: expect.stringContaining('the CRD is missing') });
+    expect((await fetch(`${operator.url}/api/health`)).status).toBe(503);
+    await plane.kubectl(['apply', '-f', join(PROJECT_ROOT, 'crds')]);
+    await expect.poll(health, PATIENCE).toMatchObject({ status: 'OK' });
+  });
+
+  test('accept the examples, and explain their fields', async () => {
+    const output = await plane.kubectl(['apply', '--dry-run=server', '-f', join(PROJECT_ROOT, 'examples')]);
+    expect(output).toContain('neritetable.nerite.dev/orders created');
+    await expect.poll(() => kubectl('explain neritetable.spec.deletionPolicy'), PATIENCE).toContain('drops it with');
+  });
+
+  test.each([
+    [{ colums: [] }, 'unknown field "spec.colums"'],
+    [{ model: 'Uniq' }, 'Unsupported value: "Uniq"'],
+    [{ distribution: { buckets: 0 } }, 'spec.distribution.buckets'],
+  ])('refuse %j', async (spec, message) => {
+    const result = await plane.tryKubectl(['apply', '-f', '-'], manifest('NeriteTable', 'bad', tableSpec(spec)));
+    expect(result).toMatchObject({ code: 1, stderr: expect.stringContaining(message) });
+  });
+});
+
+describe('a table', () => {
+  test('that comes first waits for its cluster, the Secret, the engine and the right password', async () => {
+    await applyTable('order-lines', {
+      columns: [
+        { name: 'region', type: 'VARCHAR(8)' },
+        { name: 'id', type: 'BIGINT', nullable: false },
+        { name: 'share', type: 'DECIMAL(3,2)', default: 0.5 },
+      ],
+      partitioning: { type: 'List', columns: ['region'], partitions: [{ name: 'known', values: ['eu', null] }] },
+    });
+    await expectCondition('neritetable/order-lines', 'Reconciling', 'ClusterNotFound');
+
+    const external = { url: `http://127.0.0.1:${enginePort}`, credentialsSecret: 'root' };
+    await apply('NeriteCluster', 'analytics', { external });
+    await expectCondition('neritecluster/analytics', 'Reconciling', 'SecretNotFound');
+    await expectCondition('neritetable/order-lines', 'Reconciling', 'ClusterNotReady', /Create the Secret root/);
+
+    await applySecret({ username: 'root', password: 'wrong' });
+    await expectCondition('neritecluster/analytics', 'Reconciling', 'Unreachable');
+    await startEngine();
+    await expectCondition('neritecluster/analytics', 'Reconciling', 'Unauthorized');
+    await applySecret({ username: 'root', password: PASSWORD });
+
+    await kubectl('wait --for=condition=Ready neritecluster/analytics neritetable/order-lines --timeout=45s');
+    await sql("INSERT INTO shop.order_lines (region, id) VALUES ('eu', 1), (NULL, 2)");
+    expect(await sql('SELECT * FROM shop.order_lines ORDER BY id')).toEqual(['eu,1,0.50', ',2,0.50']);
+    expect(await kubectl('get nerite')).toMatch(/order-lines\s+analytics\s+shop\s+order_lines\s+True\s+InSync/);
+    expect(operator.program.stdout).not.toContain(PASSWORD);
+  }, 120_000);
+
+  test('stalls on an edit that cannot be made, keeps its rows, and recovers when the edit is taken back', async () => {
+    await applyTable('edited');
+    await expectReady('edited');
+    await sql('INSERT INTO shop.edited VALUES (7)');
+    await applyTable('edited', { columns: [{ name: 'id', type: 'DATE' }] });
+    await expectCondition('neritetable/edited', 'Stalled', 'ImpossibleChange', /id.*int.*date/is);
+    await applyTable('edited', { name: 'renamed' });
+    await expectCondition('neritetable/edited', 'Stalled', 'TargetChanged', /shop\.edited/);
+    await applyTable('edited', { columns: [{ name: 'id', type: 'integer(11)' }] });
+    await expectReady('edited');
+    expect((await get('neritetable/edited')).status.observedGeneration).toBe(4);
+    expect(await sql('SELECT id FROM shop.edited')).toEqual(['7']);
+  });
+
+  test('outlives its resource by default, and is adopted by the next', async () => {
+    await kubectl('delete neritetable/edited');
+    await applyTable('heir', { name: 'edited' });
+    await expectReady('heir');
+    expect(await sql('SELECT id FROM shop.edited')).toEqual(['7']);
+  });
+
+  test('is not dropped by a second resource that claims it', async () => {
+    await applyTable('claimant', { name: 'edited', deletionPolicy: 'Delete' });
+    await expectCondition('neritetable/claimant', 'Stalled', 'Conflict', /heir/);
+    await kubectl('delete neritetable/claimant --timeout=45s');
+    expect(await sql('SELECT id FROM shop.edited')).toEqual(['7']);
+  });
+
+  test('is not dropped by a resource that never matched it', async () => {
+    await sql('CREATE TABLE shop.by_hand (note VARCHAR(8))');
+    await applyTable('by-hand', { deletionPolicy: 'Delete' });
+    await expectCondition('neritetable/by-hand', 'Stalled', 'ImpossibleChange');
+    await kubectl('delete neritetable/by-hand --timeout=45s');
+    expect(await sql('SHOW TABLES FROM shop')).toContain('by_hand');
+  });
+
+  test('with deletionPolicy Delete is dropped once the engine is back, unless the policy is taken back', async () => {
+    for (const name of ['doomed', 'spared']) {
+      await applyTable(name, { deletionPolicy: 'Delete' });
+      await expectReady(name);
+    }
+    await engine?.stop();
+    await kubectl('delete neritetable doomed spared --wait=false');
+    await expectCondition('neritetable/doomed', 'Reconciling', 'DropPending', /deletionPolicy to Retain/);
+    await kubectl('patch neritetable/spared --type=merge -p {"spec":{"deletionPolicy":"Retain"}}');
+    await kubectl('wait --for=delete neritetable/spared --timeout=45s');
+    await startEngine();
+    await kubectl('wait --for=delete neritetable/doomed --timeout=45s');
+    expect(await sql('SHOW TABLES FROM shop')).toEqual(['by_hand', 'edited', 'order_lines', 'spared']);
+  });
+});
+
+test.each([
+  ['NeriteTable', tableSpec({ model: 'Unique', keys: ['id'] }), 'Rejected', /unique/i],
+  [
+    'NeriteTable',
+    tableSpec({ columns: [{ name: 'id', type: 'INT', default: { a: 1 } }] }),
+    'InvalidSpec',
+    /columns\[0\]\.default/,
+  ],
+  ['NeriteCluster', { fe: { replicas: 3 }, be: { storage: { size: '1Gi' } } }, 'Unsupported', /spec\.fe, spec\.be/],
+  ['NeriteColocationGroup', { cluster: 'analytics', buckets: 8, keyTypes: ['INT'] }, 'Unsupported', /Colocation/],
+])('a %s that cannot be had is stalled, and says why', async (kind, spec, reason, message) => {
+  await apply(kind, 'refused', spec);
+  await expectCondition(`${kind}/refused`, 'Stalled', reason, message);
+  await kubectl(`delete ${kind}/refused`);
+});
+
+describe('the operator', () => {
+  test('stops cleanly, and after a restart repairs what is missing and writes no status that is unchanged', async () => {
+    await kubectl('wait --for=condition=Ready neritetable --all --timeout=45s');
+    const before = await get('nerite');
+    expect(await operator.program.stop()).toMatchObject({ code: 0, stderr: '' });
+    await sql('DROP TABLE shop.order_lines');
+    await startOperator();
+    await expect
+      .poll(() => metric('nerite_operator_reconciles_total'), PATIENCE)
+      .toBeGreaterThanOrEqual(before.items.length);
+    expect(await sql('SHOW TABLES FROM shop')).toContain('order_lines');
+    expect(await metric('nerite_operator_status_writes_total')).toBe(0);
+    expect((await get('nerite')).items).toEqual(before.items);
+  });
+
+  test('watches again after the API server has crashed', async () => {
+    await plane.killApiServer();
+    await expect.poll(health, PATIENCE).toMatchObject({ status: 'Unavailable' });
+    await plane.startApiServer();
+    await applyTable('afterwards', { deletionPolicy: 'Delete' });
+    await expectReady('afterwards');
+    await expect.poll(health, PATIENCE).toMatchObject({ status: 'OK' });
+    expect(await metric('nerite_operator_watch_failures_total')).toBeGreaterThan(0);
+  }, 120_000);
+
+  test('lets go of a table whose cluster is gone', async () => {
+    await kubectl('delete neritecluster/analytics');
+    await expectCondition('neritetable/afterwards', 'Reconciling', 'ClusterNotFound');
+    await kubectl('delete neritetable/afterwards --timeout=45s');
+    expect(await sql('SHOW TABLES FROM shop')).toContain('afterwards');
+  });
+});
