@@ -10,6 +10,7 @@ export interface Problem {
 export type Checked<T> =
   { readonly kind: 'valid'; readonly value: T } | { readonly kind: 'invalid'; readonly problems: readonly Problem[] };
 
+const MAX_SHOWN_LENGTH = 60;
 const TYPE_NAMES = new Map([
   ['string', 'text'],
   ['number', 'a number'],
@@ -61,5 +62,5 @@ function describeIssue(issue: z.core.$ZodRawIssue): string | undefined {
 function describeValue(value: unknown): string {
   if (value === null) return 'empty';
   if (typeof value === 'object') return Array.isArray(value) ? 'a list' : 'a mapping';
-  return typeof value === 'string' ? JSON.stringify(value) : String(value);
+  return typeof value === 'string' ? JSON.stringify(value.slice(0, MAX_SHOWN_LENGTH)) : String(value);
 }

@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { messageOf } from '../core/errors.ts';
+import { explainFailure } from './client/frontend.ts';
 import { createProgram } from './program.ts';
 
 // A reader that has seen enough, such as `head`, is not a failure.
@@ -11,6 +11,6 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
 try {
   await createProgram().parseAsync();
 } catch (error) {
-  console.error(`nerite: ${messageOf(error)}`);
+  console.error(`nerite: ${explainFailure(error)}`);
   process.exitCode = 1;
 }

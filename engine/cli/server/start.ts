@@ -15,16 +15,20 @@ export interface ServerOptions {
 
 export type Server = Awaited<ReturnType<typeof startNode>>;
 
-export async function startServer(options: ServerOptions): Promise<Server> {
-  const { host, queryPort, httpPort, threads = availableParallelism() } = options;
-  const rootPassword = readRootPassword();
-  if (rootPassword === '' && !isLoopback(host)) {
+export function checkHost(host: string): void {
+  if (readRootPassword() === '' && !isLoopback(host)) {
     throw new NeriteError(
       'invalid',
       `Listening on ${host} would let other machines in as root with no password. ` +
         'Set NERITE_ROOT_PASSWORD or NERITE_ROOT_PASSWORD_FILE, or leave out --host.',
     );
   }
+}
+
+export async function startServer(options: ServerOptions): Promise<Server> {
+  const { host, queryPort, httpPort, threads = availableParallelism() } = options;
+  const rootPassword = readRootPassword();
+  checkHost(host);
   if (queryPort === httpPort && queryPort !== 0) {
     throw new NeriteError('invalid', `--query-port and --http-port are both ${queryPort}. Give each its own port.`);
   }

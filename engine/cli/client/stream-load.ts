@@ -1,0 +1,47 @@
+import type { FrontendConnection } from '../../../crds/admin/connection.ts';
+import { NeriteError } from '../../core/errors.ts';
+import { quoteIdentifier } from '../../sql/quote.ts';
+
+export interface TableName {
+  readonly database: string;
+  readonly table: string;
+}
+
+export interface CsvLoad {
+  readonly separator: string;
+  /** With these, the first record is a header, which is skipped. Without, fields are in the table's order. */
+  readonly columns?: readonly string[];
+  readonly label?: string;
+}
+
+const routeOf = ({ database, table }: TableName, action: string): string =>
+  `/api/${encodeURIComponent(database)}/${encodeURIComponent(table)}/${action}`;
+
+export async function fetchColumnNames(frontend: FrontendConnection, table: TableName): Promise<string[]> {
+  const schema = await frontend.call<{ properties: { name: string }[] }>(routeOf(table, '_schema'));
+  return schema.properties.map(({ name }) => name);
+}
+
+/** Loads RFC 4180 text as one transaction, and gives the number of rows. */
+export async function loadCsv(
+  frontend: FrontendConnection,
+  table: TableName,
+  { separator, columns, label }: CsvLoad,
+  body: AsyncIterable<Uint8Array>,
+): Promise<number> {
+  const headers = {
+    format: columns ? 'csv_with_names' : 'csv',
+    column_separator: Buffer.from(separator).toString('hex').replace(/../g, '\\x$&'),
+    enclose: '"',
+    empty_field_as_null: 'true',
+    ...(columns && { columns: asHeaderValue(columns.map(quoteIdentifier).join(',')) }),
+    ...(label !== undefined && { label: asHeaderValue(label) }),
+  };
+  const reply = await frontend.send({ method: 'PUT', path: routeOf(table, '_stream_load'), headers, body });
+  if (reply.Status === 'Success' || reply.Status === 'Publish Timeout') return Number(reply.NumberLoadedRows);
+  const message = String(reply.Message ?? reply.data ?? reply.msg);
+  throw new NeriteError('invalid', message.replace(/^\[[A-Z_]+\]\s*/, ''));
+}
+
+/** Node writes each character of a header as one byte. */
+const asHeaderValue = (text: string): string => Buffer.from(text).toString('latin1');

@@ -1,0 +1,90 @@
+import { type Document, isMap, isNode, isScalar, LineCounter, parseAllDocuments } from 'yaml';
+import { z } from 'zod';
+import { CLUSTER } from '../../../crds/schema/cluster.ts';
+import { COLOCATION_GROUP, COLOCATION_UNSUPPORTED } from '../../../crds/schema/colocation-group.ts';
+import { API_VERSION, GROUP } from '../../../crds/schema/common.ts';
+import { check, type Problem } from '../../../crds/schema/problems.ts';
+import { type DeclaredTable, TABLE, tableSpec, toDeclaredTable } from '../../../crds/schema/table.ts';
+import { messageOf } from '../../core/errors.ts';
+
+/** What one YAML document turned out to be. `place` is its file and line. */
+export type Manifest = { readonly place: string } & (
+  | { readonly kind: 'table'; readonly table: DeclaredTable }
+  | { readonly kind: 'skipped'; readonly resourceKind: string }
+  | { readonly kind: 'problem'; readonly message: string }
+);
+
+type Reading =
+  | { readonly kind: 'table'; readonly table: DeclaredTable }
+  | { readonly kind: 'skipped'; readonly resourceKind: string }
+  | { readonly kind: 'invalid'; readonly problems: readonly Problem[] };
+
+const anyResource = z.object({ apiVersion: z.string(), kind: z.string() });
+
+const tableResource = z.strictObject({
+  apiVersion: z.literal(API_VERSION),
+  kind: z.literal(TABLE.kind),
+  metadata: z.object({ name: z.string().min(1) }),
+  spec: tableSpec.partial({ cluster: true }),
+  status: z.unknown().optional(),
+});
+
+export function parseManifests(text: string, fileName: string): Manifest[] {
+  const lineCounter = new LineCounter();
+  const placeAt = (offset: number): string => `${fileName} line ${lineCounter.linePos(offset).line}`;
+  const documents = parseAllDocuments(text, { lineCounter, merge: true, prettyErrors: false });
+
+  return documents.flatMap((document): Manifest[] => {
+    const [flaw] = [...document.errors, ...document.warnings];
+    if (flaw) return [{ kind: 'problem', place: placeAt(flaw.pos[0]), message: `${flaw.message}.` }];
+    const place = placeAt(offsetOf(document, []));
+    let content: unknown;
+    try {
+      content = document.toJS();
+    } catch (error) {
+      return [{ kind: 'problem', place, message: `${messageOf(error)}.` }];
+    }
+    if (content === null) return [];
+    const reading = readResource(content);
+    if (reading.kind !== 'invalid') return [{ ...reading, place }];
+    return reading.problems.map(explainSplitType).map(({ path, message }) => ({
+      kind: 'problem',
+      place: placeAt(offsetOf(document, path)),
+      message,
+    }));
+  });
+}
+
+function readResource(content: unknown): Reading {
+  const resource = check(anyResource, content);
+  if (resource.kind === 'invalid') return resource;
+  const { apiVersion, kind } = resource.value;
+  // Other resources may share a folder with ours. A misspelling of ours must not pass for one of them.
+  const isOurs = apiVersion.startsWith(GROUP) || /^nerite/i.test(kind);
+  if (kind === CLUSTER.kind || (!isOurs && kind !== 'List')) return { kind: 'skipped', resourceKind: kind };
+  if (kind !== TABLE.kind) {
+    const message =
+      kind === COLOCATION_GROUP.kind ? COLOCATION_UNSUPPORTED : `kind must be ${TABLE.kind}, not "${kind}".`;
+    return { kind: 'invalid', problems: [{ path: ['kind'], message }] };
+  }
+  const table = check(tableResource, content);
+  if (table.kind === 'invalid') return table;
+  return { kind: 'table', table: toDeclaredTable(table.value.metadata.name, table.value.spec) };
+}
+
+/** YAML reads `{ type: DECIMAL(12,2) }` as the type `DECIMAL(12` and a field called `2)`. */
+function explainSplitType({ path, message }: Problem): Problem {
+  const isSplit = /^\d+\)$/.test(String(path.at(-1)));
+  return { path, message: isSplit ? 'Between braces, a type with a comma needs quotes: "DECIMAL(12,2)".' : message };
+}
+
+/** Where a field is written, or, when it is missing, the nearest one that encloses it. */
+function offsetOf(document: Document, path: readonly PropertyKey[]): number {
+  if (path.length === 0) return document.contents?.range?.[0] ?? 0;
+  const parentPath = path.slice(0, -1);
+  const parent = document.getIn(parentPath, true);
+  const node = isMap(parent)
+    ? parent.items.find(({ key }) => isScalar(key) && String(key.value) === path.at(-1))?.key
+    : document.getIn(path, true);
+  return isNode(node) && node.range ? node.range[0] : offsetOf(document, parentPath);
+}
