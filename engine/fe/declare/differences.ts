@@ -1,0 +1,103 @@
+// Says how a table differs from its spec. Each aspect is compared as it prints, which is the same for every spelling.
+import { compareValues, type Value } from '../../core/values.ts';
+import { quoteString } from '../../sql/quote.ts';
+import { columnsWithIds } from '../catalog/columns.ts';
+import type { ColumnDefinition, TableDefinition, TableRequest } from '../catalog/definition.ts';
+import { renderBounds, renderColumn } from '../catalog/show-create.ts';
+
+interface Aspect {
+  readonly subject: string;
+  readonly describe: (table: TableDefinition) => string;
+  /** False where the spec leaves the choice to the engine, so that whatever was chosen stands. */
+  readonly isDeclared?: (request: TableRequest) => boolean;
+}
+
+/** A column or a partition. */
+interface Part {
+  readonly name: string;
+  readonly text: string;
+}
+
+const nameList = (columns: readonly { name: string }[]): string =>
+  `(${columns.map(({ name }) => quoteString(name)).join(', ')})`;
+const namesWithIds = (table: TableDefinition, ids: readonly number[]): string =>
+  nameList(columnsWithIds(table.columns, ids));
+
+const ASPECTS: readonly Aspect[] = [
+  {
+    subject: 'The key',
+    describe: ({ columns, keyCount }) => nameList(columns.slice(0, keyCount)),
+    isDeclared: ({ keys }) => keys !== undefined,
+  },
+  {
+    subject: 'The partitioning',
+    describe: (table) => {
+      const { kind, columnIds } = table.partitioning;
+      return kind === 'none' ? 'absent' : `by ${kind} of ${namesWithIds(table, columnIds)}`;
+    },
+  },
+  {
+    subject: 'The distribution',
+    describe: (table) =>
+      table.distribution.kind === 'hash' ? `by hash of ${namesWithIds(table, table.distribution.columnIds)}` : 'random',
+  },
+  {
+    subject: 'The bucket count',
+    describe: ({ bucketCount }) => String(bucketCount),
+    isDeclared: ({ distribution }) => distribution?.buckets !== undefined,
+  },
+  {
+    subject: 'The replica count',
+    describe: ({ replicaCount }) => String(replicaCount),
+    isDeclared: ({ properties = [] }) => properties.some(([name]) => /^replication_/i.test(name)),
+  },
+  { subject: 'The comment', describe: ({ comment }) => quoteString(comment) },
+];
+
+/** A sentence for each difference. `wanted` is the definition of `request`. */
+export function findDifferences(actual: TableDefinition, wanted: TableDefinition, request: TableRequest): string[] {
+  const aspects = ASPECTS.filter(({ isDeclared }) => isDeclared?.(request) ?? true);
+  return [
+    ...compareParts('Column', actual.columns.map(columnPart), wanted.columns.map(columnPart)),
+    ...compare('The order of the columns', sharedOrder(actual, wanted), sharedOrder(wanted, actual)),
+    ...aspects.flatMap(({ subject, describe }) => compare(subject, describe(actual), describe(wanted))),
+    ...compareParts('Partition', partitionParts(actual), partitionParts(wanted)),
+  ];
+}
+
+const compare = (subject: string, actual: string, wanted: string): string[] =>
+  actual === wanted ? [] : [`${subject} is ${actual} in the table, but ${wanted} in the spec.`];
+
+function compareParts(noun: string, actual: readonly Part[], wanted: readonly Part[]): string[] {
+  const [inTable, inSpec] = [actual, wanted].map((parts) => new Map(parts.map(({ name, text }) => [name, text])));
+  return [...new Set([...inTable.keys(), ...inSpec.keys()])].flatMap((name) =>
+    compare(`${noun} '${name}'`, inTable.get(name) ?? 'absent', inSpec.get(name) ?? 'absent'),
+  );
+}
+
+const columnPart = (column: ColumnDefinition): Part => ({ name: column.name, text: renderColumn(column) });
+
+function sharedOrder(table: TableDefinition, other: TableDefinition): string {
+  const shared = new Set(other.columns.map(({ name }) => name));
+  return nameList(table.columns.filter(({ name }) => shared.has(name)));
+}
+
+function partitionParts({ columns, partitioning }: TableDefinition): Part[] {
+  if (partitioning.kind === 'none') return [];
+  const keyColumns = columnsWithIds(columns, partitioning.columnIds);
+  return partitioning.partitions.map(({ name, bounds }) => {
+    // The order of a list's keys means nothing.
+    const ordered = bounds.kind === 'list' ? { ...bounds, keys: bounds.keys.toSorted(compareListKeys) } : bounds;
+    return { name, text: renderBounds(ordered, keyColumns) };
+  });
+}
+
+function compareListKeys(a: readonly Value[], b: readonly Value[]): number {
+  const orders = a.map((left, index) => {
+    const right = b[index];
+    return left === null || right === null
+      ? Number(left !== null) - Number(right !== null)
+      : compareValues(left, right);
+  });
+  return orders.find((order) => order !== 0) ?? 0;
+}

@@ -1,0 +1,110 @@
+// Turns a declared table into the request that CREATE TABLE would make.
+import type { DeclaredTable, Literal } from '../../../crds/schema/table.ts';
+import { NeriteError } from '../../core/errors.ts';
+import { type DataType, isTemporal, isText } from '../../core/types.ts';
+import { parseDataType } from '../../sql/parse.ts';
+import type {
+  ColumnRequest,
+  ListRequest,
+  PartitioningRequest,
+  Property,
+  RangeRequest,
+  TableRequest,
+} from '../catalog/definition.ts';
+import { shown } from '../catalog/limits.ts';
+
+type DeclaredColumn = DeclaredTable['columns'][number];
+type DeclaredPartitioning = NonNullable<DeclaredTable['partitioning']>;
+type DeclaredPartition = DeclaredPartitioning['partitions'][number];
+
+/** The type of each partition column, where the table has that column. */
+type KeyTypes = readonly (DataType | undefined)[];
+
+export function toTableRequest(table: DeclaredTable): TableRequest {
+  refuseUnsupported(table);
+  const { name, keys, distribution, comment, replicas } = table;
+  const columns = table.columns.map(toColumn);
+  const partitioning = table.partitioning && toPartitioning(table.partitioning, columns);
+  const properties: Property[] = Object.entries(table.properties ?? {});
+  if (replicas !== undefined) properties.push(['replication_num', String(replicas)]);
+  // CREATE TABLE cannot spell an empty key, and each step must have its SQL.
+  return { name, columns, keys: keys?.length ? keys : undefined, partitioning, distribution, comment, properties };
+}
+
+function refuseUnsupported(table: DeclaredTable): void {
+  const uses: [feature: string, isUsed: unknown][] = [
+    [`model: ${table.model}`, table.model !== 'Duplicate'],
+    ['sequenceColumn', table.sequenceColumn],
+    ['colocateWith', table.colocateWith],
+    ['indexes', table.indexes?.length],
+    ['rollups', table.rollups?.length],
+    ["a column's aggregate", table.columns.some(({ aggregate }) => aggregate)],
+    ["a column's renamedFrom", table.columns.some(({ renamedFrom }) => renamedFrom)],
+  ];
+  const features = uses.filter(([, isUsed]) => isUsed).map(([feature]) => feature);
+  if (features.length === 0) return;
+  throw new NeriteError('unsupported', `Not supported: ${features.join(', ')}. Remove that from the spec.`);
+}
+
+function toColumn(column: DeclaredColumn): ColumnRequest {
+  const { name, nullable, comment, default: given } = column;
+  const type = readType(column);
+  if (given === undefined) return { name, type, nullable, comment };
+  const text = textOf(given, type, `The default of column '${name}'`);
+  const fallback = meansNow(text, type) ? ({ kind: 'now' } as const) : ({ kind: 'value', text } as const);
+  return { name, type, nullable, comment, default: fallback };
+}
+
+function readType({ name, type }: DeclaredColumn): DataType {
+  try {
+    return parseDataType(type);
+  } catch (error) {
+    if (!(error instanceof NeriteError)) throw error;
+    throw new NeriteError(error.kind, `Column '${name}' has the type ${shown(type)}. ${error.message}`);
+  }
+}
+
+/** The time takes the column's own precision, so no other may be named. */
+function meansNow(text: string, type: DataType): boolean {
+  const precision = type.kind === 'datetime' ? type.precision : 0;
+  const spellings = [
+    'CURRENT_TIMESTAMP',
+    `CURRENT_TIMESTAMP(${precision})`,
+    ...(type.kind === 'date' ? ['CURRENT_DATE'] : []),
+  ];
+  return isTemporal(type) && spellings.includes(text.toUpperCase());
+}
+
+/** YAML has read `007` as 7, and kubectl `NO` as false, before we see them. What was written is lost by then. */
+function textOf(value: Literal, type: DataType | undefined, subject: string): string {
+  if (typeof value === 'string' || !type || !isText(type)) return String(value);
+  throw new NeriteError('invalid', `${subject} must be text, but YAML read it as ${value}. Put it in quotes.`);
+}
+
+function toPartitioning(
+  { type, columns, partitions }: DeclaredPartitioning,
+  all: readonly ColumnRequest[],
+): PartitioningRequest {
+  const types = columns.map((key) => all.find(({ name }) => name.toLowerCase() === key.toLowerCase())?.type);
+  return type === 'Range'
+    ? { kind: 'range', columns, partitions: partitions.map(toRange) }
+    : { kind: 'list', columns, partitions: partitions.map((partition) => toList(partition, types)) };
+}
+
+function toRange({ name, from, lessThan, values }: DeclaredPartition): RangeRequest {
+  if (lessThan === undefined || values !== undefined) {
+    throw new NeriteError('invalid', `Partition '${name}' is a range. Give it lessThan, and no values.`);
+  }
+  const lower = from === undefined ? undefined : [from].flat().map(String);
+  const upper = [lessThan].flat().map(String);
+  return { name, lower, upper: upper.every((text) => text.toUpperCase() === 'MAXVALUE') ? undefined : upper };
+}
+
+function toList({ name, from, lessThan, values }: DeclaredPartition, types: KeyTypes): ListRequest {
+  if (values === undefined || from !== undefined || lessThan !== undefined) {
+    throw new NeriteError('invalid', `Partition '${name}' is a list. Give it values, and no from or lessThan.`);
+  }
+  const partOf = (value: Literal | null, index: number): string | null =>
+    value === null ? null : textOf(value, types[index], `A value of partition '${name}'`);
+  return { name, keys: values.map((key) => [key].flat().map(partOf)) };
+}
