@@ -5,7 +5,7 @@ import { PARALLEL_ROWS } from '../exec/workers/protocol.ts';
 import type { ExecuteMessage, ExecuteRequest } from '../proto/backend.ts';
 import { inputsOf, type PlanNode, type ScanNode } from '../proto/plan.ts';
 import type { SegmentInfo } from '../storage/segment/info.ts';
-import type { TabletStore } from '../storage/tablet/store.ts';
+import type { Pin, TabletStore } from '../storage/tablet/store.ts';
 import { QueryArenas } from './query-arenas.ts';
 import { Crew, type QueryPool } from './query-crew.ts';
 
@@ -34,13 +34,19 @@ export class QueryRunner {
   }
 
   async *execute(request: ExecuteRequest, signal: AbortSignal): AsyncGenerator<ExecuteMessage> {
-    const pins: ReturnType<TabletStore['pin']>[] = [];
+    const pins: Pin[] = [];
     try {
       const segments = new Map<number, SegmentInfo[]>();
-      for (const { id, tablets } of scansOf(request.fragment.root)) {
+      for (const { id, tablets, columns } of scansOf(request.fragment.root)) {
         const pin = this.#store.pin(tablets);
         pins.push(pin);
-        segments.set(id, [...pin.segments.values()].flat());
+        // Every worker gets a copy of these, so they carry only what the scan reads.
+        const zoneMapsOf = ({ zoneMaps }: SegmentInfo): SegmentInfo['zoneMaps'] =>
+          Object.fromEntries(columns.map(({ storedId }) => [storedId, zoneMaps[storedId]]));
+        segments.set(
+          id,
+          pin.segments.map((segment) => ({ ...segment, zoneMaps: zoneMapsOf(segment) })),
+        );
       }
       yield* this.#run(request, segments, signal);
     } catch (error) {

@@ -29,11 +29,18 @@ export interface ZoneMap {
 export function mayMatch(domain: ColumnDomain, { hasNull, bounds }: ZoneMap): boolean {
   if (hasNull && domain.allowsNull) return true;
   if (!bounds) return false;
-  return domain.intervals.some(
-    ({ low, high }) =>
-      (!low || compareValues(bounds.max, low.value) >= (low.inclusive ? 0 : 1)) &&
-      (!high || compareValues(high.value, bounds.min) >= (high.inclusive ? 0 : 1)),
-  );
+  // Only the first interval that does not end below the zone need be tried.
+  const { intervals } = domain;
+  let first = 0;
+  for (let end = intervals.length; first < end; ) {
+    const middle = (first + end) >> 1;
+    const { high } = intervals[middle];
+    if (!high || compareValues(high.value, bounds.min) >= (high.inclusive ? 0 : 1)) end = middle;
+    else first = middle + 1;
+  }
+  if (first === intervals.length) return false;
+  const { low } = intervals[first];
+  return !low || compareValues(bounds.max, low.value) >= (low.inclusive ? 0 : 1);
 }
 
 export function mergeZoneMaps(a: ZoneMap, b: ZoneMap): ZoneMap {

@@ -2,6 +2,7 @@
 export const ERROR_KINDS = {
   databaseExists: [1007, 'HY000'],
   cannotDropDatabase: [1008, 'HY000'],
+  tooManyConnections: [1040, '08004'],
   accessDenied: [1045, '28000'],
   noDatabaseSelected: [1046, '3D000'],
   unknownCommand: [1047, '08S01'],
@@ -20,9 +21,11 @@ export const ERROR_KINDS = {
   labelExists: [1105, 'HY000'],
   corruptData: [1105, 'HY000'],
   internal: [1105, 'HY000'],
+  valueCount: [1136, '21S01'],
   unknownTable: [1146, '42S02'],
   packetTooLarge: [1153, '08S01'],
   unknownVariable: [1193, 'HY000'],
+  cannotRollBack: [1196, 'HY000'],
   badVariableValue: [1231, '42000'],
   unsupported: [1235, '42000'],
   subqueryRows: [1242, '21000'],
@@ -30,6 +33,8 @@ export const ERROR_KINDS = {
   cancelled: [1317, '70100'],
   badRow: [1366, 'HY000'],
   overflow: [1690, '22003'],
+  readOnly: [1792, '25006'],
+  malformedPacket: [1835, 'HY000'],
   timeout: [3024, 'HY000'],
   memoryLimit: [3170, 'HY000'],
 } as const satisfies Record<string, readonly [number, string]>;

@@ -26,6 +26,10 @@ export const DATE: DataType = { kind: 'date' };
 export const STRING: DataType = { kind: 'string' };
 
 export const MAX_DECIMAL_PRECISION = 38;
+export const MAX_CHAR_BYTES = 255;
+export const MAX_VARCHAR_BYTES = 65_533;
+/** The longest value that a STRING column stores. */
+export const MAX_STRING_BYTES = 2 ** 20;
 
 export const decimal = (precision: number, scale: number): DecimalType => ({ kind: 'decimal', precision, scale });
 export const datetime = (precision: number): DataType => ({ kind: 'datetime', precision });

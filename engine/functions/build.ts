@@ -1,12 +1,12 @@
 // Builds typed expressions, with their implicit casts.
 import { NeriteError } from '../core/errors.ts';
-import { BOOLEAN } from '../core/types.ts';
-import { type Call, type Expression, literal } from '../proto/expression.ts';
-import { coerce } from './coercion.ts';
+import { BOOLEAN, NULL_TYPE } from '../core/types.ts';
+import { type Call, type Case, type Expression, literal } from '../proto/expression.ts';
+import { castTo, coerce, commonType } from './coercion.ts';
 import { evaluate } from './evaluate.ts';
 import { resolveScalar, scalarTraits } from './registry.ts';
 
-export { castTo } from './coercion.ts';
+export { castTo };
 
 /** A call on literals is folded at once, so that the call around it can be typed by its value. */
 export function call(spelling: string, ...operands: Expression[]): Expression {
@@ -35,3 +35,21 @@ function connective(kind: 'and' | 'or', parts: readonly Expression[]): Expressio
 export const and = (operands: readonly Expression[]): Expression => connective('and', operands);
 /** FALSE for no operands. */
 export const or = (operands: readonly Expression[]): Expression => connective('or', operands);
+
+export function coalesce(parts: readonly Expression[]): Expression {
+  const type = commonType(parts.map((part) => part.type));
+  return parts.length === 1 ? parts[0] : { kind: 'coalesce', type, operands: parts.map((part) => castTo(part, type)) };
+}
+
+export function caseOf(branches: Case['branches'], otherwise: Expression = literal(null, NULL_TYPE)): Expression {
+  const type = commonType([...branches.map(({ result }) => result.type), otherwise.type]);
+  return {
+    kind: 'case',
+    type,
+    branches: branches.map(({ condition, result }) => ({ condition: and([condition]), result: castTo(result, type) })),
+    otherwise: castTo(otherwise, type),
+  };
+}
+
+export const TRUE = literal(1, BOOLEAN);
+export const FALSE = literal(0, BOOLEAN);

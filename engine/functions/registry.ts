@@ -1,7 +1,7 @@
 // Every scalar function and operator, by name.
 import { NeriteError } from '../core/errors.ts';
 import type { DataType } from '../core/types.ts';
-import type { Expression } from '../proto/expression.ts';
+import { childrenOf, type Expression } from '../proto/expression.ts';
 import { ARITHMETIC } from './arithmetic.ts';
 import { typeName } from './coercion.ts';
 import { COMPARISONS } from './comparison.ts';
@@ -95,6 +95,10 @@ export function scalarTraits(name: string): ScalarTraits {
   const { seesNull, mayGiveNull = false, volatile } = lookUp(name).definition;
   return { propagatesNull: !seesNull, mayGiveNull, deterministic: !volatile };
 }
+
+export const isDeterministic = (expression: Expression): boolean =>
+  (expression.kind !== 'call' || scalarTraits(expression.name).deterministic) &&
+  childrenOf(expression).every(isDeterministic);
 
 /** Whether the function takes the session's time zone, as a text literal after the user's arguments. */
 export const needsTimeZone = (name: string): boolean =>

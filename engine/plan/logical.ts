@@ -1,4 +1,5 @@
-import type { ColumnId, Expression, PlanColumn } from '../proto/expression.ts';
+import type { DataType } from '../core/types.ts';
+import type { ColumnId, ColumnReference, Expression, PlanColumn } from '../proto/expression.ts';
 import type { AggregateCall, JoinMark, JoinType, Projection, SortKey, WindowCall } from '../proto/operators.ts';
 import type { ScanColumn } from '../proto/plan.ts';
 import type { TableSnapshot } from './catalog.ts';
@@ -47,16 +48,14 @@ export interface Project {
   readonly projections: readonly Projection[];
 }
 
-/** A cross join is an inner join with no conditions. */
+/** A cross join is an inner join with no conditions. NOT IN is an anti join on a test that is not false. */
 export interface Join {
   readonly kind: 'join';
-  readonly type: JoinType;
+  readonly type: Exclude<JoinType, 'nullAwareLeftAnti'>;
   readonly left: LogicalPlan;
   readonly right: LogicalPlan;
   readonly conditions: readonly Expression[];
   readonly mark?: JoinMark;
-  /** As written in `JOIN [broadcast]`. */
-  readonly hint?: 'broadcast' | 'shuffle';
 }
 
 /**
@@ -72,7 +71,8 @@ export interface DependentJoin {
 }
 
 export interface LogicalAggregateCall extends AggregateCall {
-  readonly distinct: boolean;
+  /** For DISTINCT: the values of which each combination counts once. The arguments are built from them. */
+  readonly distinctOn?: readonly Expression[];
 }
 
 /** SELECT DISTINCT is an aggregate with groups alone; grouping sets are one over a repeat. */
@@ -138,6 +138,10 @@ export class IdSource {
 
   next(): number {
     return this.#next++;
+  }
+
+  column(name: string, type: DataType): ColumnReference {
+    return { kind: 'column', id: this.next(), type, name };
   }
 }
 

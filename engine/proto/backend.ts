@@ -1,6 +1,7 @@
 // All that an FE can ask of a BE. Each call is unary or streams one way, and carries plain data.
-import type { ZoneMap } from '../core/domain.ts';
+
 import type { TableLayout, TabletSchema } from '../core/schema.ts';
+import type { Statistics } from '../core/statistics.ts';
 import type { Value } from '../core/values.ts';
 import type { WireBatch } from './batch.ts';
 import type { Fragment, FragmentProfile } from './plan.ts';
@@ -68,19 +69,11 @@ export interface LoadRequest {
   readonly defaults: Readonly<Record<number, Value>>;
 }
 
-export interface ColumnStatistics {
-  readonly zoneMap: ZoneMap;
-  readonly nullCount: number;
-  /** HyperLogLog registers: see core/distinct-sketch.ts. */
-  readonly sketch: Uint8Array;
-}
-
 export interface LoadResult {
   readonly rowCount: number;
   /** The tablets that got rows. */
   readonly tablets: readonly { readonly tabletId: number; readonly rowCount: number; readonly dataBytes: number }[];
-  /** By column id. */
-  readonly statistics: Readonly<Record<number, ColumnStatistics>>;
+  readonly statistics: Statistics;
 }
 
 export interface PublishRequest {

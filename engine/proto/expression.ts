@@ -1,7 +1,7 @@
 import type { DataType } from '../core/types.ts';
 import type { NonNullValue, Value } from '../core/values.ts';
 
-/** Names one column of one operator's output. Unique within a query, and unrelated to stored columns' ids. */
+/** Names one column of one operator's output. No operator sees two with one id. Unrelated to stored columns' ids. */
 export type ColumnId = number;
 
 export interface PlanColumn {

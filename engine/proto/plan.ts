@@ -47,6 +47,8 @@ export interface ScanNode extends NodeBase {
   readonly kind: 'scan';
   readonly table: string;
   readonly tablets: readonly TabletVersion[];
+  /** Before pruning. */
+  readonly tabletCount: number;
   readonly columns: readonly ScanColumn[];
   /** Conjuncts, in the order to try them. A column is decoded only for rows that passed the earlier ones. */
   readonly filters: readonly Expression[];

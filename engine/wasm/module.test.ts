@@ -18,7 +18,9 @@ const kernels = defineKernels(
     return {
       sum,
       negativeLanes: module.define('negativeLanes', ['i32'], 'i32', (_, address) => i32x4.bitmask(load.v128(address))),
-      doubledSum: module.define('doubledSum', ['i32', 'i32'], 'i32', (_, address, count) => double(sum(address, count).low32())),
+      doubledSum: module.define('doubledSum', ['i32', 'i32'], 'i32', (_, address, count) =>
+        double(sum(address, count).low32()),
+      ),
       extremes: module.define('extremes', [], 'i64', () => i64(-(2n ** 63n)).xor(2n ** 63n - 1n)),
     };
   },
@@ -30,7 +32,13 @@ test('built functions loop, use SIMD, call one another and call JS', () => {
   const address = arena.allocate(16);
   new Int32Array(arena.memory.buffer, address, 4).set([5, -7, 100, -1]);
   const { sum, negativeLanes, doubledSum, extremes } = kernels(arena);
-  expect([sum(address, 4), sum(address, 0), negativeLanes(address), doubledSum(address, 3), extremes()]).toEqual([97n, 0n, 0b1010, 196, -1n]);
+  expect([sum(address, 4), sum(address, 0), negativeLanes(address), doubledSum(address, 3), extremes()]).toEqual([
+    97n,
+    0n,
+    0b1010,
+    196,
+    -1n,
+  ]);
 });
 
 test('addresses above 2 GiB work from JS and from generated code', () => {

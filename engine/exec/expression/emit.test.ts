@@ -39,13 +39,27 @@ function attempt(work) {
 }
 
 const INTEGERS = [T.TINYINT, T.SMALLINT, T.INT, T.BIGINT, T.LARGEINT];
-const DECIMALS = [[3, 1], [9, 0], [15, 2], [18, 6], [18, 18], [20, 4], [38, 0], [38, 10], [38, 30]].map(([p, s]) => T.decimal(p, s));
+const DECIMALS = [
+  [3, 1],
+  [9, 0],
+  [15, 2],
+  [18, 6],
+  [18, 18],
+  [20, 4],
+  [38, 0],
+  [38, 10],
+  [38, 30],
+].map(([p, s]) => T.decimal(p, s));
 const NUMBERS = [...INTEGERS, ...DECIMALS, T.FLOAT, T.DOUBLE];
 const TIMES = [T.DATE, T.datetime(0), T.datetime(6)];
 const ALL = [...NUMBERS, ...TIMES, T.BOOLEAN, T.STRING];
 
 const textOf = (...units) => fc.string({ unit: fc.constantFrom(...units), maxLength: 40, size: 'medium' });
-const texts = fc.oneof(textOf('a', 'b'), textOf('a', 'ab', 'é', '世', '😀', '\0', '%', '\n'), fc.constantFrom('', '12', '2024-02-29'));
+const texts = fc.oneof(
+  textOf('a', 'b'),
+  textOf('a', 'ab', 'é', '世', '😀', '\0', '%', '\n'),
+  fc.constantFrom('', '12', '2024-02-29'),
+);
 
 /** `bits` limits magnitudes, so that columns also get the narrow ranges that drop checks. */
 function valuesOf(type, bits) {
@@ -58,17 +72,21 @@ function valuesOf(type, bits) {
   const reach = 2n ** BigInt(bits);
   const [min, max] = [range.min > -reach ? range.min : -reach, range.max < reach ? range.max : reach];
   const step = type.kind === 'datetime' ? 10n ** BigInt(6 - type.precision) : 1n;
-  const edges = [min, max, 0n, 1n, -1n, 2n ** 63n, -(2n ** 63n), 2n ** 63n - 1n].filter((edge) => edge >= min && edge <= max);
+  const edges = [min, max, 0n, 1n, -1n, 2n ** 63n, -(2n ** 63n), 2n ** 63n - 1n].filter(
+    (edge) => edge >= min && edge <= max,
+  );
   return fc
     .oneof(fc.bigInt({ min, max }), fc.constantFrom(...edges))
     .map((value) => (T.physicalTypeOf(type) === 'i32' ? Number(value) : value - (value % step)));
 }
 
 const columnOf = (types) =>
-  fc.tuple(fc.constantFrom(...types), fc.constantFrom(3, 16, 31, 62, 63, 70, 128), fc.boolean()).chain(([type, bits, nullable]) => {
-    const values = nullable ? fc.option(valuesOf(type, bits), { nil: null }) : valuesOf(type, bits);
-    return fc.array(values, { minLength: 24, maxLength: 24 }).map((cells) => ({ type, cells }));
-  });
+  fc
+    .tuple(fc.constantFrom(...types), fc.constantFrom(3, 16, 31, 62, 63, 70, 128), fc.boolean())
+    .chain(([type, bits, nullable]) => {
+      const values = nullable ? fc.option(valuesOf(type, bits), { nil: null }) : valuesOf(type, bits);
+      return fc.array(values, { minLength: 24, maxLength: 24 }).map((cells) => ({ type, cells }));
+    });
 
 /** `build` gets a column of one of each list's types, and then a value of each of `extras`. */
 function agrees(typeLists, build, extras = []) {
@@ -79,7 +97,9 @@ function agrees(typeLists, build, extras = []) {
     const rows = data[0].cells.map((_, row) => data.map(({ cells }) => cells[row]));
     const expected = rows.map((row) => attempt(() => evaluate(expression, (id) => row[id])));
     const good = rows.filter((_, row) => !expected[row].error);
-    expect(runCompiled(expression, columns, good)).toEqual(expected.filter(({ error }) => !error).map(({ value }) => value));
+    expect(runCompiled(expression, columns, good)).toEqual(
+      expected.filter(({ error }) => !error).map(({ value }) => value),
+    );
     const failure = expected.find(({ error }) => error);
     if (failure) expect(attempt(() => runCompiled(expression, columns, rows))).toEqual(failure);
   });
@@ -88,16 +108,31 @@ function agrees(typeLists, build, extras = []) {
 
 const COMPARISONS = ['equal', 'not_equal', 'less', 'less_or_equal', 'greater', 'greater_or_equal', 'null_safe_equal'];
 const SIGNATURES = [
-  [['add', 'subtract', 'multiply', 'divide', 'int_divide', 'mod', ...COMPARISONS], [NUMBERS, NUMBERS]],
+  [
+    ['add', 'subtract', 'multiply', 'divide', 'int_divide', 'mod', ...COMPARISONS],
+    [NUMBERS, NUMBERS],
+  ],
   [['negate', 'abs'], [NUMBERS]],
-  [['bit_and', 'bit_or', 'bit_xor'], [INTEGERS, INTEGERS]],
-  [[...COMPARISONS, 'starts_with', 'ends_with', 'concat'], [[T.STRING], [T.STRING]]],
+  [
+    ['bit_and', 'bit_or', 'bit_xor'],
+    [INTEGERS, INTEGERS],
+  ],
+  [
+    [...COMPARISONS, 'starts_with', 'ends_with', 'concat'],
+    [[T.STRING], [T.STRING]],
+  ],
   [['length', 'char_length'], [[T.STRING]]],
   [['substring'], [[T.STRING], [T.INT]]],
   [['substring'], [[T.STRING], [T.INT], [T.INT]]],
   [['year', 'quarter', 'month', 'day', 'hour', 'minute', 'second'], [TIMES]],
-  [['days_add', 'days_sub'], [TIMES, [T.INT]]],
-  [['datediff', 'less'], [TIMES, TIMES]],
+  [
+    ['days_add', 'days_sub'],
+    [TIMES, [T.INT]],
+  ],
+  [
+    ['datediff', 'less'],
+    [TIMES, TIMES],
+  ],
   [['is_null'], [ALL]],
   [['not'], [[T.BOOLEAN]]],
   [['xor'], [[T.BOOLEAN], [T.BOOLEAN]]],
@@ -126,17 +161,26 @@ test('date_trunc', () => {
 });
 
 test.each(ALL.map((type) => [T.formatType(type), type]))('casts to %s', (_, type) =>
-  agrees([ALL], (value, onFailure) => (canCast(value.type, type) ? castTo(value, type, onFailure) : undefined), [fc.constantFrom('null', 'error')]),
+  agrees([ALL], (value, onFailure) => (canCast(value.type, type) ? castTo(value, type, onFailure) : undefined), [
+    fc.constantFrom('null', 'error'),
+  ]),
 );
 
 test('nested arithmetic', () =>
-  agrees([DECIMALS, NUMBERS, INTEGERS], (a, b, c) => call('add', call('multiply', a, call('subtract', b, c)), call('divide', a, c))));
+  agrees([DECIMALS, NUMBERS, INTEGERS], (a, b, c) =>
+    call('add', call('multiply', a, call('subtract', b, c)), call('divide', a, c)),
+  ));
 
 test('AND, OR, CASE and COALESCE', () => {
   const flags = [[T.BOOLEAN], [T.BOOLEAN], [T.BOOLEAN]];
   agrees(flags, (a, b, c) => or([and([a, b]), call('not', c)]));
   for (const type of [T.LARGEINT, T.STRING, T.DOUBLE]) {
-    agrees([[T.BOOLEAN], [type], [type]], (condition, result, otherwise) => ({ kind: 'case', type, branches: [{ condition, result }], otherwise }));
+    agrees([[T.BOOLEAN], [type], [type]], (condition, result, otherwise) => ({
+      kind: 'case',
+      type,
+      branches: [{ condition, result }],
+      otherwise,
+    }));
     agrees([[type], [type]], (...operands) => ({ kind: 'coalesce', type, operands }));
   }
 });
@@ -152,7 +196,9 @@ test.each([T.INT, T.LARGEINT, T.DOUBLE, T.STRING].map((type) => [type.kind, type
   agrees(
     [[type]],
     (operand, list) => {
-      const values = list.toSorted(compareValues).filter((value, i, all) => i === 0 || compareValues(value, all[i - 1]) !== 0);
+      const values = list
+        .toSorted(compareValues)
+        .filter((value, i, all) => i === 0 || compareValues(value, all[i - 1]) !== 0);
       return { kind: 'in', type: T.BOOLEAN, operand, values };
     },
     [fc.array(valuesOf(type, 4), { minLength: 1, maxLength: 30, size: 'max' })],

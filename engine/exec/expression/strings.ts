@@ -1,7 +1,7 @@
 import { STRING } from '../../core/types.ts';
+import { copyBytes, countCharacters, equalText, findBytes, sameBytes, skipCharacters } from '../../vector/bytes.ts';
 import { type I32, i32, select } from '../../wasm/expr.ts';
 import type { FunctionBuilder } from '../../wasm/function.ts';
-import { copyBytes, countCharacters, equalText, findBytes, sameBytes, skipCharacters } from './bytes.ts';
 import { definitionOf, withFallback } from './host.ts';
 import { emitLiteral } from './literals.ts';
 import type { Emitter } from './scope.ts';

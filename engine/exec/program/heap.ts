@@ -1,7 +1,7 @@
+import { copyBytes } from '../../vector/bytes.ts';
 import { PADDING } from '../../vector/vector.ts';
 import { type I32, type Operand, toExpr } from '../../wasm/expr.ts';
 import { load } from '../../wasm/memory.ts';
-import { copyBytes } from '../expression/bytes.ts';
 import { type SqlValue, text } from '../expression/value.ts';
 import type { Kernel, Program } from './program.ts';
 

@@ -1,8 +1,9 @@
 // Says how a table differs from its spec. Each aspect is compared as it prints, which is the same for every spelling.
 import { compareValues, type Value } from '../../core/values.ts';
 import { quoteString } from '../../sql/quote.ts';
+import type { TableRequest } from '../../sql/table-request.ts';
 import { columnsWithIds } from '../catalog/columns.ts';
-import type { ColumnDefinition, TableDefinition, TableRequest } from '../catalog/definition.ts';
+import type { ColumnDefinition, TableDefinition } from '../catalog/definition.ts';
 import { renderBounds, renderColumn } from '../catalog/show-create.ts';
 
 interface Aspect {

@@ -10,7 +10,7 @@ import type {
   Property,
   RangeRequest,
   TableRequest,
-} from '../catalog/definition.ts';
+} from '../../sql/table-request.ts';
 import { shown } from '../catalog/limits.ts';
 
 type DeclaredColumn = DeclaredTable['columns'][number];

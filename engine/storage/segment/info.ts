@@ -5,8 +5,6 @@ export interface SegmentInfo {
   /** Sixteen random hex digits, which the footer repeats. Caches know the segment by them. */
   readonly id: string;
   readonly path: string;
-  /** Where it starts in the file, which small segments of one load share. */
-  readonly offset: number;
   readonly dataBytes: number;
   readonly rowCount: number;
   /** A block is a run of at most BATCH_ROWS rows. Every column has one page for each. */

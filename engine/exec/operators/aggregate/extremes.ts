@@ -1,8 +1,9 @@
 // Aggregates that keep one of their rows: min, max, min_by, max_by and any_value.
+
+import { copyBytes } from '../../../vector/bytes.ts';
 import { type I32, i32, select } from '../../../wasm/expr.ts';
 import type { FunctionBuilder } from '../../../wasm/function.ts';
 import { load } from '../../../wasm/memory.ts';
-import { copyBytes } from '../../expression/bytes.ts';
 import { lessData } from '../../expression/compare.ts';
 import type { Shape } from '../../expression/shape.ts';
 import { type Data, nullOf, type SqlValue, text, whenValid } from '../../expression/value.ts';

@@ -1,7 +1,7 @@
+import { SPREAD } from '../../../vector/words.ts';
 import { type I32, type I64, select } from '../../../wasm/expr.ts';
 import type { FunctionBuilder } from '../../../wasm/function.ts';
 import { load } from '../../../wasm/memory.ts';
-import { SPREAD } from '../../expression/compare.ts';
 import type { Program } from '../../program/program.ts';
 
 /** The least and greatest codes among a build side's keys. */

@@ -1,7 +1,7 @@
 import { required } from '../../../core/errors.ts';
 import { isText } from '../../../core/types.ts';
-import { scalarTraits } from '../../../functions/registry.ts';
-import { type ColumnId, childrenOf, type Expression, referencedColumns } from '../../../proto/expression.ts';
+import { isDeterministic } from '../../../functions/registry.ts';
+import { type ColumnId, type Expression, referencedColumns } from '../../../proto/expression.ts';
 import type { ScanNode } from '../../../proto/plan.ts';
 import type { Selection } from '../../../vector/vector.ts';
 import type { Compiler } from '../../pipeline/compiler.ts';
@@ -14,10 +14,6 @@ import { compileRangeFilter, isRangeTest } from './range-filter.ts';
 import { RuntimeFilter } from './runtime-filter.ts';
 
 type Step = (block: Block, selection: Selection) => Selection;
-
-const isDeterministic = (expression: Expression): boolean =>
-  (expression.kind !== 'call' || scalarTraits(expression.name).deterministic) &&
-  childrenOf(expression).every(isDeterministic);
 
 /** A scan's filters: first those of the plan, then the runtime filters, the most selective of them first. */
 export class Sieve {

@@ -1,8 +1,7 @@
+import { textPrefix } from '../../../vector/words.ts';
 import { type I32, type I64, i32, i64, select } from '../../../wasm/expr.ts';
 import type { FunctionBuilder } from '../../../wasm/function.ts';
-import { load } from '../../../wasm/memory.ts';
-import { i64x2, v128 } from '../../../wasm/simd.ts';
-import { compareData, leadingBytes, orderedInteger } from '../../expression/compare.ts';
+import { compareData, orderedInteger } from '../../expression/compare.ts';
 import { I64_RANGE } from '../../expression/shape.ts';
 import { type Data, isNarrow, type SqlValue } from '../../expression/value.ts';
 
@@ -33,13 +32,8 @@ export function compareKeys(
   return order;
 }
 
-const REVERSED_BYTES = [7, 6, 5, 4, 3, 2, 1, 0, 7, 6, 5, 4, 3, 2, 1, 0];
-
 function ascendingPrefix(f: FunctionBuilder, data: Data): I64 {
-  if (data.form === 'text') {
-    const bytes = f.let(i64x2.splat(leadingBytes(load.i64(data.address), select(data.length.ltU(8), data.length, 8))));
-    return i64x2.extract(v128.shuffle(bytes, bytes, REVERSED_BYTES), 0).xor(I64_RANGE.min);
-  }
+  if (data.form === 'text') return textPrefix(f, data, 8).xor(I64_RANGE.min);
   const number = orderedInteger(f, data);
   if (isNarrow(number)) return number.low;
   return select(number.high.eq(number.low.shr(63)), number.low, number.high.shr(63).xor(I64_RANGE.max));

@@ -1,0 +1,161 @@
+// Runs one load: hands its input to the workers at their pace, and makes what they write into pending rowsets.
+import { NeriteError } from '../core/errors.ts';
+import { mergeStatistics } from '../core/statistics.ts';
+import type { WorkerPool } from '../exec/workers/pool.ts';
+import { RecordSplitter } from '../load/csv/splitter.ts';
+import type { StagedSegment } from '../load/flush.ts';
+import type { Fed, LoadService } from '../load/load-service.ts';
+import type { LoadRequest, LoadResult } from '../proto/backend.ts';
+import type { WireBatch } from '../proto/batch.ts';
+import type { SegmentInfo } from '../storage/segment/info.ts';
+import type { TabletStore } from '../storage/tablet/store.ts';
+
+export type LoadPool = Pick<WorkerPool<LoadService>, 'size' | 'call'>;
+type Input = Uint8Array | WireBatch;
+
+/** Each of them holds write buffers, and writes segments of its own. */
+const MAX_LOAD_WORKERS = 8;
+const CHUNKS_PER_WORKER = 3;
+/** An input below this size goes to one worker, and so makes one segment for each tablet. */
+const SOLO_ROWS = 65_536;
+
+export class LoadRunner {
+  readonly #pool: LoadPool;
+  readonly #store: TabletStore;
+  readonly #request: LoadRequest;
+  /** How many inputs each worker that has had any is yet to finish. */
+  readonly #backlog = new Map<number, number>();
+  /** In the order of the input. */
+  readonly #unreported: Promise<Fed>[] = [];
+  readonly #splitter: RecordSplitter | undefined;
+  /** Ends the wait that is under way, once one of the inputs has been fed or the load is stopped. */
+  #wake = (): void => {};
+  #hasFailed = false;
+  #extent = 0;
+  #batchRows = 0;
+
+  constructor(pool: LoadPool, store: TabletStore, request: LoadRequest) {
+    this.#pool = pool;
+    this.#store = store;
+    this.#request = request;
+    this.#splitter = request.format.kind === 'csv' ? new RecordSplitter(request.format) : undefined;
+  }
+
+  async run(input: AsyncIterable<Input>, signal: AbortSignal): Promise<LoadResult> {
+    const { txnId } = this.#request;
+    const wake = (): void => this.#wake();
+    signal.addEventListener('abort', wake);
+    try {
+      await this.#feedAll(input[Symbol.asyncIterator](), signal);
+      const finished = await Promise.all(
+        [...this.#backlog.keys()].map((worker) => this.#pool.call(worker, 'finishLoad', { txnId })),
+      );
+      signal.throwIfAborted();
+      return await this.#prepare(finished.flat());
+    } catch (error) {
+      await Promise.allSettled(
+        [...this.#backlog.keys()].map((worker) => this.#pool.call(worker, 'abandonLoad', { txnId })),
+      );
+      // What cannot be removed now is removed at the next start.
+      await this.#store.abort(txnId).catch(() => {});
+      throw error;
+    } finally {
+      signal.removeEventListener('abort', wake);
+    }
+  }
+
+  async #feedAll(inputs: AsyncIterator<Input>, signal: AbortSignal): Promise<void> {
+    try {
+      for (let next = await this.#read(inputs, signal); next; next = await this.#read(inputs, signal)) {
+        for (const piece of this.#splitter?.push(next as Uint8Array) ?? [next]) await this.#send(piece, signal);
+      }
+      if (!this.#hasFailed) for (const piece of this.#splitter?.finish() ?? []) await this.#send(piece, signal);
+    } finally {
+      // Not awaited: an input that is stalled cannot answer.
+      inputs.return?.().catch(() => {});
+    }
+    while (this.#unreported.length > 0) await this.#report();
+  }
+
+  /** Undefined at the end, and as soon as a worker has failed, even if the client has stalled. */
+  async #read(inputs: AsyncIterator<Input>, signal: AbortSignal): Promise<Input | undefined> {
+    let outcome: PromiseSettledResult<IteratorResult<Input>> | undefined;
+    void Promise.allSettled([inputs.next()]).then(([settled]) => {
+      outcome = settled;
+      this.#wake();
+    });
+    await this.#until(() => outcome !== undefined, signal);
+    if (outcome?.status === 'rejected') throw outcome.reason;
+    return this.#hasFailed || outcome?.value.done ? undefined : outcome?.value.value;
+  }
+
+  async #until(isReady: () => boolean, signal: AbortSignal): Promise<void> {
+    while (!isReady() && !this.#hasFailed && !signal.aborted) {
+      await new Promise<void>((resolve) => {
+        this.#wake = resolve;
+      });
+    }
+    signal.throwIfAborted();
+  }
+
+  async #send(input: Input, signal: AbortSignal): Promise<void> {
+    const { txnId } = this.#request;
+    if ('rowCount' in input) this.#batchRows += input.rowCount;
+    const workerCount =
+      'rowCount' in input && this.#batchRows <= SOLO_ROWS ? 1 : Math.min(this.#pool.size, MAX_LOAD_WORKERS);
+    const backlogOf = (worker: number): number => this.#backlog.get(worker) ?? 0;
+    const leastBusy = (): number =>
+      Array.from({ length: workerCount }, (_, worker) => worker).reduce((a, b) =>
+        backlogOf(b) < backlogOf(a) ? b : a,
+      );
+    await this.#until(() => backlogOf(leastBusy()) < CHUNKS_PER_WORKER, signal);
+    if (this.#hasFailed) return;
+
+    const worker = leastBusy();
+    const request = this.#backlog.has(worker) ? undefined : this.#request;
+    this.#backlog.set(worker, backlogOf(worker) + 1);
+    const fed = this.#pool.call(
+      worker,
+      'feedLoad',
+      { txnId, request, input },
+      'buffer' in input ? [input.buffer as ArrayBuffer] : [],
+    );
+    this.#unreported.push(fed);
+    void Promise.allSettled([fed]).then(([settled]) => {
+      this.#backlog.set(worker, backlogOf(worker) - 1);
+      this.#hasFailed ||= settled.status === 'rejected' || 'badRow' in settled.value;
+      this.#wake();
+    });
+  }
+
+  /** Takes the outcomes in the order of the input, so that the bad row that is named is the first. */
+  async #report(): Promise<void> {
+    const fed = await this.#unreported.shift();
+    if (!fed || 'extent' in fed) {
+      this.#extent += fed?.extent ?? 0;
+      return;
+    }
+    const { position, column, problem } = fed.badRow;
+    const number = (this.#splitter?.skippedLines ?? 0) + this.#extent + position + 1;
+    throw new NeriteError(
+      'badRow',
+      `${this.#splitter ? 'Line' : 'Row'} ${number}${column ? `, column ${column}` : ''}: ${problem}`,
+    );
+  }
+
+  async #prepare(staged: readonly StagedSegment[]): Promise<LoadResult> {
+    const byTablet = new Map<number, SegmentInfo[]>();
+    for (const { tabletId, info } of staged) byTablet.set(tabletId, [...(byTablet.get(tabletId) ?? []), info]);
+    if (staged.length > 0) await this.#store.prepare(this.#request.txnId, byTablet);
+    const tablets = [...byTablet].map(([tabletId, segments]) => ({
+      tabletId,
+      rowCount: segments.reduce((sum, { rowCount }) => sum + rowCount, 0),
+      dataBytes: segments.reduce((sum, { dataBytes }) => sum + dataBytes, 0),
+    }));
+    return {
+      rowCount: tablets.reduce((sum, { rowCount }) => sum + rowCount, 0),
+      tablets,
+      statistics: staged.map(({ statistics }) => statistics).reduce(mergeStatistics, {}),
+    };
+  }
+}

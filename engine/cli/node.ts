@@ -1,0 +1,59 @@
+// A whole node in one process: an FE with a local journal, and a BE that it calls directly.
+import { join } from 'node:path';
+import { type LevelWithSilent, pino } from 'pino';
+import { Registry } from 'prom-client';
+import { LocalBackend } from '../be/local-backend.ts';
+import { LocalJournal } from '../core/journal/local-journal.ts';
+import { Frontend } from '../fe/frontend.ts';
+import { lockFolder } from '../fe/journal/folder-lock.ts';
+
+export interface NodeOptions {
+  readonly dataDir: string;
+  readonly host: string;
+  /** 0 takes a free port. */
+  readonly queryPort: number;
+  readonly httpPort: number;
+  readonly threads: number;
+  readonly rootPassword: string;
+  readonly logLevel?: LevelWithSilent;
+}
+
+export interface RunningNode {
+  readonly queryPort: number;
+  readonly httpPort: number;
+  close(): Promise<void>;
+}
+
+/** If it fails, it has closed all that it opened. */
+export async function startNode({
+  dataDir,
+  threads,
+  logLevel = 'warn',
+  ...options
+}: NodeOptions): Promise<RunningNode> {
+  const lock = await lockFolder(dataDir);
+  let backend: LocalBackend | undefined;
+  let frontend: Frontend | undefined;
+  const stop = async (): Promise<void> => {
+    try {
+      await frontend?.close();
+    } finally {
+      await backend?.close();
+      await lock.release();
+    }
+  };
+
+  try {
+    const registry = new Registry();
+    const logger = pino({ level: logLevel }, process.stderr);
+    backend = await LocalBackend.open({ dataDir: join(dataDir, 'be'), threads, registry });
+    const journal = new LocalJournal(join(dataDir, 'fe'));
+    frontend = await Frontend.start({ ...options, journal, backend, logger, registry });
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+  const { queryPort, httpPort } = frontend.addresses;
+  let stopped: Promise<void> | undefined;
+  return { queryPort, httpPort, close: () => (stopped ??= stop()) };
+}

@@ -1,0 +1,19 @@
+/** Where an edit log is kept. Entries and images are opaque bytes, and calls are made one at a time. */
+export interface Journal {
+  /** Called once, first. Gives the latest image, and the entries after it. */
+  read(): Promise<JournalContents>;
+  /** Resolves once the entry is durable. After a rejection it may or may not be there, until `settle` says. */
+  append(entry: Uint8Array): Promise<void>;
+  /** Whether the entry whose append failed is there. If it is not, it never will be. Rejects when there is no telling. */
+  settle(): Promise<boolean>;
+  /** Whether enough entries have gathered for an image to be worth its cost. */
+  readonly wantsImage: boolean;
+  /** Stores an image that stands for every entry so far, and drops those. A failure loses nothing. */
+  saveImage(image: Uint8Array): Promise<void>;
+  close(): Promise<void>;
+}
+
+export interface JournalContents {
+  readonly image?: Uint8Array;
+  readonly entries: readonly Uint8Array[];
+}

@@ -1,0 +1,105 @@
+// A journal in one folder: an `image`, and a `log` of the entries since.
+import { type FileHandle, open, readFile, stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import { makeFolder, syncFolder, writeFileAtomically } from '../durable.ts';
+import { damaged, decodeFile, encodeFrame, encodeHeader, type JournalFile } from './frames.ts';
+import type { Journal, JournalContents } from './journal.ts';
+
+const IMAGE_AFTER_BYTES = 4 << 20;
+
+export class LocalJournal implements Journal {
+  readonly #folder: string;
+  readonly #logPath: string;
+  readonly #imagePath: string;
+  readonly #imageAfterBytes: number;
+  /** `end` is where the entries that are known to be durable end. */
+  #log: { readonly file: FileHandle; end: number } | undefined;
+  #lastIndex = 0;
+  #imageBytes = 0;
+  #bytesSinceImage = 0;
+
+  constructor(folder: string, imageAfterBytes = IMAGE_AFTER_BYTES) {
+    this.#folder = folder;
+    this.#logPath = join(folder, 'log');
+    this.#imagePath = join(folder, 'image');
+    this.#imageAfterBytes = imageAfterBytes;
+  }
+
+  async read(): Promise<JournalContents> {
+    await makeFolder(this.#folder);
+    const [image, found] = await Promise.all([readJournalFile(this.#imagePath), readJournalFile(this.#logPath)]);
+    if (image && image.payloads.length !== 1) throw damaged(this.#imagePath, 'is damaged');
+    if (image && !found) throw damaged(this.#logPath, 'is missing');
+    if (!found) await writeFileAtomically(this.#logPath, encodeHeader(0));
+    const log = found ?? decodeFile(this.#logPath, encodeHeader(0));
+
+    const imageIndex = image ? image.baseIndex + 1 : 0;
+    this.#lastIndex = log.baseIndex + log.payloads.length;
+    if (imageIndex < log.baseIndex) throw damaged(this.#imagePath, 'is missing, or older than the log needs');
+    if (imageIndex > this.#lastIndex) throw damaged(this.#logPath, 'is older than the image');
+    this.#imageBytes = image?.end ?? 0;
+    this.#bytesSinceImage = log.end;
+
+    this.#log = { file: await open(this.#logPath, 'r+'), end: log.end };
+    await this.settle();
+    // A crash between saving an image and replacing the log leaves entries that the image stands for.
+    return { image: image?.payloads[0], entries: log.payloads.slice(imageIndex - log.baseIndex) };
+  }
+
+  async append(entry: Uint8Array): Promise<void> {
+    this.#log ??= await this.#reopen();
+    const log = this.#log;
+    const frame = encodeFrame(this.#lastIndex + 1, entry);
+    for (let done = 0; done < frame.length; ) {
+      done += (await log.file.write(frame, done, frame.length - done, log.end + done)).bytesWritten;
+    }
+    await log.file.datasync();
+    log.end += frame.length;
+    this.#bytesSinceImage += frame.length;
+    this.#lastIndex++;
+  }
+
+  /** Cuts off whatever a failed or torn append left. */
+  async settle(): Promise<boolean> {
+    await this.#log?.file.truncate(this.#log.end);
+    await this.#log?.file.sync();
+    return false;
+  }
+
+  /** Waiting for as many bytes as the last image had keeps the cost of images proportional to that of entries. */
+  get wantsImage(): boolean {
+    return this.#bytesSinceImage > Math.max(this.#imageAfterBytes, this.#imageBytes);
+  }
+
+  async saveImage(image: Uint8Array): Promise<void> {
+    // Set first, so that a failure is not tried again after every entry.
+    this.#bytesSinceImage = 0;
+    const index = this.#lastIndex;
+    await writeFileAtomically(this.#imagePath, Buffer.concat([encodeHeader(index - 1), encodeFrame(index, image)]));
+    this.#imageBytes = image.length;
+    await this.close();
+    await writeFileAtomically(this.#logPath, encodeHeader(index));
+  }
+
+  async close(): Promise<void> {
+    const log = this.#log;
+    this.#log = undefined;
+    await log?.file.close();
+  }
+
+  /** If replacing the log failed, either file may be there. Both will do, once the folder has settled on one. */
+  async #reopen(): Promise<{ file: FileHandle; end: number }> {
+    await syncFolder(this.#folder);
+    const { size } = await stat(this.#logPath);
+    return { file: await open(this.#logPath, 'r+'), end: size };
+  }
+}
+
+async function readJournalFile(path: string): Promise<JournalFile | undefined> {
+  try {
+    return decodeFile(path, await readFile(path));
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === 'ENOENT') return undefined;
+    throw error;
+  }
+}

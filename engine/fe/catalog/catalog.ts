@@ -1,0 +1,185 @@
+// Looks up and changes databases, tables and views. SQL and manifests both end here.
+import { NeriteError } from '../../core/errors.ts';
+import type { TableRequest } from '../../sql/table-request.ts';
+import type { EditLog } from '../journal/edit-log.ts';
+import type { Commit } from '../state/entries.ts';
+import type { Database, Partition, Relation, Table, View } from '../state/state.ts';
+import { checkColumnNames } from './columns.ts';
+import { type DefinedTable, defineTable } from './define-table.ts';
+import type { TableDefinition } from './definition.ts';
+import { checkedComment, checkName, shown } from './limits.ts';
+import type { Tablets } from './tablets.ts';
+
+export interface RelationName {
+  readonly database: string;
+  readonly name: string;
+}
+
+export interface CreateTableOptions {
+  readonly ifNotExists?: boolean;
+  /** Loads the new table before anyone can see it. If it fails, there is no table. */
+  readonly fill?: (table: Table) => Promise<Commit>;
+}
+
+/** Each change is atomic, and decides on the state as it is when its entry is written. It says whether it changed any. */
+export class Catalog {
+  readonly backendCount = 1;
+  readonly #log: EditLog;
+  readonly #tablets: Tablets;
+
+  constructor(log: EditLog, tablets: Tablets) {
+    this.#log = log;
+    this.#tablets = tablets;
+  }
+
+  databaseNames(): string[] {
+    return [...this.#log.state.databases.keys()].sort();
+  }
+
+  hasDatabase(name: string): boolean {
+    return this.#log.state.databases.has(name);
+  }
+
+  database(name: string): Database {
+    const database = this.#log.state.databases.get(name);
+    if (database) return database;
+    const advice = suggest(name, this.databaseNames()) ?? 'SHOW DATABASES lists those that exist.';
+    throw new NeriteError('unknownDatabase', `Unknown database ${shown(name)}. ${advice}`);
+  }
+
+  findRelation(database: string, name: string): Relation | undefined {
+    return this.#log.state.databases.get(database)?.relations.get(name);
+  }
+
+  relation(database: string, name: string): Relation {
+    const { relations } = this.database(database);
+    const relation = relations.get(name);
+    if (relation) return relation;
+    const advice = suggest(name, [...relations.keys()]) ?? 'SHOW TABLES lists those that do.';
+    throw new NeriteError('unknownTable', `Table ${shown(`${database}.${name}`)} doesn't exist. ${advice}`);
+  }
+
+  table(database: string, name: string): Table {
+    const relation = this.relation(database, name);
+    if (relation.kind === 'table') return relation;
+    throw new NeriteError('invalid', `'${database}.${name}' is a view, which stores no rows. Name a table.`);
+  }
+
+  /** Checks a request, and changes nothing. */
+  defineTable(request: TableRequest): DefinedTable {
+    return defineTable(request, this.backendCount);
+  }
+
+  async createDatabase(name: string, { ifNotExists = false } = {}): Promise<boolean> {
+    checkName('database', name);
+    return this.#log.change(() => {
+      if (!this.hasDatabase(name)) return { kind: 'createDatabase', name };
+      if (ifNotExists) return undefined;
+      throw new NeriteError('databaseExists', `Database '${name}' already exists. Use IF NOT EXISTS, or another name.`);
+    });
+  }
+
+  async dropDatabase(name: string, { ifExists = false } = {}): Promise<boolean> {
+    const dropped = await this.#log.change(() => {
+      if (this.hasDatabase(name)) return { kind: 'dropDatabase', name };
+      if (ifExists) return undefined;
+      throw new NeriteError(
+        'cannotDropDatabase',
+        `Database ${shown(name)} doesn't exist. Use IF EXISTS to allow that.`,
+      );
+    });
+    await this.#tablets.sweep();
+    return dropped;
+  }
+
+  async createTable(database: string, definition: TableDefinition, options: CreateTableOptions = {}): Promise<boolean> {
+    const { name } = definition;
+    if (!this.#isFree({ database, name }, options.ifNotExists)) return false;
+    const id = await this.#log.takeIds(1);
+    return this.#tablets.withNewPartitions(definition, definition.partitioning.partitions, async (partitions) => {
+      const createdAt = Date.now();
+      const table: Table = { kind: 'table', id, database, name, definition, createdAt, partitions, statistics: {} };
+      const contents = await options.fill?.(table);
+      return this.#log.change(() =>
+        this.#isFree(table, options.ifNotExists) ? { kind: 'createTable', table, contents } : undefined,
+      );
+    });
+  }
+
+  async createView(view: View, { ifNotExists = false, orReplace = false } = {}): Promise<boolean> {
+    const owner = `View '${view.name}'`;
+    checkName('view', view.name);
+    checkColumnNames(
+      owner,
+      view.columns.map(({ name }) => name),
+    );
+    for (const { name, comment } of [view, ...view.columns]) checkedComment(`'${name}'`, comment);
+    return this.#log.change(() => {
+      const replaces = orReplace && this.findRelation(view.database, view.name)?.kind === 'view';
+      return replaces || this.#isFree(view, ifNotExists) ? { kind: 'putView', view } : undefined;
+    });
+  }
+
+  dropTable(database: string, name: string, options?: { ifExists?: boolean }): Promise<boolean> {
+    return this.dropRelations('table', [{ database, name }], options);
+  }
+
+  async dropRelations(
+    kind: Relation['kind'],
+    names: readonly RelationName[],
+    { ifExists = false } = {},
+  ): Promise<boolean> {
+    const exists = ({ database, name }: RelationName): boolean => {
+      const found = this.findRelation(database, name)?.kind;
+      const full = shown(`${database}.${name}`);
+      if (found && found !== kind) {
+        throw new NeriteError('invalid', `${full} is a ${found}, not a ${kind}. Use DROP ${found.toUpperCase()}.`);
+      }
+      if (found || ifExists) return found !== undefined;
+      throw new NeriteError('cannotDropTable', `Unknown ${kind} ${full}. Use IF EXISTS to allow that.`);
+    };
+    const dropped = await this.#log.change(() => {
+      const relations = names.filter(exists);
+      return relations.length > 0 ? { kind: 'dropRelations', relations } : undefined;
+    });
+    await this.#tablets.sweep();
+    return dropped;
+  }
+
+  /** Swaps the partitions, all of them by default, for empty ones. Running queries keep the old ones. */
+  async truncateTable(database: string, name: string, partitionNames?: readonly string[]): Promise<void> {
+    const table = this.table(database, name);
+    await this.#tablets.withNewPartitions(table.definition, partitionsNamed(table, partitionNames), (partitions) =>
+      this.#log.change((state) => {
+        if (state.tablesById.has(table.id)) return { kind: 'truncate', tableId: table.id, partitions };
+        throw new NeriteError('unknownTable', `Table '${database}.${name}' was dropped while it was being truncated.`);
+      }),
+    );
+    await this.#tablets.sweep();
+  }
+
+  #isFree({ database, name }: RelationName, mayBeTaken = false): boolean {
+    const taken = this.database(database).relations.get(name);
+    if (!taken || mayBeTaken) return !taken;
+    const kind = taken.kind === 'table' ? 'Table' : 'View';
+    throw new NeriteError('tableExists', `${kind} '${name}' already exists. Use IF NOT EXISTS, or another name.`);
+  }
+}
+
+/** All of them when there are no names. They keep the table's order. */
+export function partitionsNamed(table: Table, names: readonly string[] | undefined): readonly Partition[] {
+  if (!names) return table.partitions;
+  const known = new Set(table.partitions.map(({ name }) => name.toLowerCase()));
+  const unknown = names.find((name) => !known.has(name.toLowerCase()));
+  if (unknown !== undefined) {
+    throw new NeriteError('invalid', `Table '${table.name}' has no partition ${shown(unknown)}. See SHOW PARTITIONS.`);
+  }
+  const wanted = new Set(names.map((name) => name.toLowerCase()));
+  return table.partitions.filter(({ name }) => wanted.has(name.toLowerCase()));
+}
+
+function suggest(name: string, known: readonly string[]): string | undefined {
+  const lower = name.toLowerCase();
+  const twin = known.find((other) => other.toLowerCase() === lower);
+  return twin && `Names are case-sensitive: did you mean '${twin}'?`;
+}

@@ -1,0 +1,35 @@
+import { NeriteError } from '../../core/errors.ts';
+
+export const MAX_NAME_CHARACTERS = { database: 64, table: 64, view: 64, partition: 64, column: 256 } as const;
+export const MAX_COMMENT_CHARACTERS = 2048;
+export const MAX_COLUMNS = 2048;
+export const MAX_PARTITIONS = 4096;
+export const MAX_BUCKETS = 1024;
+export const MAX_TABLETS = 16_384;
+
+const SHOWN_CHARACTERS = 80;
+
+/** Users' text as a message shows it. */
+export const shown = (text: string): string =>
+  `'${text.length > SHOWN_CHARACTERS ? `${text.slice(0, SHOWN_CHARACTERS)}...` : text}'`;
+
+/** Any text will do: names never reach a file system, and are quoted wherever SQL is printed. */
+export function checkName(kind: keyof typeof MAX_NAME_CHARACTERS, name: string): void {
+  const most = MAX_NAME_CHARACTERS[kind];
+  if (name.trim() === '') throw new NeriteError('invalid', `A ${kind} name is empty. Give it at least one character.`);
+  if (name.length > 2 * most || [...name].length > most) {
+    throw new NeriteError('limitExceeded', `The ${kind} name ${shown(name)} is over ${most} characters. Shorten it.`);
+  }
+  if (/[\p{Cc}\p{Cs}]/u.test(name)) {
+    throw new NeriteError('invalid', `The ${kind} name ${JSON.stringify(name)} has a control character. Remove it.`);
+  }
+}
+
+export function checkCount(owner: string, count: number, things: string, most: number): void {
+  if (count > most) throw new NeriteError('limitExceeded', `${owner} has ${count} ${things}. The limit is ${most}.`);
+}
+
+export function checkedComment(owner: string, comment = ''): string {
+  checkCount(`The comment of ${owner}`, comment.length, 'characters', MAX_COMMENT_CHARACTERS);
+  return comment;
+}

@@ -1,0 +1,86 @@
+// The PROPERTIES of a table or a database. Each is honoured, noted as having no effect, or refused.
+import { NeriteError } from '../../core/errors.ts';
+import type { Property } from '../../sql/table-request.ts';
+import { shown } from './limits.ts';
+
+const DEFAULT_REPLICAS = 3;
+
+/** These tune Doris's internals, and change no answer. */
+const TUNING_PROPERTIES = new Set([
+  'compaction_policy',
+  'compression',
+  'disable_auto_compaction',
+  'enable_mow_light_delete',
+  'enable_single_replica_compaction',
+  'estimate_partition_size',
+  'group_commit_data_bytes',
+  'group_commit_interval_ms',
+  'in_memory',
+  'inverted_index_storage_format',
+  'light_schema_change',
+  'row_store_page_size',
+  'short_key',
+  'skip_write_index_on_load',
+  'storage_dict_page_size',
+  'storage_format',
+  'storage_medium',
+  'storage_page_size',
+  'store_row_column',
+  'time_series_compaction_empty_rowsets_threshold',
+  'time_series_compaction_file_count_threshold',
+  'time_series_compaction_goal_size_mbytes',
+  'time_series_compaction_level_threshold',
+  'time_series_compaction_time_threshold_seconds',
+]);
+
+/** Doris's SHOW CREATE TABLE prints these, with the value that turns the feature off. */
+const FEATURES_WHEN_OFF = new Map([
+  ['binlog.enable', 'false'],
+  ['dynamic_partition.enable', 'false'],
+  ['is_being_synced', 'false'],
+  ['min_load_replica_num', '-1'],
+]);
+
+export interface Settings {
+  readonly replicaCount: number;
+  readonly warnings: string[];
+}
+
+export function readProperties(properties: readonly Property[], backendCount: number): Settings {
+  const warnings: string[] = [];
+  let replicaCount: number | undefined;
+  for (const [spelling, value] of properties) {
+    const name = spelling.toLowerCase();
+    if (name === 'replication_num' || name === 'replication_allocation') {
+      const count = readReplicaCount(name, value, backendCount);
+      if (count !== (replicaCount ?? count)) {
+        throw new NeriteError(
+          'invalid',
+          `The properties ask for both ${replicaCount} and ${count} replicas. Keep one.`,
+        );
+      }
+      replicaCount = count;
+    } else if (TUNING_PROPERTIES.has(name)) {
+      warnings.push(`The property '${name}' tunes Doris's internals, and has no effect here.`);
+    } else if (FEATURES_WHEN_OFF.get(name) !== value.toLowerCase()) {
+      throw new NeriteError('unsupported', `The property ${shown(spelling)} is not supported. Remove it.`);
+    }
+  }
+  return { replicaCount: replicaCount ?? Math.min(DEFAULT_REPLICAS, backendCount), warnings };
+}
+
+function readReplicaCount(name: string, value: string, backendCount: number): number {
+  const prefix = name === 'replication_num' ? '' : 'tag.location.default:';
+  const text = value.replaceAll(' ', '');
+  const digits = text.startsWith(prefix) ? text.slice(prefix.length) : '';
+  if (!/^[1-9]\d*$/.test(digits)) {
+    throw new NeriteError('invalid', `The property '${name}' is ${shown(value)}. Write it as '${prefix}1'.`);
+  }
+  if (Number(digits) > backendCount) {
+    throw new NeriteError(
+      'invalid',
+      `'${name}' asks for ${digits} replicas, but the number of backends is ${backendCount}. Lower it, or leave it out.`,
+    );
+  }
+  return Number(digits);
+}

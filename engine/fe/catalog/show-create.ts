@@ -1,0 +1,86 @@
+// Prints DDL that, run again, makes the same table or view.
+import type { PartitionBounds } from '../../core/schema.ts';
+import { formatValue } from '../../core/text.ts';
+import { type DataType, formatType } from '../../core/types.ts';
+import type { NonNullValue, Value } from '../../core/values.ts';
+import { quoteIdentifier, quoteString } from '../../sql/quote.ts';
+import type { View } from '../state/state.ts';
+import { columnsWithIds } from './columns.ts';
+import type { ColumnDefinition, TableDefinition } from './definition.ts';
+import { compareKeys } from './partitions.ts';
+
+const nameList = (columns: readonly ColumnDefinition[]): string =>
+  columns.map(({ name }) => quoteIdentifier(name)).join(', ');
+const indented = (lines: readonly string[]): string => `(\n  ${lines.join(',\n  ')}\n)`;
+const valueText = (value: Value, type: DataType): string =>
+  value === null ? 'NULL' : quoteString(formatValue(value, type));
+
+/** With a database, the table's name is qualified by it. */
+export function renderCreateTable(definition: TableDefinition, database?: string): string {
+  const { name, columns, keyCount, distribution, comment } = definition;
+  const qualifier = database === undefined ? '' : `${quoteIdentifier(database)}.`;
+  const spread =
+    distribution.kind === 'hash' ? `HASH(${nameList(columnsWithIds(columns, distribution.columnIds))})` : 'RANDOM';
+  const clauses = [
+    `CREATE TABLE ${qualifier}${quoteIdentifier(name)} ${indented(columns.map(renderColumn))} ENGINE=OLAP`,
+    keyCount > 0 && `DUPLICATE KEY(${nameList(columns.slice(0, keyCount))})`,
+    comment !== '' && `COMMENT ${quoteString(comment)}`,
+    definition.partitioning.kind !== 'none' && renderPartitioning(definition),
+    `DISTRIBUTED BY ${spread} BUCKETS ${definition.bucketCount}`,
+    `PROPERTIES ('replication_num' = '${definition.replicaCount}')`,
+  ];
+  return clauses.filter(Boolean).join('\n');
+}
+
+export function renderColumn({ name, type, nullable, default: fallback, comment }: ColumnDefinition): string {
+  const parts = [
+    quoteIdentifier(name),
+    formatType(type),
+    nullable ? 'NULL' : 'NOT NULL',
+    fallback && `DEFAULT ${fallback.kind === 'now' ? renderNow(type) : valueText(fallback.value, type)}`,
+    comment !== '' && `COMMENT ${quoteString(comment)}`,
+  ];
+  return parts.filter(Boolean).join(' ');
+}
+
+export function renderNow(type: DataType): string {
+  if (type.kind !== 'datetime') return 'CURRENT_DATE';
+  return type.precision === 0 ? 'CURRENT_TIMESTAMP' : `CURRENT_TIMESTAMP(${type.precision})`;
+}
+
+function renderPartitioning({ columns, partitioning: { kind, columnIds, partitions } }: TableDefinition): string {
+  const keyColumns = columnsWithIds(columns, columnIds);
+  const lines = partitions.map(({ name, bounds }, index) => {
+    const before = partitions[index - 1]?.bounds;
+    const start = before?.kind === 'range' ? before.upper : undefined;
+    return `PARTITION ${quoteIdentifier(name)} VALUES ${renderBounds(bounds, keyColumns, start)}`;
+  });
+  return `PARTITION BY ${kind.toUpperCase()}(${nameList(keyColumns)}) ${indented(lines)}`;
+}
+
+/** A range that begins at `start`, where the one before it ends, needs no lower bound. */
+export function renderBounds(
+  bounds: PartitionBounds,
+  columns: readonly ColumnDefinition[],
+  start?: readonly NonNullValue[],
+): string {
+  const values = (key: readonly Value[]): string =>
+    key.map((value, index) => valueText(value, columns[index].type)).join(', ');
+  switch (bounds.kind) {
+    case 'all':
+      return '';
+    case 'list':
+      return `IN (${bounds.keys.map((key) => (key.length === 1 ? values(key) : `(${values(key)})`)).join(', ')})`;
+    case 'range': {
+      const { lower, upper } = bounds;
+      const end = `(${upper ? values(upper) : 'MAXVALUE'})`;
+      return !lower || (start && compareKeys(start, lower) === 0) ? `LESS THAN ${end}` : `[(${values(lower)}), ${end})`;
+    }
+  }
+}
+
+export function renderCreateView({ name, columns, comment, sql }: View): string {
+  const commented = (text: string): string => (text === '' ? '' : ` COMMENT ${quoteString(text)}`);
+  const list = columns.map((column) => quoteIdentifier(column.name) + commented(column.comment)).join(', ');
+  return `CREATE VIEW ${quoteIdentifier(name)} (${list})${commented(comment)} AS ${sql}`;
+}

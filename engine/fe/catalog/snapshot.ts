@@ -1,0 +1,42 @@
+// Tables and views as the planner and loads see them.
+import { estimateDistinct } from '../../core/distinct-sketch.ts';
+import type { TableLayout, TabletSchema } from '../../core/schema.ts';
+import type { ColumnEstimate, TableSnapshot, ViewSnapshot } from '../../plan/catalog.ts';
+import type { Relation, Table } from '../state/state.ts';
+import type { TableDefinition } from './definition.ts';
+
+export const schemaOf = ({ columns, keyCount }: TableDefinition): TabletSchema => ({
+  columns: columns.map(({ id, name, type, nullable }) => ({ id, name, type, nullable })),
+  keyCount,
+});
+
+export const layoutOf = ({ definition, partitions }: Table): TableLayout => ({
+  schema: schemaOf(definition),
+  partitionColumnIds: definition.partitioning.columnIds,
+  partitions: partitions.map(({ id, name, bounds, tabletIds }) => ({ id, name, bounds, tabletIds })),
+  distribution: definition.distribution,
+});
+
+/** A commit replaces the Table, so an entry here lasts exactly as long as it is true. */
+const snapshots = new WeakMap<Table, TableSnapshot>();
+
+export function snapshotOf(relation: Relation): TableSnapshot | ViewSnapshot {
+  if (relation.kind === 'view') {
+    const { database, name, columns, sql, defaultDatabase } = relation;
+    return { kind: 'view', database, name, columnNames: columns.map((column) => column.name), sql, defaultDatabase };
+  }
+  const snapshot = snapshots.get(relation) ?? takeSnapshot(relation);
+  snapshots.set(relation, snapshot);
+  return snapshot;
+}
+
+function takeSnapshot(table: Table): TableSnapshot {
+  const rowCount = table.partitions.reduce((sum, partition) => sum + partition.rowCount, 0);
+  const statistics = new Map<number, ColumnEstimate>();
+  for (const [id, { zoneMap, nullCount, sketch }] of Object.entries(table.statistics)) {
+    const distinctCount = Math.min(estimateDistinct(sketch), rowCount);
+    statistics.set(Number(id), { zoneMap, nullCount: Math.min(nullCount, rowCount), distinctCount });
+  }
+  const partitions = new Map(table.partitions.map((partition) => [partition.id, partition]));
+  return { kind: 'table', database: table.database, name: table.name, layout: layoutOf(table), partitions, statistics };
+}

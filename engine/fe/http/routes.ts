@@ -1,0 +1,78 @@
+// Doris's routes.
+import { NeriteError } from '../../core/errors.ts';
+import type { DataType } from '../../core/types.ts';
+import type { TableDefinition } from '../catalog/definition.ts';
+import type { Services } from '../services.ts';
+import { NERITE_VERSION } from '../session/variable-list.ts';
+import { query } from './query.ts';
+import { envelope, failure, type Route } from './router.ts';
+import { streamLoad } from './stream-load.ts';
+
+export function dorisRoutes(services: Services): Route[] {
+  const { catalog, transactions, log, metrics, addresses } = services;
+  return [
+    { method: 'PUT', path: '/api/:database/:table/_stream_load', handle: (request) => streamLoad(services, request) },
+    {
+      method: 'GET',
+      path: '/api/:database/get_load_state',
+      handle({ params, query }) {
+        const label = query.get('label');
+        if (!label) throw new NeriteError('invalid', 'No label was given. Add ?label=... to the path.');
+        return envelope(transactions.labels.stateOf(catalog.database(params.database).name, label));
+      },
+    },
+    {
+      method: 'GET',
+      path: '/api/:database/:table/_schema',
+      handle: ({ params }) => envelope(describeSchema(catalog.table(params.database, params.table).definition)),
+    },
+    { method: 'POST', path: '/api/query/default_cluster/:database', handle: (request) => query(services, request) },
+    { method: 'POST', path: '/api/query/default_cluster', handle: (request) => query(services, request) },
+    {
+      method: 'GET',
+      path: '/api/bootstrap',
+      isPublic: true,
+      handle: () => envelope({ queryPort: addresses.queryPort, version: NERITE_VERSION }),
+    },
+    {
+      method: 'GET',
+      path: '/api/health',
+      isPublic: true,
+      handle() {
+        // A restart is the cure for a log that refuses changes, so a liveness probe should see it.
+        if (log.refusal) return failure(log.refusal.message, 503);
+        return envelope({ online_backend_num: catalog.backendCount, total_backend_num: catalog.backendCount });
+      },
+    },
+    {
+      method: 'GET',
+      path: '/metrics',
+      isPublic: true,
+      async handle() {
+        const { registry } = metrics;
+        return { status: 200, headers: { 'content-type': registry.contentType }, body: await registry.metrics() };
+      },
+    },
+  ];
+}
+
+const describeSchema = ({ columns, keyCount }: TableDefinition): object => ({
+  status: 200,
+  keysType: 'DUP_KEYS',
+  properties: columns.map(({ name, type, comment, nullable }, index) => ({
+    name,
+    type: internalTypeName(type),
+    ...(type.kind === 'decimal' && { precision: String(type.precision), scale: String(type.scale) }),
+    comment,
+    aggregation_type: index < keyCount ? '' : 'NONE',
+    is_nullable: nullable ? 'Yes' : 'No',
+    is_key: index < keyCount ? 'Yes' : 'No',
+  })),
+});
+
+function internalTypeName(type: DataType): string {
+  if (type.kind === 'date' || type.kind === 'datetime') return `${type.kind.toUpperCase()}V2`;
+  if (type.kind !== 'decimal') return type.kind.toUpperCase();
+  if (type.precision > 18) return 'DECIMAL128';
+  return type.precision > 9 ? 'DECIMAL64' : 'DECIMAL32';
+}

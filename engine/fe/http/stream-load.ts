@@ -1,0 +1,108 @@
+// Stream Load: one request, one transaction, and Doris's report on it.
+import { type ErrorKind, NeriteError, toNeriteError } from '../../core/errors.ts';
+import type { Services } from '../services.ts';
+import { LabelInUse } from '../txn/labels.ts';
+import type { Load } from '../txn/load-plan.ts';
+import type { Transaction, WriteOptions, Written } from '../txn/transactions.ts';
+import { LoadHeaders } from './load-headers.ts';
+import { jsonReply, type Reply, type RouteRequest } from './router.ts';
+
+/** The codes with which Doris's messages begin. */
+const ERROR_CODES: Partial<Record<ErrorKind, string>> = {
+  badRow: 'DATA_QUALITY_ERROR',
+  cancelled: 'CANCELLED',
+  corruptData: 'CORRUPTION',
+  internal: 'INTERNAL_ERROR',
+  labelExists: 'LABEL_ALREADY_EXISTS',
+  memoryLimit: 'MEM_LIMIT_EXCEEDED',
+  timeout: 'TIMEOUT',
+  unknownDatabase: 'NOT_FOUND',
+  unknownTable: 'NOT_FOUND',
+  unsupported: 'NOT_IMPLEMENTED_ERROR',
+};
+
+export async function streamLoad(services: Services, request: RouteRequest): Promise<Reply> {
+  const headers = new LoadHeaders(request.headers);
+  const startedAt = performance.now();
+  const stepEnds: { begun?: number; written?: number } = {};
+  let transaction: Transaction | undefined;
+  const result = await write(services, request, headers, (step, begun) => {
+    stepEnds[step] = performance.now();
+    transaction = begun;
+  }).catch(toNeriteError);
+  const endedAt = performance.now();
+  if (result instanceof NeriteError) {
+    services.logger[result.kind === 'internal' ? 'error' : 'info']({ err: result, ...request.params }, 'A load failed');
+  }
+
+  const { begun = endedAt, written = endedAt } = stepEnds;
+  const loaded = result instanceof NeriteError ? 0 : result.rowCount;
+  // A load stops at its first bad row.
+  const filtered = result instanceof NeriteError && result.kind === 'badRow' ? 1 : 0;
+  const report = {
+    TxnId: transaction?.txnId ?? -1,
+    Label: transaction?.label ?? headers.text('label') ?? '',
+    Comment: headers.text('comment') ?? '',
+    TwoPhaseCommit: 'false',
+    ...verdictOf(result),
+    NumberTotalRows: loaded + filtered,
+    NumberLoadedRows: loaded,
+    NumberFilteredRows: filtered,
+    NumberUnselectedRows: 0,
+    LoadBytes: request.body.bytesRead,
+    LoadTimeMs: Math.round(endedAt - startedAt),
+    BeginTxnTimeMs: Math.round(begun - startedAt),
+    // Doris's time to send a plan from the FE to the BE, which is no step here.
+    StreamLoadPutTimeMs: 0,
+    ReadDataTimeMs: Math.round(request.body.waitedMs),
+    WriteDataTimeMs: Math.round(written - begun),
+    ReceiveDataTimeMs: Math.round(request.body.waitedMs),
+    CommitAndPublishTimeMs: Math.round(endedAt - written),
+  };
+  return jsonReply(report, { indent: 4 });
+}
+
+async function write(
+  { catalog, transactions, sessions }: Services,
+  { params, body, signal: gone }: RouteRequest,
+  headers: LoadHeaders,
+  onStep: WriteOptions['onStep'],
+): Promise<Written> {
+  const timeZone = sessions.globals.text('time_zone');
+  headers.refuseUnsupported(timeZone);
+  const table = catalog.table(params.database, params.table);
+  const load: Load = {
+    format: headers.format(),
+    fields: headers.fields(table.definition.columns),
+    partitionNames: headers.partitionNames(),
+    input: body,
+    clock: { now: Date.now(), timeZone },
+  };
+
+  const seconds = headers.timeoutSeconds();
+  const controller = new AbortController();
+  gone.addEventListener('abort', () => controller.abort(gone.reason));
+  const timer = setTimeout(() => {
+    controller.abort(
+      new NeriteError('timeout', `The load took over ${seconds} s. Raise the header timeout, or send less.`),
+    );
+  }, seconds * 1000);
+  try {
+    return await transactions.write(table, load, { label: headers.text('label'), signal: controller.signal, onStep });
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+function verdictOf(result: Written | NeriteError): Record<string, string> {
+  if (!(result instanceof NeriteError)) {
+    if (result.isVisible) return { Status: 'Success', Message: 'OK' };
+    return {
+      Status: 'Publish Timeout',
+      Message: 'The load has committed, and will be visible later. Do not send it again.',
+    };
+  }
+  const Message = `[${ERROR_CODES[result.kind] ?? 'INVALID_ARGUMENT'}]${result.message}`;
+  if (!(result instanceof LabelInUse)) return { Status: 'Fail', Message };
+  return { Status: 'Label Already Exists', ExistingJobStatus: result.isFinished ? 'FINISHED' : 'RUNNING', Message };
+}

@@ -1,0 +1,58 @@
+// The FE's metrics, under Doris's names so that its dashboards work.
+import { Counter, Gauge, type Registry, Summary } from 'prom-client';
+
+export class Metrics {
+  readonly registry: Registry;
+  readonly requests: Counter;
+  readonly queries: Counter;
+  readonly queryErrors: Counter;
+  readonly queryLatency: Summary;
+  readonly transactions: Counter<'type'>;
+  readonly editLog: Counter<'type'>;
+  readonly editLogLatency: Summary;
+  readonly images: Counter<'type'>;
+
+  constructor(registry: Registry) {
+    this.registry = registry;
+    this.requests = this.#counter('doris_fe_request_total', 'Statements of any kind');
+    this.queries = this.#counter('doris_fe_query_total', 'Queries');
+    this.queryErrors = this.#counter('doris_fe_query_err', 'Queries that failed, and statements that did not parse');
+    this.queryLatency = this.#summary('doris_fe_query_latency_ms', 'From the text of a query to its last row');
+    this.transactions = this.#counter('doris_fe_txn_counter', 'Transactions', ['begin', 'success', 'failed', 'reject']);
+    this.editLog = this.#counter('doris_fe_edit_log', 'Entries written, and read at start-up', ['write', 'read']);
+    this.editLogLatency = this.#summary('doris_fe_editlog_write_latency_ms', 'The time to make an entry durable');
+    this.images = this.#counter('doris_fe_image_write', 'Images of the catalog', ['success', 'failed']);
+    this.gauge('node_info', "This FE's role", () => ({ is_master: 1 }));
+  }
+
+  /** A gauge that is read at each scrape: one value, or one for each `type`. */
+  gauge(name: string, help: string, read: () => number | Record<string, number>): void {
+    new Gauge({
+      name,
+      help,
+      labelNames: ['type'],
+      registers: [this.registry],
+      collect() {
+        const values = read();
+        if (typeof values === 'number') this.set(values);
+        else for (const [type, value] of Object.entries(values)) this.set({ type }, value);
+      },
+    });
+  }
+
+  #counter(name: string, help: string, types: readonly string[] = []): Counter<'type'> {
+    const counter = new Counter({
+      name,
+      help,
+      labelNames: types.length > 0 ? ['type'] : [],
+      registers: [this.registry],
+    });
+    for (const type of types) counter.inc({ type }, 0);
+    return counter;
+  }
+
+  #summary(name: string, help: string): Summary {
+    const percentiles = [0.5, 0.75, 0.95, 0.98, 0.99, 0.999];
+    return new Summary({ name, help, percentiles, maxAgeSeconds: 300, ageBuckets: 2, registers: [this.registry] });
+  }
+}

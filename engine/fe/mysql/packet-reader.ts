@@ -1,0 +1,116 @@
+// Reads a client's packets, joins those that continue one another, and takes their payloads apart.
+import type { Socket } from 'node:net';
+import { NeriteError } from '../../core/errors.ts';
+import { HEADER_BYTES, MAX_PAYLOAD } from './packet-writer.ts';
+
+/** Past this, a client that sends ahead of our replies is made to wait. */
+const MAX_UNREAD_BYTES = 1 << 20;
+
+export const malformed = (cause: string): NeriteError =>
+  new NeriteError('malformedPacket', `Malformed packet: ${cause}. Connect with a MySQL client.`);
+
+export class Disconnected extends Error {}
+
+export interface Message {
+  /** Absent when it was over the limit, and was discarded. */
+  readonly payload?: Buffer;
+  /** The sequence number that the reply must have. */
+  readonly nextSequence: number;
+}
+
+export class PacketReader {
+  readonly #socket: Socket;
+  readonly #chunks: Buffer[] = [];
+  #unread = 0;
+  #wake: (() => void) | undefined;
+
+  constructor(socket: Socket) {
+    this.#socket = socket;
+    socket.on('data', (chunk: Buffer) => {
+      this.#chunks.push(chunk);
+      this.#unread += chunk.length;
+      if (this.#unread > MAX_UNREAD_BYTES) socket.pause();
+      this.#wake?.();
+    });
+    socket.on('close', () => this.#wake?.());
+  }
+
+  /** A message over `limit` is read to its end, to keep in step with the client, unless `onExcess` says to refuse it. */
+  async read(firstSequence: number, limit: number, onExcess: 'discard' | 'refuse'): Promise<Message> {
+    const parts: Buffer[] = [];
+    let total = 0;
+    for (let sequence = firstSequence; ; sequence++) {
+      const header: Buffer[] = [];
+      await this.#take(HEADER_BYTES, header);
+      const head = joined(header);
+      const length = head.readUIntLE(0, 3);
+      if (head[3] !== (sequence & 0xff)) throw malformed('it is out of order');
+      total += length;
+      if (total > limit && onExcess === 'refuse') throw malformed(`it is over ${limit} bytes`);
+      await this.#take(length, total > limit ? undefined : parts);
+      if (length < MAX_PAYLOAD)
+        return { payload: total > limit ? undefined : joined(parts), nextSequence: sequence + 1 };
+    }
+  }
+
+  async #take(count: number, into: Buffer[] | undefined): Promise<void> {
+    for (let left = count; left > 0; ) {
+      while (this.#chunks.length === 0) await this.#more();
+      const chunk = this.#chunks[0];
+      const taken = Math.min(left, chunk.length);
+      into?.push(chunk.subarray(0, taken));
+      if (taken < chunk.length) this.#chunks[0] = chunk.subarray(taken);
+      else this.#chunks.shift();
+      this.#unread -= taken;
+      left -= taken;
+    }
+  }
+
+  #more(): Promise<void> {
+    if (this.#socket.destroyed) throw new Disconnected();
+    this.#socket.resume();
+    return new Promise((resolve) => {
+      this.#wake = resolve;
+    });
+  }
+}
+
+const joined = (parts: readonly Buffer[]): Buffer => (parts.length === 1 ? parts[0] : Buffer.concat(parts));
+
+export class PayloadCursor {
+  #rest: Buffer;
+
+  constructor(payload: Buffer) {
+    this.#rest = payload;
+  }
+
+  get isAtEnd(): boolean {
+    return this.#rest.length === 0;
+  }
+
+  bytes(count: number): Buffer {
+    if (count > this.#rest.length) throw malformed('it ends too soon');
+    const taken = this.#rest.subarray(0, count);
+    this.#rest = this.#rest.subarray(count);
+    return taken;
+  }
+
+  integer(byteCount: 1 | 2 | 3 | 4): number {
+    return this.bytes(byteCount).readUIntLE(0, byteCount);
+  }
+
+  length(): number {
+    const first = this.integer(1);
+    if (first < 251) return first;
+    if (first === 0xfc) return this.integer(2);
+    throw malformed('a field is too long');
+  }
+
+  /** Some clients leave the terminator off the last field. */
+  terminatedText(): string {
+    const end = this.#rest.indexOf(0);
+    const text = this.bytes(end < 0 ? this.#rest.length : end).toString();
+    if (end >= 0) this.bytes(1);
+    return text;
+  }
+}

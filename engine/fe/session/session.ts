@@ -1,0 +1,69 @@
+import type { NeriteError } from '../../core/errors.ts';
+import type { Literal } from '../../proto/expression.ts';
+import type { VariableValue } from './variable-kinds.ts';
+import { Variables } from './variables.ts';
+
+export interface Client {
+  readonly id: number;
+  readonly user: string;
+  /** As host:port. */
+  readonly address: string;
+  /** Ends the client's connection. */
+  disconnect(): void;
+}
+
+export interface Notice {
+  readonly level: 'Warning' | 'Error';
+  readonly code: number;
+  readonly message: string;
+}
+
+/** What one client has chosen and is doing. */
+export class Session {
+  readonly client: Client;
+  readonly openedAt = Date.now();
+  database: string | undefined;
+  readonly variables: Variables;
+  /** The global values as they were at login, and what SET has changed since. */
+  readonly settings = new Map<string, VariableValue>();
+  /** By lower-case name. */
+  readonly userVariables = new Map<string, Literal>();
+  /** Of the last statement. */
+  notices: Notice[] = [];
+
+  running: { readonly sql: string; readonly controller: AbortController } | undefined;
+  /** When the last statement began or ended. */
+  changedAt = this.openedAt;
+
+  /** Whether the client has said BEGIN, and not yet COMMIT or ROLLBACK. */
+  hasBegun = false;
+  /** Since the last BEGIN, COMMIT or ROLLBACK. */
+  writeCount = 0;
+  /** Whether the client turned autocommit on itself. One that has not may believe that it is off. */
+  knowsOfAutocommit = false;
+
+  readonly #globalSettings: ReadonlyMap<string, VariableValue>;
+
+  constructor(client: Client, globalSettings: ReadonlyMap<string, VariableValue>) {
+    this.client = client;
+    this.#globalSettings = globalSettings;
+    this.variables = new Variables(this.settings, new Variables(globalSettings));
+    this.reset();
+  }
+
+  /** Back to how a new session starts, but for the database. */
+  reset(): void {
+    this.settings.clear();
+    for (const [name, value] of this.#globalSettings) this.settings.set(name, value);
+    this.userVariables.clear();
+    this.notices = [];
+    this.hasBegun = false;
+    this.writeCount = 0;
+    this.knowsOfAutocommit = false;
+  }
+
+  /** Stops the running statement, if there is one. */
+  cancel(reason: NeriteError): void {
+    this.running?.controller.abort(reason);
+  }
+}

@@ -1,0 +1,85 @@
+// The ways in which a system variable reads the value that SET gives it.
+import { NeriteError } from '../../core/errors.ts';
+import { shown } from '../catalog/limits.ts';
+
+export type VariableValue = string | bigint;
+
+export interface Assignment {
+  readonly name: string;
+  /** The value as text. */
+  readonly given: string | null;
+  warn(message: string): void;
+}
+
+export interface Variable<Value extends VariableValue = VariableValue> {
+  readonly initial: Value;
+  readonly isGlobalOnly?: boolean;
+  /** Gives the value to keep, or throws. */
+  accept(assignment: Assignment): Value;
+}
+
+export const badValue = ({ name, given }: Assignment, advice: string): NeriteError =>
+  new NeriteError(
+    'badVariableValue',
+    `Variable '${name}' can't be set to ${given === null ? 'NULL' : shown(given)}. ${advice}`,
+  );
+
+export const integer = (initial: number, least: number, most: number): Variable<bigint> => ({
+  initial: BigInt(initial),
+  accept(assignment) {
+    const value = /^\d+$/.test(assignment.given ?? '') ? Number(assignment.given) : Number.NaN;
+    if (value >= least && value <= most) return BigInt(value);
+    throw badValue(assignment, `Give a whole number from ${least} to ${most}.`);
+  },
+});
+
+/** A number of bytes, which may also be written as '512M' or '2GB'. */
+export const byteSize = (initial: number, least: number, most: number): Variable<bigint> => ({
+  initial: BigInt(initial),
+  accept(assignment) {
+    const [, digits, unit = ''] = /^(\d+) ?([KMG])?B?$/.exec(assignment.given?.toUpperCase() ?? '') ?? [];
+    const value = Number(digits) * 1024 ** ['', 'K', 'M', 'G'].indexOf(unit);
+    if (value >= least && value <= most) return BigInt(value);
+    throw badValue(assignment, `Give from ${least} to ${most} bytes, as a number or as text such as '64M'.`);
+  },
+});
+
+const FLAG_WORDS = new Map(Object.entries({ 1: 1n, on: 1n, true: 1n, 0: 0n, off: 0n, false: 0n }));
+
+export const flag = (initial: boolean): Variable<bigint> => ({
+  initial: BigInt(initial),
+  accept(assignment) {
+    const value = FLAG_WORDS.get(assignment.given?.toLowerCase() ?? '');
+    if (value === undefined) throw badValue(assignment, 'Give ON or OFF.');
+    return value;
+  },
+});
+
+export const choice = (initial: string, choices: readonly string[]): Variable<string> => ({
+  initial,
+  accept(assignment) {
+    const value = assignment.given?.toUpperCase() ?? '';
+    if (!choices.includes(value)) throw badValue(assignment, `Give one of ${choices.join(', ')}.`);
+    return value;
+  },
+});
+
+/** It can be read, and set to the value that it has. */
+export const constant = <Value extends VariableValue>(initial: Value): Variable<Value> => ({
+  initial,
+  accept(assignment) {
+    const given = assignment.given?.toLowerCase() ?? '';
+    if (given === String(initial).toLowerCase() || FLAG_WORDS.get(given) === initial) return initial;
+    throw badValue(assignment, `It is always '${initial}'.`);
+  },
+});
+
+/** For what drivers set unasked: any value but the first is kept, with a warning of what happens in its place. */
+export const tolerated = <Value extends VariableValue>(variable: Variable<Value>, truth: string): Variable<Value> => ({
+  ...variable,
+  accept(assignment) {
+    const value = variable.accept(assignment);
+    if (value !== variable.initial) assignment.warn(`Setting ${assignment.name} changes nothing: ${truth}.`);
+    return value;
+  },
+});

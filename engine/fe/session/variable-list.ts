@@ -1,0 +1,151 @@
+// Every system variable. docs/server.md describes them.
+import { createRequire } from 'node:module';
+import { findTimeZone } from '../../core/calendar-zones.ts';
+import { badValue, byteSize, choice, constant, flag, integer, tolerated, type Variable } from './variable-kinds.ts';
+
+export const MYSQL_VERSION = '5.7.99';
+export const NERITE_VERSION: string = createRequire(import.meta.url)('#package').version;
+
+const MIB = 2 ** 20;
+/** A timer holds at most 2 ** 31 milliseconds. */
+const MAX_SECONDS = 2_000_000;
+export const NO_SELECT_LIMIT = 2n ** 63n - 1n;
+
+/** Asking Intl loads its data, which takes a while, so this waits for its first use. */
+let hostZone: string | undefined;
+function hostTimeZone(): string {
+  if (hostZone === undefined) {
+    const name = Intl.DateTimeFormat().resolvedOptions().timeZone;
+    hostZone = name && findTimeZone(name) ? name : 'UTC';
+  }
+  return hostZone;
+}
+
+const timeZone: Variable<string> = {
+  get initial() {
+    return hostTimeZone();
+  },
+  accept(assignment) {
+    const name = assignment.given ?? '';
+    if (name.toUpperCase() === 'SYSTEM') return hostTimeZone();
+    if (!findTimeZone(name))
+      throw badValue(assignment, "Give a name such as 'Europe/Paris', or an offset such as '+08:00'.");
+    return name;
+  },
+};
+
+const systemTimeZone: Variable<string> = {
+  get initial() {
+    return hostTimeZone();
+  },
+  accept: (assignment) => constant(hostTimeZone()).accept(assignment),
+};
+
+const selectLimit: Variable<bigint> = {
+  initial: NO_SELECT_LIMIT,
+  accept(assignment) {
+    if (!/^\d{1,20}$/.test(assignment.given ?? '')) throw badValue(assignment, 'Give a number of rows, or DEFAULT.');
+    const rows = BigInt(assignment.given ?? '');
+    return rows < NO_SELECT_LIMIT ? rows : NO_SELECT_LIMIT;
+  },
+};
+
+const characterSet: Variable<string> = {
+  initial: 'utf8mb4',
+  accept(assignment) {
+    const { name, given } = assignment;
+    const wantsNoConversion = name === 'character_set_results' && /^binary$/i.test(given ?? 'binary');
+    if (wantsNoConversion || /^utf8(mb[34])?$/i.test(given ?? '')) return this.initial;
+    throw badValue(assignment, 'Text is always UTF-8: use utf8mb4.');
+  },
+};
+
+const collation: Variable<string> = {
+  initial: 'utf8mb4_0900_bin',
+  accept(assignment) {
+    const given = assignment.given ?? '';
+    if (!/^utf8(mb[34])?_\w+$/i.test(given)) throw badValue(assignment, `Text is always UTF-8: use ${this.initial}.`);
+    if (!/_bin$/i.test(given)) assignment.warn(`The collation ${given} is not used: text compares by its bytes.`);
+    return this.initial;
+  },
+};
+
+const MODES_IN_FORCE = ['ONLY_FULL_GROUP_BY', 'STRICT_TRANS_TABLES'];
+/** These ask for what happens anyway. */
+const IMPLIED_MODES = [
+  'STRICT_ALL_TABLES',
+  'NO_ZERO_DATE',
+  'NO_ZERO_IN_DATE',
+  'NO_ENGINE_SUBSTITUTION',
+  'IGNORE_SPACE',
+];
+/** These are in MySQL's default mode, or drivers add them. */
+const TOLERATED_MODES = ['ERROR_FOR_DIVISION_BY_ZERO', 'NO_AUTO_CREATE_USER', 'NO_AUTO_VALUE_ON_ZERO', 'TRADITIONAL'];
+
+const sqlMode: Variable<string> = {
+  initial: MODES_IN_FORCE.join(','),
+  accept(assignment) {
+    const modes: string[] = assignment.given?.toUpperCase().match(/[^\s,]+/g) ?? [];
+    const others = modes.filter((mode) => !MODES_IN_FORCE.includes(mode) && !IMPLIED_MODES.includes(mode));
+    const refused = others.find((mode) => !TOLERATED_MODES.includes(mode));
+    if (refused) throw badValue(assignment, `The mode ${refused.slice(0, 64)} is not supported.`);
+    if (others.length > 0 || MODES_IN_FORCE.some((mode) => !modes.includes(mode))) {
+      assignment.warn(`Setting sql_mode changes nothing: it is always ${this.initial}.`);
+    }
+    return this.initial;
+  },
+};
+
+const ISOLATION_LEVELS = ['READ-UNCOMMITTED', 'READ-COMMITTED', 'REPEATABLE-READ', 'SERIALIZABLE'];
+
+export const VARIABLES = {
+  auto_increment_increment: constant(1n),
+  autocommit: tolerated(flag(true), 'each statement commits as it ends'),
+  character_set_client: characterSet,
+  character_set_connection: characterSet,
+  character_set_database: characterSet,
+  character_set_results: characterSet,
+  character_set_server: characterSet,
+  collation_connection: collation,
+  collation_database: collation,
+  collation_server: collation,
+  disable_join_reorder: flag(false),
+  enable_insert_strict: constant(1n),
+  exec_mem_limit: byteSize(2048 * MIB, 16 * MIB, 4096 * MIB),
+  init_connect: constant(''),
+  insert_timeout: integer(14_400, 1, MAX_SECONDS),
+  interactive_timeout: { ...integer(3600, 1, MAX_SECONDS), isGlobalOnly: true },
+  license: constant('Apache License, Version 2.0'),
+  lower_case_table_names: constant(0n),
+  max_allowed_packet: byteSize(16 * MIB, 1024, 64 * MIB),
+  max_connections: { ...integer(1024, 1, 65_536), isGlobalOnly: true },
+  net_buffer_length: constant(16_384n),
+  net_write_timeout: integer(600, 1, MAX_SECONDS),
+  performance_schema: constant('OFF'),
+  query_cache_size: constant(1_048_576n),
+  query_cache_type: constant(0n),
+  query_timeout: integer(900, 1, MAX_SECONDS),
+  runtime_filter_mode: choice('GLOBAL', ['OFF', 'LOCAL', 'GLOBAL']),
+  sql_auto_is_null: constant(0n),
+  sql_mode: sqlMode,
+  sql_safe_updates: constant(0n),
+  sql_select_limit: selectLimit,
+  system_time_zone: systemTimeZone,
+  time_zone: timeZone,
+  transaction_isolation: tolerated(
+    choice('REPEATABLE-READ', ISOLATION_LEVELS),
+    'each statement reads its own snapshot',
+  ),
+  transaction_read_only: flag(false),
+  version: constant(MYSQL_VERSION),
+  version_comment: constant(`Nerite version ${NERITE_VERSION}`),
+  wait_timeout: integer(28_800, 1, MAX_SECONDS),
+} satisfies Record<string, Variable>;
+
+export type VariableName = keyof typeof VARIABLES;
+
+/** The names that MySQL 5 has for the same variables. */
+export const ALIASES: ReadonlyMap<string, VariableName> = new Map([
+  ['tx_isolation', 'transaction_isolation'],
+  ['tx_read_only', 'transaction_read_only'],
+]);

@@ -1,0 +1,48 @@
+import { NeriteError } from '../../core/errors.ts';
+import { shown } from '../catalog/limits.ts';
+import type { Variable, VariableValue } from './variable-kinds.ts';
+import { ALIASES, VARIABLES, type VariableName } from './variable-list.ts';
+
+export const VARIABLE_NAMES: readonly string[] = [...Object.keys(VARIABLES), ...ALIASES.keys()].sort();
+
+export function variableNamed(spelling: string): VariableName {
+  const name = spelling.toLowerCase();
+  if (Object.hasOwn(VARIABLES, name)) return name as VariableName;
+  const alias = ALIASES.get(name);
+  if (alias) return alias;
+  throw new NeriteError(
+    'unknownVariable',
+    `Unknown system variable ${shown(spelling)}. SHOW VARIABLES lists them all.`,
+  );
+}
+
+export const definitionOf = (name: VariableName): Variable => VARIABLES[name];
+
+/** The system variables of one scope: a view of the values that were set there. */
+export class Variables {
+  readonly #values: ReadonlyMap<string, VariableValue>;
+  readonly #globals: Variables | undefined;
+
+  constructor(values: ReadonlyMap<string, VariableValue>, globals?: Variables) {
+    this.#values = values;
+    this.#globals = globals;
+  }
+
+  get(name: VariableName): VariableValue {
+    const variable = definitionOf(name);
+    if (this.#globals && variable.isGlobalOnly) return this.#globals.get(name);
+    return this.#values.get(name) ?? variable.initial;
+  }
+
+  number(name: VariableName): number {
+    return Number(this.get(name));
+  }
+
+  text(name: VariableName): string {
+    return String(this.get(name));
+  }
+
+  isOn(name: VariableName): boolean {
+    return this.get(name) === 1n;
+  }
+}

@@ -1,0 +1,41 @@
+// The edit log's entries. They are stored, so a change to their meaning needs a new JOURNAL_VERSION.
+
+import type { Partition, Table, View } from './state.ts';
+import type { PackedStatistics } from './statistics.ts';
+
+export interface PartitionCommit {
+  readonly partitionId: number;
+  readonly version: number;
+  /** The tablets that got rows. */
+  readonly tabletIds: readonly number[];
+  readonly rowCount: number;
+  readonly dataBytes: number;
+}
+
+export interface Commit {
+  readonly txnId: number;
+  readonly tableId: number;
+  readonly label: string;
+  readonly isLabelGenerated: boolean;
+  readonly committedAt: number;
+  readonly partitions: readonly PartitionCommit[];
+  readonly statistics: PackedStatistics;
+}
+
+export type Entry =
+  | { readonly kind: 'reserveIds'; readonly nextFreeId: number }
+  | { readonly kind: 'createDatabase'; readonly name: string }
+  | { readonly kind: 'dropDatabase'; readonly name: string }
+  | { readonly kind: 'planTablets'; readonly tabletIds: readonly number[] }
+  /** The BE no longer has these planned or dropped tablets. */
+  | { readonly kind: 'forgetTablets'; readonly tabletIds: readonly number[] }
+  /** `contents` are the rows of a CREATE TABLE AS, already published in tablets that no query could yet name. */
+  | { readonly kind: 'createTable'; readonly table: Table; readonly contents?: Commit }
+  /** Replaces a view of the same name. */
+  | { readonly kind: 'putView'; readonly view: View }
+  | { readonly kind: 'dropRelations'; readonly relations: readonly { database: string; name: string }[] }
+  /** Each partition takes the place of its namesake. */
+  | { readonly kind: 'truncate'; readonly tableId: number; readonly partitions: readonly Partition[] }
+  | { readonly kind: 'commit'; readonly commit: Commit }
+  | { readonly kind: 'makeVisible'; readonly txnId: number }
+  | { readonly kind: 'setGlobals'; readonly values: readonly (readonly [name: string, value: string | bigint])[] };

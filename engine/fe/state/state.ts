@@ -1,0 +1,87 @@
+// All that an FE must remember. Only `applyEntry` changes it.
+import type { PartitionLayout } from '../../core/schema.ts';
+import type { ColumnStatistics } from '../../core/statistics.ts';
+import type { TableDefinition } from '../catalog/definition.ts';
+import type { Commit } from './entries.ts';
+
+export interface Partition extends PartitionLayout {
+  readonly committedVersion: number;
+  /** What queries read. Behind `committedVersion` while a load is being published. */
+  readonly visibleVersion: number;
+  /** Times are in milliseconds since the epoch. */
+  readonly visibleAt: number;
+  readonly rowCount: number;
+  readonly dataBytes: number;
+}
+
+/** Replaced, never changed, so whoever holds one holds a snapshot. */
+export interface Table {
+  readonly kind: 'table';
+  readonly id: number;
+  readonly database: string;
+  readonly name: string;
+  readonly definition: TableDefinition;
+  readonly createdAt: number;
+  /** In the order of the definition's. */
+  readonly partitions: readonly Partition[];
+  /** By column id. */
+  readonly statistics: Readonly<Record<number, ColumnStatistics>>;
+}
+
+export interface View {
+  readonly kind: 'view';
+  readonly database: string;
+  readonly name: string;
+  readonly columns: readonly { readonly name: string; readonly comment: string }[];
+  readonly sql: string;
+  /** Where the query's bare table names belong. */
+  readonly defaultDatabase?: string;
+  readonly comment: string;
+  readonly createdAt: number;
+}
+
+export type Relation = Table | View;
+
+export interface UsedLabel {
+  readonly txnId: number;
+  readonly committedAt: number;
+}
+
+export interface Database {
+  readonly name: string;
+  readonly relations: Map<string, Relation>;
+  /** Oldest first. Those that we made up are kept apart, so that a flood of them pushes out none of a client's own. */
+  readonly labels: { readonly given: Map<string, UsedLabel>; readonly generated: Map<string, UsedLabel> };
+}
+
+export interface State {
+  /** Ids below this may have been handed out. */
+  nextFreeId: number;
+  readonly databases: Map<string, Database>;
+  readonly tablesById: Map<number, Table>;
+  /** By transaction id, in the order of their commits. */
+  readonly unpublished: Map<number, Commit>;
+  /** Tablets that a CREATE or a TRUNCATE was about to make, and has not committed. */
+  readonly plannedTablets: Set<number>;
+  /** Tablets that left the catalog, and that the BE may still have. */
+  readonly droppedTablets: Set<number>;
+  readonly globalVariables: Map<string, string | bigint>;
+}
+
+export const emptyState = (): State => ({
+  nextFreeId: 1,
+  databases: new Map(),
+  tablesById: new Map(),
+  unpublished: new Map(),
+  plannedTablets: new Set(),
+  droppedTablets: new Set(),
+  globalVariables: new Map(),
+});
+
+export const tabletsOf = (partitions: readonly PartitionLayout[]): number[] =>
+  partitions.flatMap(({ tabletIds }) => tabletIds);
+
+export function putRelation(state: State, relation: Relation): void {
+  state.databases.get(relation.database)?.relations.set(relation.name, relation);
+  if (relation.kind === 'table') state.tablesById.set(relation.id, relation);
+}

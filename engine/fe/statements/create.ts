@@ -1,0 +1,73 @@
+// CREATE TABLE in its three forms, and CREATE VIEW.
+import { NeriteError } from '../../core/errors.ts';
+import { TINYINT } from '../../core/types.ts';
+import { convertOutput } from '../../plan/bind/bind.ts';
+import type { BoundQuery } from '../../plan/logical.ts';
+import type { CreateTable, CreateView } from '../../sql/statements.ts';
+import type { TableRequest } from '../../sql/table-request.ts';
+import { renameDefinition, type TableDefinition } from '../catalog/definition.ts';
+import { checkName } from '../catalog/limits.ts';
+import type { Execution } from './execution.ts';
+import { outcomeOf } from './insert.ts';
+import { DONE, type Outcome } from './outcome.ts';
+import { batchesOf } from './query.ts';
+
+function define(execution: Execution, request: TableRequest): TableDefinition {
+  const { definition, warnings } = execution.services.catalog.defineTable(request);
+  execution.warn(...warnings);
+  return definition;
+}
+
+function columnNamesOf({ output }: BoundQuery, given: readonly string[] | undefined): readonly string[] {
+  if (!given || given.length === output.length) return given ?? output.map(({ name }) => name);
+  throw new NeriteError(
+    'valueCount',
+    `The statement names ${given.length} columns, but its query gives ${output.length}.`,
+  );
+}
+
+export async function createTable(execution: Execution, { table, shape, ifNotExists }: CreateTable): Promise<Outcome> {
+  const { services, clock, signal } = execution;
+  const { catalog, transactions } = services;
+  const { database, name } = execution.resolve(table);
+  if (shape.kind === 'columns') {
+    await catalog.createTable(database, define(execution, { ...shape.clauses, name, columns: shape.columns }), {
+      ifNotExists,
+    });
+    return DONE;
+  }
+  if (shape.kind === 'like') {
+    checkName('table', name);
+    const model = catalog.table(execution.databaseOr(shape.model.database), shape.model.name);
+    await catalog.createTable(database, renameDefinition(model.definition, name), { ifNotExists });
+    return DONE;
+  }
+
+  execution.limitTime('insert_timeout');
+  const query = execution.binder.query(shape.query);
+  const types = query.output.map(({ type }) => (type.kind === 'null' ? TINYINT : type));
+  const columns = columnNamesOf(query, shape.names).map((column, index) => ({
+    name: column,
+    type: types[index],
+    nullable: true,
+  }));
+  const definition = define(execution, { ...shape.clauses, name, columns });
+  const input = batchesOf(execution, convertOutput(query, types));
+  const load = { format: { kind: 'batches' }, fields: definition.columns, input, clock } as const;
+  const written = await transactions.createAndWrite(database, definition, load, { ifNotExists, signal });
+  return written ? outcomeOf(written) : DONE;
+}
+
+export async function createView(execution: Execution, statement: CreateView): Promise<void> {
+  const { view, query, sql, comment } = statement;
+  const names = columnNamesOf(
+    execution.binder.query(query),
+    statement.columns?.map(({ name }) => name),
+  );
+  const columns = statement.columns ?? names.map((name) => ({ name, comment: '' }));
+  const defaultDatabase = execution.session.database;
+  await execution.services.catalog.createView(
+    { kind: 'view', ...execution.resolve(view), columns, sql, defaultDatabase, comment, createdAt: Date.now() },
+    statement,
+  );
+}

@@ -1,0 +1,40 @@
+// DESC and SHOW COLUMNS.
+import { formatValue } from '../../core/text.ts';
+import { formatType } from '../../core/types.ts';
+import { Binder } from '../../plan/bind/bind.ts';
+import { parseQueryText } from '../../sql/parse.ts';
+import { quoteIdentifier } from '../../sql/quote.ts';
+import type { ColumnDefinition } from '../catalog/definition.ts';
+import { renderNow } from '../catalog/show-create.ts';
+import type { Relation } from '../state/state.ts';
+import type { Execution } from './execution.ts';
+import type { Listing } from './outcome.ts';
+
+/** A view's columns have the types that its query gives now. */
+export function describeColumns(execution: Execution, relation: Relation): readonly ColumnDefinition[] {
+  if (relation.kind === 'table') return relation.definition.columns;
+  const sql = `SELECT * FROM ${quoteIdentifier(relation.database)}.${quoteIdentifier(relation.name)}`;
+  const { output } = new Binder(sql, execution.bindContext()).query(parseQueryText(sql));
+  return relation.columns.map((column, id) => ({ ...column, id, type: output[id].type, nullable: true }));
+}
+
+function defaultText({ default: fallback, type }: ColumnDefinition): string | null {
+  if (!fallback) return null;
+  return fallback.kind === 'now' ? renderNow(type) : formatValue(fallback.value, type);
+}
+
+export function listColumns(execution: Execution, relation: Relation, full: boolean): Listing {
+  const keyCount = relation.kind === 'table' ? relation.definition.keyCount : 0;
+  const rows = describeColumns(execution, relation).map((column, index) => {
+    const isKey = index < keyCount;
+    const facts = [
+      column.nullable ? 'Yes' : 'No',
+      String(isKey),
+      defaultText(column),
+      isKey || relation.kind === 'view' ? '' : 'NONE',
+    ];
+    return [column.name, formatType(column.type), ...(full ? [null, ...facts, '', column.comment] : facts)];
+  });
+  const facts = ['Null', 'Key', 'Default', 'Extra'];
+  return { columns: ['Field', 'Type', ...(full ? ['Collation', ...facts, 'Privileges', 'Comment'] : facts)], rows };
+}

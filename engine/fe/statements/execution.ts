@@ -1,0 +1,87 @@
+// One statement while it runs: what it may look up, how it is stopped, and what it holds meanwhile.
+import { NeriteError } from '../../core/errors.ts';
+import { BIGINT, NULL_TYPE } from '../../core/types.ts';
+import { Binder } from '../../plan/bind/bind.ts';
+import { textLiteral } from '../../plan/bind/literals.ts';
+import type { BindContext } from '../../plan/catalog.ts';
+import { literal } from '../../proto/expression.ts';
+import type { TableName } from '../../sql/syntax.ts';
+import type { RelationName } from '../catalog/catalog.ts';
+import { snapshotOf } from '../catalog/snapshot.ts';
+import type { Services } from '../services.ts';
+import type { Session } from '../session/session.ts';
+import { variableNamed } from '../session/variables.ts';
+import type { Table } from '../state/state.ts';
+
+const WARNING_CODE = 1105;
+
+export class Execution {
+  readonly services: Services;
+  readonly session: Session;
+  readonly controller = new AbortController();
+  readonly binder: Binder;
+  readonly clock: { readonly now: number; readonly timeZone: string };
+  /** The tables that the statement has looked up, whose tablets must outlast it. */
+  readonly tables = new Set<Table>();
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(services: Services, session: Session, sql = '') {
+    this.services = services;
+    this.session = session;
+    this.clock = { now: Date.now(), timeZone: session.variables.text('time_zone') };
+    this.binder = new Binder(sql, this.bindContext());
+  }
+
+  get signal(): AbortSignal {
+    return this.controller.signal;
+  }
+
+  bindContext(): BindContext {
+    const { services, session } = this;
+    return {
+      ...this.clock,
+      database: session.database,
+      user: session.client.user,
+      connectionId: session.client.id,
+      relation: (database, name) => {
+        const relation = services.catalog.relation(database, name);
+        if (relation.kind === 'table') this.tables.add(relation);
+        return snapshotOf(relation);
+      },
+      systemVariable(name, scope) {
+        const value = (scope === 'global' ? services.sessions.globals : session.variables).get(variableNamed(name));
+        return typeof value === 'string' ? textLiteral(value) : literal(value, BIGINT);
+      },
+      userVariable: (name) => session.userVariables.get(name.toLowerCase()) ?? literal(null, NULL_TYPE),
+    };
+  }
+
+  databaseOr(named: string | undefined): string {
+    const database = named ?? this.session.database;
+    if (database !== undefined) return database;
+    throw new NeriteError('noDatabaseSelected', 'No database is selected. Run USE, or name one in the statement.');
+  }
+
+  resolve({ database, name }: TableName): RelationName {
+    return { database: this.databaseOr(database), name };
+  }
+
+  warn(...messages: readonly string[]): void {
+    for (const message of messages) this.session.notices.push({ level: 'Warning', code: WARNING_CODE, message });
+  }
+
+  limitTime(variable: 'query_timeout' | 'insert_timeout'): void {
+    const seconds = this.session.variables.number(variable);
+    const stop = (): void =>
+      this.controller.abort(new NeriteError('timeout', `The statement took over ${seconds} s. Raise ${variable}.`));
+    this.#timer = setTimeout(stop, seconds * 1000);
+  }
+
+  /** Stops whatever it started and did not finish. */
+  end(): void {
+    clearTimeout(this.#timer);
+    this.controller.abort(ENDED);
+  }
+}
+
+const ENDED = new NeriteError('cancelled', 'The statement has ended.');

@@ -1,0 +1,95 @@
+// INSERT ... VALUES and INSERT ... SELECT, each one transaction.
+import { NeriteError } from '../../core/errors.ts';
+import type { Value } from '../../core/values.ts';
+import { convertOutput } from '../../plan/bind/bind.ts';
+import type { WireBatch } from '../../proto/batch.ts';
+import type { Insert } from '../../sql/statements.ts';
+import type { Query, Term, ValuesList } from '../../sql/syntax.ts';
+import { BATCH_ROWS } from '../../vector/vector.ts';
+import { batchOfRows } from '../../vector/wire.ts';
+import { columnsNamed } from '../catalog/columns.ts';
+import type { ColumnDefinition } from '../catalog/definition.ts';
+import { defaultValueOf } from '../txn/load-plan.ts';
+import type { Written } from '../txn/transactions.ts';
+import type { Execution } from './execution.ts';
+import type { Outcome } from './outcome.ts';
+import { batchesOf } from './query.ts';
+
+export async function insert(
+  execution: Execution,
+  { table: name, columns, query, partitions, label }: Insert,
+): Promise<Outcome> {
+  const { services, clock, signal } = execution;
+  execution.limitTime('insert_timeout');
+  const table = services.catalog.table(execution.databaseOr(name.database), name.name);
+  const fields = columns ? columnsNamed(table.definition.columns, columns, 'INSERT') : table.definition.columns;
+  const isPlainList =
+    query.body.kind === 'values' && query.ctes.length + query.orderBy.length === 0 && query.limit === undefined;
+  const input = isPlainList ? listedRows(execution, query.body, fields) : selectedRows(execution, query, fields);
+  const load = { format: { kind: 'batches' }, fields, partitionNames: partitions, input, clock } as const;
+  return outcomeOf(await services.transactions.write(table, load, { label, signal }));
+}
+
+/** Doris's clients read this text. */
+export const outcomeOf = ({ rowCount, label, isVisible, txnId }: Written): Outcome => ({
+  kind: 'done',
+  affectedRows: rowCount,
+  info: `{'label':'${label}', 'status':'${isVisible ? 'VISIBLE' : 'COMMITTED'}', 'txnId':'${txnId}'}`,
+});
+
+function selectedRows(
+  execution: Execution,
+  query: Query,
+  fields: readonly ColumnDefinition[],
+): AsyncIterable<WireBatch> {
+  const bound = execution.binder.query(query);
+  if (bound.output.length !== fields.length) {
+    throw new NeriteError(
+      'valueCount',
+      `The query gives ${bound.output.length} columns, but the INSERT takes ${fields.length}.`,
+    );
+  }
+  return batchesOf(
+    execution,
+    convertOutput(
+      bound,
+      fields.map(({ type }) => type),
+    ),
+  );
+}
+
+/** Each value goes straight to its column's type, without first meeting the others in its column at a common one. */
+async function* listedRows(
+  { binder, clock }: Execution,
+  { rows }: ValuesList,
+  fields: readonly ColumnDefinition[],
+): AsyncGenerator<WireBatch> {
+  const readRow = (terms: readonly Term[], number: number): Value[] => {
+    if (terms.length !== fields.length && terms.length > 0) {
+      throw new NeriteError(
+        'valueCount',
+        `Row ${number} has ${terms.length} values, but the INSERT takes ${fields.length}.`,
+      );
+    }
+    return fields.map((column, index) => {
+      const term = terms[index];
+      if (!term || term.kind === 'default') return defaultValueOf(column, clock);
+      try {
+        return binder.constant(term, 'VALUES', column.type).value;
+      } catch (error) {
+        if (!(error instanceof NeriteError)) throw error;
+        throw new NeriteError(
+          error.kind === 'invalid' ? 'badRow' : error.kind,
+          `Row ${number}, column ${column.name}: ${error.message}`,
+        );
+      }
+    });
+  };
+  const types = fields.map(({ type }) => type);
+  for (let from = 0; from < rows.length; from += BATCH_ROWS) {
+    yield batchOfRows(
+      rows.slice(from, from + BATCH_ROWS).map((terms, index) => readRow(terms, from + index + 1)),
+      types,
+    );
+  }
+}

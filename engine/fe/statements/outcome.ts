@@ -1,0 +1,41 @@
+// What a statement gives back.
+import { type DataType, STRING } from '../../core/types.ts';
+import type { Value } from '../../core/values.ts';
+import type { WireBatch } from '../../proto/batch.ts';
+import { BATCH_ROWS } from '../../vector/vector.ts';
+import { batchOfRows } from '../../vector/wire.ts';
+
+export interface ResultColumn {
+  readonly name: string;
+  readonly type: DataType;
+}
+
+export interface Rows {
+  readonly kind: 'rows';
+  readonly columns: readonly ResultColumn[];
+  /** A query runs as this is read. */
+  readonly batches: AsyncIterable<WireBatch> | Iterable<WireBatch>;
+}
+
+export type Outcome = Rows | { readonly kind: 'done'; readonly affectedRows: number; readonly info: string };
+
+export const DONE: Outcome = { kind: 'done', affectedRows: 0, info: '' };
+
+/** Rows that the FE has at hand. A column that is given as a bare name is text. */
+export interface Listing {
+  readonly columns: readonly (string | ResultColumn)[];
+  readonly rows: readonly (readonly Value[])[];
+}
+
+export const columnsOf = ({ columns }: Listing): ResultColumn[] =>
+  columns.map((column) => (typeof column === 'string' ? { name: column, type: STRING } : column));
+
+export function rowsOf(listing: Listing): Rows {
+  const columns = columnsOf(listing);
+  const types = columns.map(({ type }) => type);
+  const batches: WireBatch[] = [];
+  for (let from = 0; from < listing.rows.length; from += BATCH_ROWS) {
+    batches.push(batchOfRows(listing.rows.slice(from, from + BATCH_ROWS), types));
+  }
+  return { kind: 'rows', columns, batches };
+}

@@ -1,0 +1,132 @@
+// Runs one statement for a session, from its text to the delivery of its outcome.
+import { ERROR_KINDS, NeriteError, toNeriteError } from '../../core/errors.ts';
+import { parseStatement } from '../../sql/parse.ts';
+import type { Statement } from '../../sql/statements.ts';
+import type { Services } from '../services.ts';
+import type { Session } from '../session/session.ts';
+import { createTable, createView } from './create.ts';
+import { Execution } from './execution.ts';
+import { insert } from './insert.ts';
+import { DONE, type Outcome } from './outcome.ts';
+import { explain, select } from './query.ts';
+import { endTransaction, set } from './settings.ts';
+import { show } from './show.ts';
+
+const WRITES = new Set<Statement['kind']>([
+  'insert',
+  'createDatabase',
+  'dropDatabase',
+  'createTable',
+  'createView',
+  'drop',
+  'truncate',
+]);
+
+/** The statement lasts until `deliver` has resolved, since a query runs as its rows are read. */
+export async function runStatement<Result>(
+  services: Services,
+  session: Session,
+  sql: string,
+  deliver: (outcome: Outcome, signal: AbortSignal) => Promise<Result>,
+): Promise<Result> {
+  const { metrics, tablets, logger } = services;
+  const began = performance.now();
+  const execution = new Execution(services, session, sql);
+  const release = tablets.hold(execution.tables);
+  const earlierNotices = session.notices;
+  Object.assign(session, { running: { sql, controller: execution.controller }, changedAt: Date.now(), notices: [] });
+  metrics.requests.inc();
+  let statement: Statement | undefined;
+  try {
+    const parsed = parseStatement(sql);
+    statement = parsed.statement;
+    if (statement.kind === 'show' && ['warnings', 'errors'].includes(statement.subject.kind))
+      session.notices = earlierNotices;
+    else execution.warn(...parsed.warnings);
+    return await deliver(await perform(execution, statement), execution.signal);
+  } catch (thrown) {
+    const error = thrown instanceof RangeError && /call stack/.test(thrown.message) ? tooDeep() : toNeriteError(thrown);
+    if (!statement || statement.kind === 'query') metrics.queryErrors.inc();
+    if (error.kind === 'internal') logger.error({ err: error, sql: sql.slice(0, 2000) }, 'A statement failed');
+    session.notices.push({ level: 'Error', code: ERROR_KINDS[error.kind][0], message: error.message });
+    throw error;
+  } finally {
+    execution.end();
+    release();
+    Object.assign(session, { running: undefined, changedAt: Date.now() });
+    if (statement?.kind === 'query') {
+      metrics.queries.inc();
+      metrics.queryLatency.observe(performance.now() - began);
+    }
+  }
+}
+
+/** The parser limits each text's nesting, but views and subqueries add theirs together. */
+const tooDeep = (): NeriteError =>
+  new NeriteError('limitExceeded', 'The statement, with its views, nests too deeply to plan. Split it up.');
+
+async function perform(execution: Execution, statement: Statement): Promise<Outcome> {
+  const { session } = execution;
+  if (!WRITES.has(statement.kind)) return dispatch(execution, statement);
+  if (session.variables.isOn('transaction_read_only')) {
+    throw new NeriteError('readOnly', 'The session is read-only. SET transaction_read_only = OFF to write.');
+  }
+  const outcome = await dispatch(execution, statement);
+  session.writeCount++;
+  return outcome;
+}
+
+async function dispatch(execution: Execution, statement: Statement): Promise<Outcome> {
+  const { session, services } = execution;
+  const { catalog } = services;
+  switch (statement.kind) {
+    case 'query':
+      return select(execution, statement.query);
+    case 'explain':
+      return explain(execution, statement.query, statement.analyze);
+    case 'insert':
+      return insert(execution, statement);
+    case 'show':
+      return show(execution, statement.subject, statement.filter);
+    case 'createTable':
+      return createTable(execution, statement);
+    case 'createView':
+      await createView(execution, statement);
+      break;
+    case 'createDatabase':
+      await catalog.createDatabase(statement.name, statement);
+      break;
+    case 'dropDatabase':
+      await catalog.dropDatabase(statement.name, statement);
+      if (session.database === statement.name) session.database = undefined;
+      break;
+    case 'drop':
+      await catalog.dropRelations(
+        statement.what,
+        statement.names.map((name) => execution.resolve(name)),
+        statement,
+      );
+      break;
+    case 'truncate':
+      await catalog.truncateTable(
+        execution.databaseOr(statement.table.database),
+        statement.table.name,
+        statement.partitions,
+      );
+      break;
+    case 'use':
+      session.database = catalog.database(statement.database).name;
+      break;
+    case 'set':
+      await set(execution, statement.settings);
+      break;
+    case 'kill':
+      services.sessions.kill(statement.id, statement.target);
+      break;
+    case 'begin':
+    case 'commit':
+    case 'rollback':
+      endTransaction(execution, statement.kind);
+  }
+  return DONE;
+}

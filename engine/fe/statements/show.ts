@@ -1,0 +1,111 @@
+// SHOW. Listings have Doris's column names and order, without the columns that have no meaning here.
+import { BIGINT, INT } from '../../core/types.ts';
+import { quoteIdentifier } from '../../sql/quote.ts';
+import type { ShowFilter, ShowSubject } from '../../sql/statements.ts';
+import type { TableName } from '../../sql/syntax.ts';
+import { renderCreateTable, renderCreateView } from '../catalog/show-create.ts';
+import { VARIABLE_NAMES, variableNamed } from '../session/variables.ts';
+import type { Relation, Table } from '../state/state.ts';
+import { listColumns } from './describe.ts';
+import type { Execution } from './execution.ts';
+import { applyFilter } from './filter.ts';
+import { type Listing, type Rows, rowsOf } from './outcome.ts';
+import { listBackends, listFrontends, listPartitions, listTablets } from './show-storage.ts';
+
+const SHORT_STATEMENT_CHARACTERS = 100;
+
+export async function show(execution: Execution, subject: ShowSubject, filter: ShowFilter | undefined): Promise<Rows> {
+  const listing = await list(execution, subject);
+  return rowsOf(
+    filter
+      ? applyFilter(execution, listing, filter, subject.kind === 'variables' || subject.kind === 'columns')
+      : listing,
+  );
+}
+
+function list(execution: Execution, subject: ShowSubject): Listing | Promise<Listing> {
+  const { services, session } = execution;
+  const { catalog } = services;
+  const relationOf = ({ database, name }: TableName): Relation =>
+    catalog.relation(execution.databaseOr(database), name);
+  const tableOf = ({ database, name }: TableName): Table => catalog.table(execution.databaseOr(database), name);
+  switch (subject.kind) {
+    case 'databases':
+      return { columns: ['Database'], rows: catalog.databaseNames().map((name) => [name]) };
+    case 'tables': {
+      const { name: database, relations } = catalog.database(execution.databaseOr(subject.database));
+      const typeOf = (name: string): string[] =>
+        subject.full ? [relations.get(name)?.kind === 'view' ? 'VIEW' : 'BASE TABLE'] : [];
+      const columns = [`Tables_in_${database}`, ...(subject.full ? ['Table_type'] : [])];
+      return { columns, rows: [...relations.keys()].sort().map((name) => [name, ...typeOf(name)]) };
+    }
+    case 'columns':
+      return listColumns(execution, relationOf(subject.table), subject.full);
+    case 'create': {
+      const relation = relationOf(subject.table);
+      if (relation.kind === 'view')
+        return { columns: ['View', 'Create View'], rows: [[relation.name, renderCreateView(relation)]] };
+      return { columns: ['Table', 'Create Table'], rows: [[relation.name, renderCreateTable(relation.definition)]] };
+    }
+    case 'createDatabase': {
+      const { name } = catalog.database(subject.database);
+      return { columns: ['Database', 'Create Database'], rows: [[name, `CREATE DATABASE ${quoteIdentifier(name)}`]] };
+    }
+    case 'variables': {
+      const variables = subject.scope === 'global' ? services.sessions.globals : session.variables;
+      return {
+        columns: ['Variable_name', 'Value'],
+        rows: VARIABLE_NAMES.map((name) => [name, variables.text(variableNamed(name))]),
+      };
+    }
+    case 'warnings':
+    case 'errors': {
+      const notices = session.notices.filter(({ level }) => subject.kind === 'warnings' || level === 'Error');
+      return {
+        columns: ['Level', { name: 'Code', type: INT }, 'Message'],
+        rows: notices.map(({ level, code, message }) => [level, code, message]),
+      };
+    }
+    case 'processlist':
+      return listSessions(execution, subject.full);
+    case 'partitions':
+      return listPartitions(execution, tableOf(subject.table));
+    case 'tablets':
+      return listTablets(execution, tableOf(subject.table));
+    case 'backends':
+      return listBackends(execution);
+    case 'frontends':
+      return listFrontends(execution);
+  }
+}
+
+function listSessions({ services, session: own }: Execution, full: boolean): Listing {
+  const rows = services.sessions.list().map((session) => {
+    const { client, database, running, changedAt } = session;
+    const text = running && (full ? running.sql : running.sql.slice(0, SHORT_STATEMENT_CHARACTERS));
+    const seconds = BigInt(Math.max(0, Math.floor((Date.now() - changedAt) / 1000)));
+    return [
+      session === own ? 'Yes' : 'No',
+      client.id,
+      client.user,
+      client.address,
+      database ?? null,
+      running ? 'Query' : 'Sleep',
+      seconds,
+      text ?? null,
+    ];
+  });
+  return {
+    columns: [
+      'CurrentConnected',
+      { name: 'Id', type: INT },
+      'User',
+      'Host',
+      'Db',
+      'Command',
+      { name: 'Time', type: BIGINT },
+      'Info',
+    ],
+    rows,
+  };
+}

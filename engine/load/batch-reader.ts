@@ -1,0 +1,79 @@
+// Copies the rows of an INSERT, which already have their columns' types, into a write buffer.
+import type { WireBatch, WireColumn } from '../proto/batch.ts';
+import { type Vector, WIDTH } from '../vector/vector.ts';
+import { wireReader } from '../vector/wire.ts';
+import { type BadRow, doesNotFit, earlierOf, maxBytesOf, nullNotAllowed } from './bad-row.ts';
+import { CHUNK_BYTES, MAX_RECORD_BYTES } from './limits.ts';
+import type { RowSink, Target } from './row-sink.ts';
+
+/** What a reader waits for: room in the buffer. */
+export interface Room {
+  readonly rows: number;
+  readonly textBytes: number;
+}
+
+/** `extent` is the rows or the lines that the input had. */
+export type Reading = Generator<Room, { readonly extent: number } | { readonly badRow: BadRow }>;
+
+function endsOf({ values }: WireColumn): (row: number) => number {
+  const view = new DataView(values.buffer, values.byteOffset, values.byteLength);
+  return (row) => (row < 0 ? 0 : view.getUint32(row * 4, true));
+}
+
+export function* readBatch(sink: RowSink, { columns, rowCount }: WireBatch): Reading {
+  const texts = columns.filter(({ text }) => text).map(endsOf);
+  const textBetween = (from: number, to: number): number =>
+    texts.reduce((sum, endOf) => sum + endOf(to - 1) - endOf(from - 1), 0);
+  for (let from = 0; from < rowCount; ) {
+    let rows = Math.min(rowCount - from, sink.buffer.capacity);
+    while (rows > 1 && textBetween(from, from + rows) > CHUNK_BYTES) rows >>= 1;
+    const textBytes = textBetween(from, from + rows);
+    if (textBytes > MAX_RECORD_BYTES)
+      return { badRow: { position: from, problem: `it has over ${MAX_RECORD_BYTES >> 20} MB of text.` } };
+    yield { rows, textBytes };
+    const misfit = sink.targets
+      .map((target) => copyColumn(sink, target, columns[target.field], from, rows))
+      .reduce(earlierOf, undefined);
+    const badRow = sink.accept(misfit?.position ?? rows) ?? misfit;
+    if (badRow) return { badRow: { ...badRow, position: from + badRow.position } };
+    from += rows;
+  }
+  return { extent: rowCount };
+}
+
+function copyColumn(sink: RowSink, target: Target, source: WireColumn, from: number, rows: number): BadRow | undefined {
+  const { arena, types } = sink.buffer;
+  const vector = sink.buffer.tail(target.index);
+  const nulls = source.nulls?.subarray(from, from + rows);
+  if (vector.nulls && nulls) arena.bytes.set(nulls, vector.nulls);
+  else if (vector.nulls) arena.zero(vector.nulls, rows);
+  const firstNull = !vector.nulls && nulls ? nulls.indexOf(1) : -1;
+  const forbidden = firstNull < 0 ? undefined : nullNotAllowed(target.column, firstNull);
+  if (types[target.index] === 'text') return earlierOf(forbidden, copyText(sink, target, source, vector, from, rows));
+  const width = WIDTH[types[target.index]];
+  arena.bytes.set(source.values.subarray(from * width, (from + rows) * width), vector.values);
+  return forbidden;
+}
+
+function copyText(
+  { buffer }: RowSink,
+  { column }: Target,
+  source: WireColumn,
+  { values }: Vector,
+  from: number,
+  rows: number,
+): BadRow | undefined {
+  const { u32, bytes } = buffer.arena;
+  const endOf = endsOf(source);
+  const [first, last, maxBytes] = [endOf(from - 1), endOf(from + rows - 1), maxBytesOf(column)];
+  const address = buffer.allocate(last - first);
+  bytes.set(source.text?.subarray(first, last) ?? [], address);
+  for (let row = 0, start = first; row < rows; row++) {
+    const end = endOf(from + row);
+    if (end - start > maxBytes) return doesNotFit(column, row, String(wireReader(source, column.type)(from + row)));
+    u32[values / 4 + row * 2] = address + start - first;
+    u32[values / 4 + row * 2 + 1] = end - start;
+    start = end;
+  }
+  return undefined;
+}

@@ -1,0 +1,109 @@
+// Cuts a stream of CSV into chunks of whole records, for the workers to parse side by side.
+import { NeriteError } from '../../core/errors.ts';
+import type { CsvFormat } from '../../proto/backend.ts';
+import { Arena } from '../../wasm/arena.ts';
+import { CHUNK_BYTES, MAX_CHUNK_BYTES, MAX_RECORD_BYTES } from '../limits.ts';
+import { CURSOR, tokenizerFor } from './tokenizer.ts';
+
+const UTF8_MARK = Buffer.of(0xef, 0xbb, 0xbf);
+const OTHER_MARKS = [
+  { mark: Buffer.of(0xff, 0xfe), what: 'UTF-16 text' },
+  { mark: Buffer.of(0xfe, 0xff), what: 'UTF-16 text' },
+  { mark: Buffer.of(0x1f, 0x8b, 0x08), what: 'compressed with gzip' },
+  { mark: Buffer.from('PK\x03\x04'), what: 'a zip archive or a spreadsheet' },
+];
+
+/** Used only within one call, so all loads share it. */
+let scanning: { readonly arena: Arena; readonly cursor: number; readonly input: number } | undefined;
+
+export class RecordSplitter {
+  /** The lines that were dropped before the first chunk. */
+  skippedLines = 0;
+  readonly #format: CsvFormat;
+  readonly #chunkBytes: number;
+  #pieces: Uint8Array[] = [];
+  #bytes = 0;
+  #freshBytes = 0;
+  #recordsToSkip: number;
+  #hasBegun = false;
+
+  constructor(format: CsvFormat, chunkBytes = CHUNK_BYTES) {
+    this.#format = format;
+    this.#chunkBytes = chunkBytes;
+    this.#recordsToSkip = format.skipLines;
+  }
+
+  /** Each chunk has a buffer of its own, which can be transferred. */
+  *push(input: Uint8Array): Generator<Uint8Array> {
+    for (let from = 0; from < input.length; from += this.#chunkBytes) {
+      const piece = input.subarray(from, from + this.#chunkBytes);
+      this.#pieces.push(piece);
+      this.#bytes += piece.length;
+      this.#freshBytes += piece.length;
+      if (this.#freshBytes >= this.#chunkBytes && this.#bytes > UTF8_MARK.length) yield* this.#cut(false);
+    }
+  }
+
+  finish(): Generator<Uint8Array> {
+    return this.#cut(true);
+  }
+
+  *#cut(isLast: boolean): Generator<Uint8Array> {
+    let bytes = this.#joinPieces();
+    if (!this.#hasBegun) bytes = withoutMark(bytes);
+    this.#hasBegun = true;
+    if (this.#recordsToSkip > 0) {
+      const { end, records, lines } = this.#scan(bytes, isLast, this.#recordsToSkip);
+      this.#recordsToSkip -= records;
+      this.skippedLines += lines;
+      bytes = bytes.subarray(end);
+    }
+    const end = this.#recordsToSkip > 0 ? 0 : isLast ? bytes.length : this.#endOfLastRecord(bytes);
+    const rest = Buffer.from(bytes.subarray(end));
+    [this.#pieces, this.#bytes, this.#freshBytes] = [[rest], rest.length, 0];
+    if (end > 0) yield bytes.subarray(0, end);
+    if (rest.length > MAX_RECORD_BYTES) {
+      throw new NeriteError(
+        'badRow',
+        `A record is over ${MAX_RECORD_BYTES >> 20} MB. Check line_delimiter, and look for a quote that is not closed.`,
+      );
+    }
+  }
+
+  #joinPieces(): Buffer {
+    const joined = Buffer.allocUnsafeSlow(this.#bytes);
+    let end = 0;
+    for (const piece of this.#pieces) {
+      joined.set(piece, end);
+      end += piece.length;
+    }
+    return joined;
+  }
+
+  #endOfLastRecord(bytes: Buffer): number {
+    const { enclose, lineDelimiter } = this.#format;
+    // Otherwise, what a byte means depends on all that came before it.
+    if (enclose === undefined && lineDelimiter.length === 1) return bytes.lastIndexOf(lineDelimiter[0]) + 1;
+    return this.#scan(bytes, false, bytes.length).end;
+  }
+
+  #scan(bytes: Buffer, isLast: boolean, most: number): { end: number; records: number; lines: number } {
+    if (!scanning) {
+      const arena = Arena.create(MAX_CHUNK_BYTES + CHUNK_BYTES);
+      scanning = { arena, cursor: arena.allocate(CURSOR.bytes), input: arena.allocate(MAX_CHUNK_BYTES) };
+    }
+    const { arena, cursor, input } = scanning;
+    arena.bytes.set(bytes, input);
+    arena.u32.set([input, 0], cursor / 4);
+    const records = tokenizerFor(this.#format, arena).skip(cursor, input + bytes.length, Number(isLast), most);
+    const [position, lines] = [CURSOR.position, CURSOR.lines].map((field) => arena.u32[(cursor + field) / 4]);
+    return { end: position - input, records, lines };
+  }
+}
+
+function withoutMark(bytes: Buffer): Buffer {
+  const startsWith = (mark: Buffer): boolean => bytes.subarray(0, mark.length).equals(mark);
+  const other = OTHER_MARKS.find(({ mark }) => startsWith(mark));
+  if (other) throw new NeriteError('badRow', `The input is ${other.what}. Send CSV in UTF-8.`);
+  return startsWith(UTF8_MARK) ? bytes.subarray(UTF8_MARK.length) : bytes;
+}

@@ -1,0 +1,104 @@
+// Takes rows that a reader has put after the buffer's last: adds the columns that the input lacks, and routes them.
+import { randomInt } from 'node:crypto';
+import type { ColumnSchema, TableLayout } from '../core/schema.ts';
+import { describeValue } from '../functions/cast.ts';
+import type { LoadRequest } from '../proto/backend.ts';
+import { getRow, setRow } from '../vector/access.ts';
+import { BATCH_ROWS, type Vector, WIDTH } from '../vector/vector.ts';
+import type { BadRow } from './bad-row.ts';
+import { BucketHashes } from './bucket-hashes.ts';
+import { NO_PARTITION, PartitionSearch } from './partition-search.ts';
+import type { WriteBuffer } from './write-buffer.ts';
+
+/** A column that an input field fills. */
+export interface Target {
+  readonly field: number;
+  readonly column: ColumnSchema;
+  /** Its position in the buffer. */
+  readonly index: number;
+}
+
+export class RowSink {
+  readonly buffer: WriteBuffer;
+  readonly targets: readonly Target[];
+  /** In the order that the buffer's `tablets` count them. */
+  readonly tabletIds: readonly number[];
+  readonly #layout: TableLayout;
+  readonly #defaults: readonly { readonly index: number; readonly value: Vector }[];
+  readonly #partitionColumns: readonly number[];
+  readonly #bucketColumns: readonly number[];
+  readonly #search: PartitionSearch | undefined;
+  readonly #hashes: BucketHashes;
+  readonly #partitions = new Int32Array(BATCH_ROWS);
+  readonly #firstTablets: readonly number[];
+  /** Stands in for the hash under random distribution, where a buffer's rows stay together. */
+  #draw = randomInt(2 ** 30);
+
+  constructor(buffer: WriteBuffer, { layout, fields, defaults }: LoadRequest) {
+    const { schema, partitions, distribution } = layout;
+    const indexes = new Map(schema.columns.map(({ id }, index) => [id, index]));
+    const indexOf = (id: number): number => indexes.get(id) as number;
+    this.buffer = buffer;
+    this.#layout = layout;
+    this.targets = fields.flatMap((id, field) =>
+      id === null ? [] : [{ field, index: indexOf(id), column: schema.columns[indexOf(id)] }],
+    );
+    this.#defaults = Object.entries(defaults).map(([id, given]) => {
+      const index = indexOf(Number(id));
+      const value = buffer.allocateVector(buffer.types[index], true, 1);
+      setRow(buffer.arena, buffer.types[index], value, 0, given, buffer);
+      return { index, value };
+    });
+    this.tabletIds = partitions.flatMap(({ tabletIds }) => tabletIds);
+    let tabletCount = 0;
+    this.#firstTablets = partitions.map(({ tabletIds }) => {
+      tabletCount += tabletIds.length;
+      return tabletCount - tabletIds.length;
+    });
+    this.#partitionColumns = layout.partitionColumnIds.map(indexOf);
+    this.#bucketColumns = distribution.kind === 'hash' ? distribution.columnIds.map(indexOf) : [];
+    this.#search =
+      this.#partitionColumns.length > 0 ? new PartitionSearch(buffer, partitions, this.#partitionColumns) : undefined;
+    this.#hashes = new BucketHashes(buffer);
+    buffer.keepAllocations();
+  }
+
+  /** At most BATCH_ROWS. */
+  accept(count: number): BadRow | undefined {
+    const { buffer } = this;
+    const { arena } = buffer;
+    for (const { index, value } of this.#defaults) {
+      const [{ values, nulls }, width] = [buffer.tail(index), WIDTH[buffer.types[index]]];
+      arena.slice(values, count * width).fill(arena.slice(value.values, width));
+      if (nulls) arena.slice(nulls, count).fill(arena.bytes[value.nulls]);
+    }
+    this.#search?.find(count, this.#partitions);
+    const { schema, partitions } = this.#layout;
+    const hashed = this.#bucketColumns.map((index) => ({
+      type: schema.columns[index].type,
+      vector: buffer.tail(index),
+    }));
+    const hashes = hashed.length > 0 ? this.#hashes.of(hashed, count) : undefined;
+    if (buffer.rowCount === 0) this.#draw++;
+    const first = buffer.tablets / 4 + buffer.rowCount;
+    for (let row = 0; row < count; row++) {
+      const partition = this.#partitions[row];
+      if (partition === NO_PARTITION) return this.#homeless(row);
+      arena.u32[first + row] =
+        this.#firstTablets[partition] + ((hashes ? hashes[row] : this.#draw) % partitions[partition].tabletIds.length);
+    }
+    buffer.rowCount += count;
+    return undefined;
+  }
+
+  #homeless(row: number): BadRow {
+    const { buffer } = this;
+    const columns = this.#partitionColumns.map((index) => this.#layout.schema.columns[index]);
+    const values = this.#partitionColumns.map((index, position) => {
+      const value = getRow(buffer.arena, buffer.types[index], buffer.tail(index), row);
+      return value === null ? 'NULL' : describeValue(value, columns[position].type);
+    });
+    const problem = `${values.join(', ')} is in no partition that this load may write to. See SHOW PARTITIONS.`;
+    return { position: row, column: columns.map(({ name }) => name).join(', '), problem };
+  }
+}

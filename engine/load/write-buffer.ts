@@ -1,0 +1,83 @@
+// The rows of one load that a worker holds until it writes them, in a fixed region of its arena.
+import { NeriteError } from '../core/errors.ts';
+import type { TabletSchema } from '../core/schema.ts';
+import { type PhysicalType, physicalTypeOf } from '../core/types.ts';
+import { PADDING, type Vector, WIDTH } from '../vector/vector.ts';
+import type { Arena } from '../wasm/arena.ts';
+import { MAX_CHUNK_BYTES } from './limits.ts';
+import { SORT_BYTES_PER_ROW } from './sort.ts';
+
+/** For partition bounds, default values and the padding of each column. */
+const SETTINGS_BYTES = 32 << 20;
+
+/** It is not known ahead whether rows or text will fill a buffer, so its region has room for either. */
+export const regionBytes = (bufferBytes: number): number => 2 * bufferBytes + MAX_CHUNK_BYTES + SETTINGS_BYTES;
+
+export class WriteBuffer {
+  readonly arena: Arena;
+  readonly types: readonly PhysicalType[];
+  /** One for each column of the schema. */
+  readonly vectors: readonly Vector[];
+  /** The index of each row's tablet among the table's, as an i32. */
+  readonly tablets: number;
+  readonly capacity: number;
+  rowCount = 0;
+  readonly #bytes: number;
+  readonly #rowBytes: number;
+  readonly #end: number;
+  #free: number;
+  #textStart = 0;
+
+  constructor(arena: Arena, region: number, bytes: number, { columns }: TabletSchema) {
+    this.arena = arena;
+    this.#bytes = bytes;
+    this.#free = region;
+    this.#end = region + regionBytes(bytes);
+    this.types = columns.map(({ type }) => physicalTypeOf(type));
+    this.#rowBytes = this.types.reduce((sum, type) => sum + WIDTH[type] + 1, 4 + SORT_BYTES_PER_ROW);
+    this.capacity = Math.ceil(bytes / this.#rowBytes);
+    this.vectors = columns.map(({ nullable }, index) =>
+      this.allocateVector(this.types[index], nullable, this.capacity),
+    );
+    this.tablets = this.allocateVector('i32', false, this.capacity).values;
+    this.keepAllocations();
+  }
+
+  /** Whether this many more rows, with this much text, are within its size. An empty buffer takes any text. */
+  hasRoom(rows: number, textBytes: number): boolean {
+    const used = this.rowCount * this.#rowBytes + this.#free - this.#textStart;
+    return this.rowCount + rows <= this.capacity && (this.rowCount === 0 || used + textBytes <= this.#bytes);
+  }
+
+  /** The vector of a column from the first free row on. */
+  tail(column: number): Vector {
+    const { values, nulls } = this.vectors[column];
+    return { values: values + this.rowCount * WIDTH[this.types[column]], nulls: nulls && nulls + this.rowCount };
+  }
+
+  allocate(bytes: number): number {
+    if (this.#free + bytes + PADDING > this.#end) {
+      throw new NeriteError(
+        'limitExceeded',
+        "The table's partition bounds and default values are too large to load by.",
+      );
+    }
+    this.#free += bytes;
+    return this.#free - bytes;
+  }
+
+  allocateVector(type: PhysicalType, nullable: boolean, rows: number): Vector {
+    this.allocate((PADDING - (this.#free % PADDING)) % PADDING);
+    return { values: this.allocate(rows * WIDTH[type] + PADDING), nulls: nullable ? this.allocate(rows + PADDING) : 0 };
+  }
+
+  /** What has been allocated so far outlasts `clear`. */
+  keepAllocations(): void {
+    this.#textStart = this.#free;
+  }
+
+  clear(): void {
+    this.rowCount = 0;
+    this.#free = this.#textStart;
+  }
+}

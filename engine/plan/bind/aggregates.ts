@@ -1,0 +1,164 @@
+// Collects a SELECT's groups and aggregates, and plans them.
+import { NeriteError } from '../../core/errors.ts';
+import { BIGINT, INT } from '../../core/types.ts';
+import { resolveAggregate } from '../../functions/aggregates.ts';
+import { and, call, caseOf, coalesce } from '../../functions/build.ts';
+import {
+  type ColumnId,
+  type ColumnReference,
+  childrenOf,
+  type Expression,
+  expressionKey,
+  literal,
+  referenceTo,
+} from '../../proto/expression.ts';
+import type { Projection } from '../../proto/operators.ts';
+import type { CallTerm } from '../../sql/syntax.ts';
+import { describeCall, describeExpression } from '../describe.ts';
+import { restoreEmptyGroups } from '../empty-groups.ts';
+import { isConstant, readsAny, replacerFor } from '../expressions.ts';
+import type { Aggregate, IdSource, LogicalAggregateCall, LogicalPlan } from '../logical.ts';
+import { idsOf, joined } from '../tree.ts';
+import { attach, columnsGiven, type Subquery } from './subqueries.ts';
+import { bindSortKey, bindTerm, type Site } from './terms.ts';
+
+const MAX_GROUPING_ARGUMENTS = 62;
+
+export class Aggregates {
+  /** Those in group keys and in aggregates' arguments, which run for each row of the input. */
+  readonly subqueries: Subquery[] = [];
+  readonly #ids: IdSource;
+  readonly #inputColumns: ReadonlySet<ColumnId>;
+  readonly #groups = new Map<string, Projection>();
+  readonly #calls = new Map<string, LogicalAggregateCall>();
+  /** The group columns of each grouping set. */
+  #sets: readonly ReadonlySet<ColumnId>[] | undefined;
+  readonly #setNumber: ColumnReference;
+
+  constructor(ids: IdSource, input: LogicalPlan) {
+    this.#ids = ids;
+    this.#inputColumns = idsOf(input);
+    this.#setNumber = ids.column('grouping set', INT);
+  }
+
+  get isUsed(): boolean {
+    return this.#sets !== undefined || this.#calls.size > 0;
+  }
+
+  isGroupKey(expression: Expression): boolean {
+    return this.#groups.has(expressionKey(expression));
+  }
+
+  addGroupKey(expression: Expression): ColumnReference {
+    const key = expressionKey(expression);
+    const column = this.#groups.get(key)?.column ?? this.#ids.column(describeExpression(expression), expression.type);
+    this.#groups.set(key, { column, expression });
+    return referenceTo(column);
+  }
+
+  groupBy(sets: readonly (readonly ColumnReference[])[]): void {
+    this.#sets = sets.map((set) => new Set(set.map(({ id }) => id)));
+  }
+
+  bind(term: CallTerm, outside: Site): Expression {
+    const clause = `the arguments of ${term.name}`;
+    const site: Site = { ...outside, clause, subqueries: this.subqueries, aggregates: undefined, windows: undefined };
+    const args = term.args.map((arg) => bindTerm(arg, site));
+    if (term.name.startsWith('grouping')) return this.#bindGrouping(term.name, args);
+
+    const { inputs, distinct, ordered, lower } = resolveAggregate(term.name, args);
+    const own = new Set([...this.#inputColumns, ...this.subqueries.flatMap(columnsGiven)]);
+    if (!inputs.every(isConstant) && !inputs.some((input) => readsAny(input, own))) {
+      throw new NeriteError('unsupported', `An aggregate of an outer query's columns alone is not supported here.`);
+    }
+    const isDistinct = distinct === 'always' || (distinct === 'optional' && term.distinct);
+    if (isDistinct && inputs.length === 0) throw new NeriteError('invalid', 'DISTINCT needs a value, not *.');
+    const orderBy = term.orderBy?.map((item) => bindSortKey(item, site)) ?? [];
+    const modifiers = {
+      distinctOn: isDistinct ? inputs : undefined,
+      orderBy: ordered && orderBy.length > 0 ? orderBy : undefined,
+      filter: term.filter && and([bindTerm(term.filter, site)]),
+    };
+    return lower(inputs, (name, args, type) => {
+      const key = expressionKey({ kind: 'call', type, name, args, ...modifiers });
+      const column = this.#calls.get(key)?.column ?? this.#ids.column(describeCall({ name, args, ...modifiers }), type);
+      this.#calls.set(key, { column, name, args, ...modifiers });
+      return referenceTo(column);
+    });
+  }
+
+  /** Returns a function that rewrites an expression over input rows into one over groups. */
+  regrouper(): (expression: Expression) => Expression {
+    const replace = replacerFor([...this.#groups.values()]);
+    const check = (part: Expression): void => {
+      if (part.kind !== 'column' || !this.#inputColumns.has(part.id)) return childrenOf(part).forEach(check);
+      throw new NeriteError(
+        'notGrouped',
+        `Column '${part.name}' is neither in GROUP BY nor in an aggregate. Group by it, or use any_value(${part.name}).`,
+      );
+    };
+    return (expression) => {
+      const regrouped = replace(expression);
+      check(regrouped);
+      return regrouped;
+    };
+  }
+
+  plan(rows: LogicalPlan): LogicalPlan {
+    const input = attach(rows, this.subqueries);
+    const groups = [...this.#groups.values()];
+    const aggregates = [...this.#calls.values()];
+    const sets = this.#sets ?? [];
+    if (sets.length < 2) return { kind: 'aggregate', input, groups, aggregates };
+
+    // Each row is repeated for each set, with NULL for the keys that the set lacks.
+    const keys = [...groups.map(({ column }) => column), this.#setNumber];
+    const columns = keys.map(({ name, type }) => this.#ids.column(name, type));
+    const variants = sets.map((set, number) => [
+      ...groups.map(({ column, expression }) => (set.has(column.id) ? expression : literal(null, column.type))),
+      literal(number, INT),
+    ]);
+    const repeatedKeys = keys.map((column, index) => ({ column, expression: columns[index] }));
+    const repeat: LogicalPlan = { kind: 'repeat', input, columns, variants };
+    return this.#withTotals({ kind: 'aggregate', input: repeat, groups: repeatedKeys, aggregates }, sets);
+  }
+
+  /** An empty grouping set gives its row even when there is no input. */
+  #withTotals(aggregate: Aggregate, sets: readonly ReadonlySet<ColumnId>[]): LogicalPlan {
+    const rows = sets.flatMap((set, number) => (set.size === 0 ? [[literal(number, INT)]] : []));
+    if (rows.length === 0) return aggregate;
+    const [found, expected] = [0, 1].map(() => this.#ids.column(this.#setNumber.name, INT));
+    const groups = aggregate.groups.map((group) =>
+      group.column === this.#setNumber ? { ...group, column: found } : group,
+    );
+    const totals: LogicalPlan = { kind: 'values', columns: [expected], rows };
+    return restoreEmptyGroups(
+      { ...aggregate, groups },
+      this.#ids,
+      (grouped) => joined('full', grouped, totals, [call('equal', found, expected)]),
+      [{ column: this.#setNumber, expression: coalesce([found, expected]) }],
+    );
+  }
+
+  /** A bit for each argument, the last one lowest, set where the row's grouping set lacks that key. */
+  #bindGrouping(name: string, args: readonly Expression[]): Expression {
+    const keys = args.flatMap((arg) => this.#groups.get(expressionKey(arg))?.column.id ?? []);
+    if (!this.#sets || keys.length === 0 || keys.length < args.length || keys.length > MAX_GROUPING_ARGUMENTS) {
+      throw new NeriteError(
+        'invalid',
+        `Function ${name} takes from 1 to ${MAX_GROUPING_ARGUMENTS} keys of the GROUP BY.`,
+      );
+    }
+    const [otherwise, ...others] = this.#sets.map((set) =>
+      literal(
+        keys.reduce((bits, id) => bits * 2n + (set.has(id) ? 0n : 1n), 0n),
+        BIGINT,
+      ),
+    );
+    const branches = others.map((result, index) => ({
+      condition: call('equal', this.#setNumber, literal(index + 1, INT)),
+      result,
+    }));
+    return branches.length > 0 ? caseOf(branches, otherwise) : otherwise;
+  }
+}

@@ -1,0 +1,112 @@
+// Calls: those that the binder answers or rewrites itself, and those of functions/.
+import { dayOfMoment, MAX_DATETIME_PRECISION, tickOf } from '../../core/calendar.ts';
+import { findTimeZone } from '../../core/calendar-zones.ts';
+import { NeriteError, required } from '../../core/errors.ts';
+import { BIGINT, DATE, datetime, NULL_TYPE, STRING } from '../../core/types.ts';
+import { isAggregate } from '../../functions/aggregates.ts';
+import { call, caseOf, castTo, coalesce } from '../../functions/build.ts';
+import { checkArity, needsTimeZone } from '../../functions/registry.ts';
+import { type Expression, literal } from '../../proto/expression.ts';
+import type { CallTerm } from '../../sql/syntax.ts';
+import type { BindContext } from '../catalog.ts';
+import { textLiteral } from './literals.ts';
+import { bindRow, compareRows, isComparison } from './rows.ts';
+import { bindTerm, notAllowed, type Site } from './terms.ts';
+import { isWindowFunction } from './windows.ts';
+
+interface Builtin {
+  readonly arity: readonly [number, number];
+  bind(args: readonly Expression[], context: BindContext): Expression;
+}
+
+const fromContext = (read: (context: BindContext) => Expression): Builtin => ({
+  arity: [0, 0],
+  bind: (_, context) => read(context),
+});
+
+const localNow = ({ now, timeZone }: BindContext): bigint =>
+  required(findTimeZone(timeZone), 'time zone').toLocal(BigInt(now) * 1000n);
+
+const clock = (read: (context: BindContext) => bigint): Builtin => ({
+  arity: [0, 1],
+  bind([digits], context) {
+    const precision = digits ? constantCount(digits, 'The precision of a time', 0, MAX_DATETIME_PRECISION) : 0;
+    const moment = read(context);
+    return literal(moment - (moment % tickOf(precision)), datetime(precision));
+  },
+});
+
+const BUILTINS = new Map(
+  Object.entries<Builtin>({
+    if: { arity: [3, 3], bind: ([condition, result, otherwise]) => caseOf([{ condition, result }], otherwise) },
+    'ifnull nvl': { arity: [2, 2], bind: coalesce },
+    coalesce: { arity: [1, Infinity], bind: coalesce },
+    nullif: {
+      arity: [2, 2],
+      bind: ([a, b]) => caseOf([{ condition: call('equal', a, b), result: literal(null, NULL_TYPE) }], a),
+    },
+    'now current_timestamp localtime localtimestamp': clock(localNow),
+    utc_timestamp: clock(({ now }) => BigInt(now) * 1000n),
+    'current_date curdate': fromContext((context) => literal(dayOfMoment(localNow(context)), DATE)),
+    'database schema': fromContext(({ database }) => (database ? textLiteral(database) : literal(null, STRING))),
+    'user current_user session_user': fromContext(({ user }) => textLiteral(`'${user}'@'%'`)),
+    connection_id: fromContext(({ connectionId }) => literal(BigInt(connectionId), BIGINT)),
+    version: fromContext((context) => context.systemVariable('version', 'global')),
+  }).flatMap(([names, builtin]) => names.split(' ').map((name) => [name, builtin] as const)),
+);
+
+/** The direction in which each of these moves a date by an INTERVAL. */
+const INTERVAL_CALLS = new Map(
+  Object.entries({ add: 'add', date_add: 'add', adddate: 'add', subtract: 'sub', date_sub: 'sub', subdate: 'sub' }),
+);
+
+export function constantCount(given: Expression, what: string, least: number, most = Number.MAX_SAFE_INTEGER): number {
+  const whole = castTo(given, BIGINT, 'null');
+  const count = whole.kind === 'literal' && whole.value !== null ? Number(whole.value) : Number.NaN;
+  const isExact = count >= least && count <= most && call('equal', whole, given);
+  if (isExact && isExact.kind === 'literal' && isExact.value === 1) return count;
+  const range = most === Number.MAX_SAFE_INTEGER ? `of at least ${least}` : `from ${least} to ${most}`;
+  throw new NeriteError('invalid', `${what} must be a constant whole number ${range}.`);
+}
+
+export function bindCall(term: CallTerm, site: Site): Expression {
+  const { name, over } = term;
+  if (over) {
+    if (!site.windows) throw notAllowed('A window function', site);
+    return site.windows.bind(term, over, site);
+  }
+  if (isAggregate(name) || name === 'grouping' || name === 'grouping_id') {
+    if (!site.aggregates) throw notAllowed(`The aggregate ${name}`, site);
+    return site.aggregates.bind(term, site);
+  }
+  if (isWindowFunction(name)) throw new NeriteError('invalid', `Function ${name} needs an OVER clause.`);
+  const scalar = bindScalar(term, site);
+  if (!term.distinct && !term.filter && !term.orderBy?.length) return scalar;
+  throw new NeriteError(
+    'invalid',
+    `Function ${name} is not an aggregate, so it takes no DISTINCT, ORDER BY or FILTER.`,
+  );
+}
+
+function bindScalar({ name, args: terms }: CallTerm, site: Site): Expression {
+  const { context } = site.env;
+  if (isComparison(name) && terms.length === 2)
+    return compareRows(name, bindRow(terms[0], site), bindRow(terms[1], site));
+
+  const direction = INTERVAL_CALLS.get(name);
+  if (direction && terms.length === 2) {
+    const [date, interval] = name === 'add' && terms[0].kind === 'interval' ? terms.toReversed() : terms;
+    if (interval.kind === 'interval') {
+      return call(`${interval.unit}s_${direction}`, bindTerm(date, site), bindTerm(interval.amount, site));
+    }
+  }
+
+  const args = terms.map((term) => bindTerm(term, site));
+  const builtin = BUILTINS.get(name);
+  if (builtin) {
+    checkArity(name, builtin.arity, args.length);
+    return builtin.bind(args, context);
+  }
+  if (name === 'unix_timestamp' && args.length === 0) return literal(BigInt(Math.floor(context.now / 1000)), BIGINT);
+  return call(name, ...args, ...(needsTimeZone(name) ? [textLiteral(context.timeZone)] : []));
+}

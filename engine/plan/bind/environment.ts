@@ -1,0 +1,48 @@
+// What binding carries from a query into the queries inside it.
+import { type ErrorKind, NeriteError } from '../../core/errors.ts';
+import type { PlanColumn } from '../../proto/expression.ts';
+import { errorAt, LocatedError } from '../../sql/position.ts';
+import type { BindContext } from '../catalog.ts';
+import type { IdSource, LogicalPlan } from '../logical.ts';
+import type { Scope } from './scope.ts';
+
+/** A plan, and the columns that its query gives, in order and under their names. One may come twice. */
+export interface Relation {
+  readonly plan: LogicalPlan;
+  readonly columns: readonly PlanColumn[];
+}
+
+export interface Environment {
+  readonly context: BindContext;
+  readonly ids: IdSource;
+  /** The text that positions refer to, and the database of its bare table names. A view has its own. */
+  readonly sql: string;
+  readonly database: string | undefined;
+  /** Each gives a new reading of its rows. */
+  readonly ctes: ReadonlyMap<string, () => Relation>;
+  readonly outer: Scope | undefined;
+  readonly viewDepth: number;
+  /** For the whole statement. */
+  readonly tally: { relations: number };
+}
+
+export const problemAt = ({ sql }: Environment, kind: ErrorKind, at: number, message: string): NeriteError =>
+  errorAt(kind, sql, at, message);
+
+/** Gives a position to an error that has none yet. */
+export function locating<Result>(env: Environment, at: number, work: () => Result): Result {
+  try {
+    return work();
+  } catch (error) {
+    if (!(error instanceof NeriteError) || error instanceof LocatedError) throw error;
+    throw problemAt(env, error.kind, at, error.message);
+  }
+}
+
+export function renamed({ plan, columns }: Relation, names: readonly string[] | undefined, owner: string): Relation {
+  if (!names) return { plan, columns };
+  if (names.length !== columns.length) {
+    throw new NeriteError('invalid', `${owner} names ${names.length} columns, but its query gives ${columns.length}.`);
+  }
+  return { plan, columns: columns.map((column, index) => ({ ...column, name: names[index] })) };
+}

@@ -1,0 +1,78 @@
+// Tables, views, CTEs and derived tables in a FROM clause.
+import { NeriteError } from '../../core/errors.ts';
+import { parseQueryText } from '../../sql/parse.ts';
+import type { Source, TableSource } from '../../sql/syntax.ts';
+import type { TableSnapshot, ViewSnapshot } from '../catalog.ts';
+import type { LogicalPlan } from '../logical.ts';
+import { type Environment, locating, type Relation, renamed } from './environment.ts';
+import { bindJoin } from './joins.ts';
+import { bindRelation } from './query.ts';
+import { entriesOf, type ScopeEntry, sameName } from './scope.ts';
+
+const MAX_VIEW_DEPTH = 32;
+
+export interface BoundSource {
+  readonly plan: LogicalPlan;
+  readonly entries: readonly ScopeEntry[];
+}
+
+export function bindFrom(source: Source | undefined, env: Environment): BoundSource {
+  if (!source) return { plan: { kind: 'values', columns: [], rows: [[]] }, entries: [] };
+  if (source.kind === 'table') return locating(env, source.table.at, () => bindTable(source, env));
+  return locating(env, source.at, () => {
+    if (source.kind === 'join') return bindJoin(source, bindFrom(source.left, env), bindFrom(source.right, env), env);
+    const { alias } = source;
+    const { plan, columns } = renamed(bindRelation(source.query, env), alias?.columns, `'${alias?.name}'`);
+    return { plan, entries: entriesOf(columns, alias?.name) };
+  });
+}
+
+function bindTable(source: TableSource, env: Environment): BoundSource {
+  const { table, alias } = source;
+  const readCte = table.database === undefined && !source.partitions ? env.ctes.get(table.name) : undefined;
+  const database = readCte ? undefined : (table.database ?? env.database);
+  const relation = readCte ? readCte() : bindStored(source, database, env);
+  const { plan, columns } = renamed(relation, alias?.columns, `'${alias?.name}'`);
+  return { plan, entries: entriesOf(columns, alias?.name ?? table.name, alias ? undefined : database) };
+}
+
+function bindStored({ table, partitions }: TableSource, database: string | undefined, env: Environment): Relation {
+  if (database === undefined) {
+    throw new NeriteError('noDatabaseSelected', `No database is selected. Run USE, or write database.${table.name}.`);
+  }
+  const stored = env.context.relation(database, table.name);
+  if (stored.kind === 'view') {
+    if (partitions) throw new NeriteError('invalid', `'${table.name}' is a view, which has no partitions.`);
+    return bindView(stored, env);
+  }
+  const columns = stored.layout.schema.columns.map(({ id, name, type }) => ({
+    id: env.ids.next(),
+    storedId: id,
+    name,
+    type,
+  }));
+  return { plan: { kind: 'scan', table: partitions ? onlyPartitions(stored, partitions) : stored, columns }, columns };
+}
+
+function onlyPartitions(table: TableSnapshot, names: readonly string[]): TableSnapshot {
+  const { layout } = table;
+  const unknown = names.find((name) => !layout.partitions.some((partition) => sameName(partition.name, name)));
+  if (unknown !== undefined) {
+    throw new NeriteError('invalid', `Table '${table.name}' has no partition '${unknown}'. See SHOW PARTITIONS.`);
+  }
+  const partitions = layout.partitions.filter((partition) => names.some((name) => sameName(partition.name, name)));
+  return { ...table, layout: { ...layout, partitions } };
+}
+
+function bindView({ name, sql, defaultDatabase, columnNames }: ViewSnapshot, env: Environment): Relation {
+  if (env.viewDepth >= MAX_VIEW_DEPTH) {
+    throw new NeriteError('limitExceeded', `Views nest over ${MAX_VIEW_DEPTH} deep, or refer to themselves.`);
+  }
+  const inside = { sql, database: defaultDatabase, ctes: new Map(), outer: undefined, viewDepth: env.viewDepth + 1 };
+  try {
+    return renamed(bindRelation(parseQueryText(sql), { ...env, ...inside }), columnNames, 'It');
+  } catch (error) {
+    if (!(error instanceof NeriteError) || env.viewDepth > 0) throw error;
+    throw new NeriteError(error.kind, `View '${name}' cannot be read: ${error.message}`);
+  }
+}

@@ -1,0 +1,71 @@
+import { MAX_DATETIME_PRECISION } from '../../core/calendar.ts';
+import { countDigits, parseDecimal } from '../../core/decimal.ts';
+import { NeriteError } from '../../core/errors.ts';
+import { fitInteger } from '../../core/text.ts';
+import {
+  BIGINT,
+  DATE,
+  DOUBLE,
+  datetime,
+  decimal,
+  INT,
+  LARGEINT,
+  MAX_DECIMAL_PRECISION,
+  MAX_VARCHAR_BYTES,
+  NULL_TYPE,
+  SMALLINT,
+  STRING,
+  TINYINT,
+  varchar,
+} from '../../core/types.ts';
+import { castTo, FALSE, TRUE } from '../../functions/build.ts';
+import { asTemporal, precisionOf } from '../../functions/coercion.ts';
+import { type Expression, type Literal, literal } from '../../proto/expression.ts';
+import type { LiteralForm } from '../../sql/syntax.ts';
+
+const INTEGER_TYPES = [TINYINT, SMALLINT, INT, BIGINT, LARGEINT];
+const LONGEST_VARCHAR = varchar(MAX_VARCHAR_BYTES);
+
+export const textLiteral = (text: string): Literal =>
+  literal(text, Buffer.byteLength(text) <= MAX_VARCHAR_BYTES ? LONGEST_VARCHAR : STRING);
+
+export function bindLiteral(form: LiteralForm, text: string): Expression {
+  switch (form) {
+    case 'null':
+      return literal(null, NULL_TYPE);
+    case 'boolean':
+      return text === 'TRUE' ? TRUE : FALSE;
+    case 'string':
+      return textLiteral(text);
+    case 'number':
+      return exactNumber(text) ?? floatingNumber(text);
+    case 'date':
+      return castTo(asTemporal(textLiteral(text), 'error'), DATE);
+    case 'datetime': {
+      const moment = asTemporal(textLiteral(text), 'error');
+      return castTo(moment, datetime(Math.min(precisionOf(moment.type), MAX_DATETIME_PRECISION)));
+    }
+  }
+}
+
+/** The narrowest type that holds it. A number with an exponent, or with too many digits, is not exact. */
+function exactNumber(text: string): Literal | undefined {
+  const match = /^-?\d*(?:\.(\d*))?$/.exec(text);
+  const scale = match?.[1]?.length ?? 0;
+  const value = match && scale <= MAX_DECIMAL_PRECISION ? parseDecimal(text, scale) : undefined;
+  if (value === undefined) return undefined;
+  if (text.includes('.')) {
+    const precision = Math.max(countDigits(value), scale);
+    return precision <= MAX_DECIMAL_PRECISION ? literal(value, decimal(precision, scale)) : undefined;
+  }
+  for (const type of INTEGER_TYPES) {
+    const fitted = fitInteger(value, type);
+    if (fitted !== undefined) return literal(fitted, type);
+  }
+  return undefined;
+}
+
+function floatingNumber(text: string): Literal {
+  if (Number.isFinite(Number(text))) return literal(Number(text), DOUBLE);
+  throw new NeriteError('overflow', `The number ${text.slice(0, 64)} is too large for DOUBLE.`);
+}

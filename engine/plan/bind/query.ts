@@ -1,0 +1,81 @@
+// A query: its CTEs, its body, and its ORDER BY and LIMIT.
+import { NeriteError } from '../../core/errors.ts';
+import { referenceTo } from '../../proto/expression.ts';
+import type { SortKey } from '../../proto/operators.ts';
+import type { Cte, OrderItem, Query, QueryBody } from '../../sql/syntax.ts';
+import type { LogicalPlan } from '../logical.ts';
+import { outerColumnsOf } from '../tree.ts';
+import { type Environment, locating, problemAt, type Relation, renamed } from './environment.ts';
+import { entriesOf, Scope } from './scope.ts';
+import { bindSelect } from './select.ts';
+import { ordinalOf } from './select-list.ts';
+import { bindSetOperation, bindValues } from './set-operations.ts';
+import { bindSortKey } from './terms.ts';
+
+/** Views and CTEs count each time that they are spelled out. */
+const MAX_SELECTS = 2000;
+
+export function bindRelation(query: Query, env: Environment): Relation {
+  const { ctes, body, orderBy, limit, offset } = query;
+  const twin = ctes.find((cte, index) => ctes.findIndex(({ name }) => name === cte.name) < index);
+  if (twin) throw problemAt(env, 'duplicateAlias', twin.at, `WITH defines '${twin.name}' twice.`);
+  if (ctes.length > 0) return bindWith(ctes[0], { ...query, ctes: ctes.slice(1) }, env);
+  const { plan, columns } = bindBody(body, env, orderBy);
+  return { plan: limit === undefined && offset === 0 ? plan : { kind: 'limit', input: plan, limit, offset }, columns };
+}
+
+function bindWith(cte: Cte, rest: Query, env: Environment): Relation {
+  const bindDefinition = (): Relation =>
+    locating(env, cte.at, () => renamed(bindRelation(cte.query, env), cte.columns, `'${cte.name}'`));
+  const definition = bindDefinition();
+  const sharedId = env.ids.next();
+  const readShared = (): Relation => {
+    const columns = definition.columns.map(({ id, name, type }) => ({ id: env.ids.next(), source: id, name, type }));
+    return { plan: { kind: 'sharedScan', sharedId, columns }, columns };
+  };
+  // One that reads an outer query has no rows of its own to share, so each use spells it out.
+  const isShared = outerColumnsOf(definition.plan).size === 0;
+  const ctes = new Map([...env.ctes, [cte.name, isShared ? readShared : bindDefinition]]);
+  const { plan, columns } = bindRelation(rest, { ...env, ctes });
+  return { plan: isShared ? { kind: 'with', sharedId, shared: definition.plan, body: plan } : plan, columns };
+}
+
+export function bindBody(body: QueryBody, env: Environment, orderBy: readonly OrderItem[] = []): Relation {
+  switch (body.kind) {
+    case 'nested':
+      return sorted(bindRelation(body.query, env), orderBy, env);
+    case 'select':
+      if (++env.tally.relations > MAX_SELECTS) {
+        throw new NeriteError(
+          'limitExceeded',
+          `The statement has over ${MAX_SELECTS} SELECTs, with those of its views.`,
+        );
+      }
+      return locating(env, body.at, () => bindSelect(body, orderBy, env));
+    case 'values':
+      return sorted(
+        locating(env, body.at, () => bindValues(body, env)),
+        orderBy,
+        env,
+      );
+    default:
+      return sorted(
+        locating(env, body.at, () => bindSetOperation(body, env)),
+        orderBy,
+        env,
+      );
+  }
+}
+
+function sorted({ plan, columns }: Relation, orderBy: readonly OrderItem[], env: Environment): Relation {
+  const site = { env, scope: new Scope(entriesOf(columns), env.outer), clause: 'this ORDER BY' };
+  const keys = orderBy.map((item): SortKey => {
+    const { term, descending, nullsFirst } = item;
+    const position = locating(env, term.at, () => ordinalOf(term, columns.length, 'ORDER BY'));
+    return position === undefined
+      ? bindSortKey(item, site)
+      : { expression: referenceTo(columns[position]), descending, nullsFirst };
+  });
+  const sort: LogicalPlan = { kind: 'sort', input: plan, keys };
+  return { plan: keys.length > 0 ? sort : plan, columns };
+}

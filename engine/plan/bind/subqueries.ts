@@ -1,0 +1,62 @@
+// A subquery becomes a column of a dependent join, which its clause attaches to the rows that it reads.
+import { NeriteError } from '../../core/errors.ts';
+import { BOOLEAN } from '../../core/types.ts';
+import { not } from '../../functions/build.ts';
+import { type ColumnId, type Expression, referencedColumns, referenceTo } from '../../proto/expression.ts';
+import type { TermOf } from '../../sql/syntax.ts';
+import { partition, readsOnly } from '../expressions.ts';
+import type { DependentJoin, LogicalPlan } from '../logical.ts';
+import { filtered, idsOf, outerColumnsOf } from '../tree.ts';
+import { bindRelation } from './query.ts';
+import { bindRow, compareRows } from './rows.ts';
+import { notAllowed, type Site } from './terms.ts';
+
+export type Subquery = Omit<DependentJoin, 'kind' | 'left'>;
+
+export function bindSubquery(term: TermOf<'quantified' | 'exists' | 'subquery'>, site: Site): Expression {
+  const { env, scope, subqueries } = site;
+  if (!subqueries) throw notAllowed('A subquery', site);
+  const operand = term.kind === 'quantified' ? bindRow(term.operand, site) : [];
+  const { plan, columns } = bindRelation(term.query, { ...env, outer: scope });
+  const mark = (test?: Expression): Expression => {
+    const column = env.ids.column(test ? 'matches' : 'exists', BOOLEAN);
+    subqueries.push({ type: 'mark', right: plan, mark: { column, test } });
+    return column;
+  };
+
+  if (term.kind === 'quantified') {
+    const test = compareRows(term.comparison, operand, columns.map(referenceTo));
+    return term.quantifier === 'any' ? mark(test) : not(mark(not(test)));
+  }
+  if (term.kind === 'exists') return mark();
+  if (columns.length !== 1) {
+    throw new NeriteError('invalid', `A subquery that is used as a value gives ${columns.length} columns. Select one.`);
+  }
+  subqueries.push({ type: 'single', right: plan });
+  return referenceTo(columns[0]);
+}
+
+/** The columns that a subquery needs from the rows that it is attached to, or from further out. */
+export function columnsNeeded({ right, mark }: Subquery): ColumnId[] {
+  const tested = [...referencedColumns(mark?.test ? [mark.test] : [])].filter((id) => !idsOf(right).has(id));
+  return [...outerColumnsOf(right), ...tested];
+}
+
+export const columnsGiven = ({ right, mark }: Subquery): ColumnId[] => (mark ? [mark.column.id] : [...idsOf(right)]);
+
+export const attach = (plan: LogicalPlan, subqueries: readonly Subquery[]): LogicalPlan =>
+  subqueries.reduce<LogicalPlan>((left, subquery) => ({ kind: 'dependentJoin', left, ...subquery }), plan);
+
+/** Applies each condition as soon as its subqueries are attached, so that later ones run for fewer rows. */
+export function filterWith(
+  plan: LogicalPlan,
+  conditions: readonly Expression[],
+  subqueries: readonly Subquery[],
+): LogicalPlan {
+  const missing = new Set(subqueries.flatMap(columnsGiven));
+  const [ready, waiting] = partition(conditions, (condition) =>
+    readsOnly(condition, { has: (id) => !missing.has(id) }),
+  );
+  const input = filtered(plan, ready);
+  return subqueries.length === 0 ? input : filterWith(attach(input, [subqueries[0]]), waiting, subqueries.slice(1));
+}

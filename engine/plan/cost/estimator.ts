@@ -1,0 +1,202 @@
+// How many rows each part of a plan gives, from the statistics that loads gathered.
+import { required } from '../../core/errors.ts';
+import { type ColumnId, type Expression, referencedColumns } from '../../proto/expression.ts';
+import type { Projection } from '../../proto/operators.ts';
+import { definitionsOf, partition, sidesOf } from '../expressions.ts';
+import type { Aggregate, Filter, Join, LogicalPlan, Scan } from '../logical.ts';
+import { idsOf, nodesOf, remembered } from '../tree.ts';
+import { valueSetsOf } from '../value-sets.ts';
+import { type Spread, type Spreads, selectivityOf, shareOfSet } from './selectivity.ts';
+
+export interface Estimate {
+  readonly rows: number;
+  /** Undefined for a column that is not the plan's, or of which nothing is known. */
+  find(id: ColumnId): Spread | undefined;
+}
+
+/** Statistics cannot prove that an anti join leaves nothing. */
+const LEAST_UNMATCHED_SHARE = 1 / 10;
+const KEY_TESTS = ['equal', 'null_safe_equal'];
+
+const unknownSpread = (rows: number): Spread => ({ distinct: Math.max(1, rows), nullShare: 0, source: { rows } });
+
+export const spreadsOf =
+  ({ rows, find }: Estimate): Spreads =>
+  (id) =>
+    find(id) ?? unknownSpread(rows);
+
+/** A function of columns has at most as many values as they have combinations. */
+export function spreadOf(expression: Expression, estimate: Estimate): Spread {
+  const spreads = [...referencedColumns([expression])].map(spreadsOf(estimate));
+  if (expression.kind === 'column') return spreads[0];
+  return {
+    distinct: combinations(spreads),
+    nullShare: 0,
+    source: spreads.length === 1 ? spreads[0].source : { rows: estimate.rows },
+  };
+}
+
+function combinations(spreads: readonly Spread[]): number {
+  const bySource = new Map<Spread['source'], number>();
+  for (const { source, distinct } of spreads) {
+    bySource.set(source, Math.max(distinct, Math.min((bySource.get(source) ?? 1) * distinct, source.rows)));
+  }
+  return [...bySource.values()].reduce((product, count) => product * count, 1);
+}
+
+export class Estimator {
+  readonly of = remembered((plan): Estimate => {
+    const { rows, find } = this.#estimate(plan);
+    return { rows: Math.min(Math.max(1, rows), Number.MAX_SAFE_INTEGER), find };
+  });
+  readonly #shared: ReadonlyMap<number, LogicalPlan>;
+
+  constructor(root: LogicalPlan) {
+    this.#shared = new Map(
+      nodesOf(root).flatMap((node) => (node.kind === 'with' ? [[node.sharedId, node.shared]] : [])),
+    );
+  }
+
+  #estimate(plan: LogicalPlan): Estimate {
+    switch (plan.kind) {
+      case 'scan':
+        return estimateScan(plan);
+      case 'values':
+        return { rows: plan.rows.length, find: () => undefined };
+      case 'filter':
+        return this.#filter(plan);
+      case 'project':
+        return projected(plan.projections, this.of(plan.input));
+      case 'join':
+        return this.#join(plan);
+      case 'dependentJoin':
+        return this.of(plan.left);
+      case 'aggregate':
+        return this.#aggregate(plan);
+      case 'repeat':
+        return { ...this.of(plan.input), rows: this.of(plan.input).rows * plan.variants.length };
+      case 'limit':
+        return {
+          ...this.of(plan.input),
+          rows: Math.min(this.of(plan.input).rows - plan.offset, plan.limit ?? Infinity),
+        };
+      case 'union':
+        return { rows: plan.inputs.reduce((sum, { input }) => sum + this.of(input).rows, 0), find: () => undefined };
+      case 'with':
+        return this.of(plan.body);
+      case 'sharedScan': {
+        const { rows, find } = this.of(required(this.#shared.get(plan.sharedId), 'shared plan'));
+        return { rows, find: (id) => find(plan.columns.find((column) => column.id === id)?.source ?? 0) };
+      }
+      default:
+        return this.of(plan.input);
+    }
+  }
+
+  #filter({ input, conditions }: Filter): Estimate {
+    const below = this.of(input);
+    const sets = valueSetsOf(conditions);
+    return {
+      rows: below.rows * selectivityOf(conditions, spreadsOf(below)),
+      find(id) {
+        const [spread, set] = [below.find(id), sets.get(id)];
+        return spread && set ? { ...spread, distinct: Math.max(1, spread.distinct * shareOfSet(set, spread)) } : spread;
+      },
+    };
+  }
+
+  #aggregate({ input, groups }: Aggregate): Estimate {
+    const below = this.of(input);
+    const pool = Math.min(
+      combinations(groups.map(({ expression }) => spreadOf(expression, below))),
+      Number.MAX_SAFE_INTEGER,
+    );
+    const rows = Math.min(pool, below.rows);
+    const source = { rows: pool };
+    const { find } = projected(groups, below);
+    return {
+      rows,
+      find(id) {
+        const spread = find(id);
+        return spread && { ...spread, source };
+      },
+    };
+  }
+
+  #join({ type, conditions, ...sides }: Join): Estimate {
+    const [left, right] = [this.of(sides.left), this.of(sides.right)];
+    const find = (id: ColumnId): Spread | undefined => (idsOf(sides.left).has(id) ? left : right).find(id);
+    const keyOf = (condition: Expression): Expression[] | undefined =>
+      sidesOf(condition, KEY_TESTS, idsOf(sides.left), idsOf(sides.right));
+    const [keys, others] = partition(conditions, (condition) => keyOf(condition) !== undefined);
+    const [leftPool, rightPool] = [left, right].map((side, index) =>
+      keys.map((key) => spreadOf(required(keyOf(key), 'join key')[index], side)),
+    );
+    const pool = keyPool(leftPool, rightPool);
+    const share = selectivityOf(others, spreadsOf({ rows: Math.max(left.rows, right.rows), find }));
+    const pairs = ((left.rows * right.rows) / pool) * share;
+    const matchedShare = (other: Estimate, spreads: readonly Spread[]): number =>
+      Math.min(1, Math.min(other.rows * share, combinations(spreads)) / pool);
+    const [leftMatched, rightMatched] = [matchedShare(right, rightPool), matchedShare(left, leftPool)];
+    const unmatched = (side: Estimate, matched: number): number =>
+      side.rows * Math.max(LEAST_UNMATCHED_SHARE, 1 - matched);
+    const rows = {
+      inner: pairs,
+      left: Math.max(pairs, left.rows),
+      right: Math.max(pairs, right.rows),
+      full: Math.max(pairs, left.rows, right.rows),
+      leftSemi: left.rows * leftMatched,
+      rightSemi: right.rows * rightMatched,
+      leftAnti: unmatched(left, leftMatched),
+      rightAnti: unmatched(right, rightMatched),
+      mark: left.rows,
+      single: left.rows,
+    }[type];
+    return { rows, find };
+  }
+}
+
+/** How many values the two sides' keys draw from. Several columns of one table on each side are likely a foreign key. */
+function keyPool(left: readonly Spread[], right: readonly Spread[]): number {
+  const pools = left.map(({ distinct }, index) => Math.max(distinct, right[index].distinct));
+  const product = pools.reduce((all, pool) => all * pool, 1);
+  const hasOneSource = (spreads: readonly Spread[]): boolean =>
+    spreads.every(({ source }) => source === spreads[0].source);
+  if (left.length < 2 || !hasOneSource(left) || !hasOneSource(right)) return product;
+  return Math.max(...pools, Math.min(product, left[0].source.rows, right[0].source.rows));
+}
+
+function projected(projections: readonly Projection[], input: Estimate): Estimate {
+  const definitions = definitionsOf(projections);
+  const known = new Map<ColumnId, Spread>();
+  return {
+    rows: input.rows,
+    find(id) {
+      const definition = definitions.get(id);
+      if (definition && !known.has(id)) known.set(id, spreadOf(definition, input));
+      return known.get(id);
+    },
+  };
+}
+
+function estimateScan({ table, columns }: Scan): Estimate {
+  const rows = table.layout.partitions.reduce((sum, { id }) => sum + (table.partitions.get(id)?.rowCount ?? 0), 0);
+  const source = { rows };
+  const spreads = new Map<ColumnId, Spread>();
+  for (const { id, storedId } of columns) {
+    const statistics = table.statistics.get(storedId);
+    if (!statistics) continue;
+    const { zoneMap, distinctCount, nullCount } = statistics;
+    const [min, max] = [zoneMap.bounds?.min, zoneMap.bounds?.max].map((end) =>
+      typeof end === 'string' ? Number.NaN : Number(end),
+    );
+    const range = Number.isFinite(max - min) ? { min, max } : undefined;
+    spreads.set(id, {
+      distinct: Math.max(1, distinctCount),
+      nullShare: Math.min(1, nullCount / Math.max(1, rows)),
+      range,
+      source,
+    });
+  }
+  return { rows, find: (id) => spreads.get(id) };
+}

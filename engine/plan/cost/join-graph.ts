@@ -1,0 +1,138 @@
+// A run of inner, semi and anti joins, taken apart so that its inputs can be joined in any order.
+import { isText, sameType } from '../../core/types.ts';
+import { call } from '../../functions/build.ts';
+import { type ColumnReference, type Expression, referencedColumns } from '../../proto/expression.ts';
+import type { Join, LogicalPlan } from '../logical.ts';
+import { idsOf, joined } from '../tree.ts';
+import type { Estimator } from './estimator.ts';
+
+/** Some of the inputs, joined. */
+export interface JoinTree {
+  /** A bit for each input. */
+  readonly members: bigint;
+  readonly plan: LogicalPlan;
+  readonly cost: number;
+  /** For the right side of a semi or anti join, which can only be applied, alone, to a tree with what it `needs`. */
+  readonly test?: { readonly type: Join['type']; readonly conditions: readonly Expression[]; readonly needs: bigint };
+}
+
+interface Member {
+  readonly column: ColumnReference;
+  readonly input: bigint;
+  readonly inputRows: number;
+}
+
+/** For each row, against 1 for a row of output. Runtime filters make most probe rows cheap. */
+const BUILD_COST = 2;
+const PROBE_COST = 0.25;
+
+export const isReorderable = (plan: LogicalPlan): plan is Join =>
+  plan.kind === 'join' && ['inner', 'leftSemi', 'leftAnti'].includes(plan.type);
+
+export class JoinGraph {
+  readonly inputs: JoinTree[] = [];
+  readonly #estimator: Estimator;
+  readonly #conditions: { readonly condition: Expression; readonly needs: bigint }[] = [];
+  /** Columns that are all equal, those of the largest input first. Any two can be joined on. */
+  #classes: Member[][] = [];
+
+  constructor(root: Join, estimator: Estimator, prepare: (input: LogicalPlan) => LogicalPlan) {
+    this.#estimator = estimator;
+    this.#add(root, prepare);
+  }
+
+  /** Undefined where the two cannot be joined yet, or only as a cross product and that is not allowed. */
+  join(a: JoinTree, b: JoinTree, allowsCrossProduct: boolean): JoinTree | undefined {
+    if (a.test) return b.test ? undefined : this.join(b, a, allowsCrossProduct);
+    if (b.test) {
+      const { type, conditions, needs } = b.test;
+      return (needs & a.members) === needs ? this.#tree(a, b, joined(type, a.plan, b.plan, conditions)) : undefined;
+    }
+    const both = a.members | b.members;
+    const conditions = [
+      ...this.#classes.flatMap((members) => equalitiesAcross(members, a.members, b.members)),
+      ...this.#conditions
+        .filter(({ needs }) => (needs & both) === needs && (needs & a.members) !== 0n && (needs & b.members) !== 0n)
+        .map(({ condition }) => condition),
+    ];
+    return conditions.length > 0 || allowsCrossProduct
+      ? this.#tree(a, b, joined('inner', a.plan, b.plan, conditions))
+      : undefined;
+  }
+
+  #tree(a: JoinTree, b: JoinTree, plan: Join): JoinTree {
+    const [left, right, output] = [a.plan, b.plan, plan].map((each) => this.#estimator.of(each).rows);
+    const isHashed = plan.conditions.some(
+      (condition) => condition.kind === 'call' && /^(null_safe_)?equal$/.test(condition.name),
+    );
+    const matching =
+      isHashed || b.test
+        ? BUILD_COST * Math.min(left, right) + PROBE_COST * Math.max(left, right)
+        : PROBE_COST * left * right;
+    return { members: a.members | b.members, plan, cost: a.cost + b.cost + matching + output };
+  }
+
+  /** Returns the inputs under `plan` whose columns it gives. */
+  #add(plan: LogicalPlan, prepare: (input: LogicalPlan) => LogicalPlan): JoinTree[] {
+    const addInput = (input: LogicalPlan, test?: JoinTree['test']): JoinTree => {
+      const tree = { members: 1n << BigInt(this.inputs.length), plan: prepare(input), cost: 0, test };
+      this.inputs.push(tree);
+      return tree;
+    };
+    if (!isReorderable(plan)) return [addInput(plan)];
+    const left = this.#add(plan.left, prepare);
+    if (plan.type !== 'inner') {
+      addInput(plan.right, {
+        type: plan.type,
+        conditions: plan.conditions,
+        needs: union(readBy(plan.conditions, left)),
+      });
+      return left;
+    }
+    const inputs = [...left, ...this.#add(plan.right, prepare)];
+    for (const condition of plan.conditions) {
+      const read = readBy([condition], inputs);
+      // One that reads a single input is here because it is not deterministic, so it stays with the whole join.
+      if (read.length < 2) this.#conditions.push({ condition, needs: union(inputs) });
+      else if (!this.#addEquality(condition, read)) this.#conditions.push({ condition, needs: union(read) });
+    }
+    return inputs;
+  }
+
+  #addEquality(condition: Expression, inputs: readonly JoinTree[]): boolean {
+    if (condition.kind !== 'call' || condition.name !== 'equal') return false;
+    const [a, b] = condition.args;
+    if (a.kind !== 'column' || b.kind !== 'column' || !(isText(a.type) || sameType(a.type, b.type))) return false;
+    const added = [a, b].map((column): Member => {
+      const [{ members, plan }] = readBy([column], inputs);
+      return { column, input: members, inputRows: this.#estimator.of(plan).find(column.id)?.source.rows ?? 0 };
+    });
+    const touched = this.#classes.filter((members) =>
+      members.some(({ column }) => column.id === a.id || column.id === b.id),
+    );
+    const merged = new Map([...touched.flat(), ...added].map((member) => [member.column.id, member]));
+    this.#classes = this.#classes.filter((members) => !touched.includes(members));
+    this.#classes.push([...merged.values()].sort((x, y) => y.inputRows - x.inputRows));
+    return true;
+  }
+}
+
+const union = (trees: readonly JoinTree[]): bigint => trees.reduce((all, { members }) => all | members, 0n);
+
+function readBy(conditions: readonly Expression[], inputs: readonly JoinTree[]): JoinTree[] {
+  const read = [...referencedColumns(conditions)];
+  return inputs.filter(({ plan }) => read.some((id) => idsOf(plan).has(id)));
+}
+
+/** One equality is enough, unless a side's columns are all of one input, and so were never compared with each other. */
+function equalitiesAcross(members: readonly Member[], a: bigint, b: bigint): Expression[] {
+  const left = members.filter(({ input }) => (input & a) !== 0n);
+  const right = left.length > 0 ? members.filter(({ input }) => (input & b) !== 0n) : [];
+  if (right.length === 0) return [];
+  const uncompared = (side: readonly Member[]): Member[] =>
+    side.every(({ input }) => input === side[0].input) ? side.slice(1) : [];
+  const equal = (x: Member, y: Member): Expression => call('equal', x.column, y.column);
+  return [left[0], ...uncompared(left)]
+    .map((member) => equal(member, right[0]))
+    .concat(uncompared(right).map((member) => equal(left[0], member)));
+}

@@ -1,0 +1,104 @@
+// A physical plan as lines of text, with what happened when it ran if it did.
+import type { Projection } from '../proto/operators.ts';
+import { type Fragment, type FragmentProfile, inputsOf, type JoinNode, type PlanNode } from '../proto/plan.ts';
+import { describeCall, describeExpression, describeKeys, describeList } from './describe.ts';
+import { isPassThrough } from './expressions.ts';
+
+/** A heading, and details by name. Those with no text are left out. */
+type Description = readonly [title: string, details?: Readonly<Record<string, string | undefined>>];
+
+const count = (value: number): string => value.toLocaleString('en-US');
+const namesOf = (columns: readonly { name: string }[]): string => columns.map(({ name }) => name).join(', ');
+const describeProjections = (projections: readonly Projection[]): string =>
+  describeList(projections.map(({ expression }) => expression));
+
+export function explainPlan({ root }: Fragment, profile?: FragmentProfile): string[] {
+  const lines: string[] = [];
+  const visit = (node: PlanNode, branch: string, indent: string): void => {
+    const [title, details = {}] = describeNode(node);
+    const measured = profile && (profile.nodes[node.id] ?? { rows: 0, milliseconds: 0, counters: {} });
+    const actual = measured ? `, actual ${count(measured.rows)}, ${measured.milliseconds.toFixed(1)} ms` : '';
+    lines.push(`${branch}${title} (rows: estimated ${count(node.estimatedRows)}${actual})`);
+
+    const inputs = inputsOf(node);
+    const counters = Object.entries(measured?.counters ?? {}).map(([name, value]) => [name, value > 0 && count(value)]);
+    for (const [name, text] of [...Object.entries(details), ...counters]) {
+      if (text) lines.push(`${indent}${inputs.length > 0 ? '|' : ' '}  ${name}: ${text}`);
+    }
+    for (const [index, input] of inputs.entries())
+      visit(input, `${indent}+- `, indent + (index < inputs.length - 1 ? '|  ' : '   '));
+  };
+  visit(root, '', '');
+  if (profile) lines.push(`Memory: ${(profile.peakMemoryBytes / 2 ** 20).toFixed(1)} MB`);
+  return lines;
+}
+
+function describeNode(node: PlanNode): Description {
+  switch (node.kind) {
+    case 'scan':
+      return [
+        `SCAN ${node.table}`,
+        {
+          columns: namesOf(node.columns),
+          tablets: `${node.tablets.length}/${node.tabletCount}`,
+          filters: describeList(node.filters),
+          'runtime filters': node.runtimeFilters
+            .map(({ id, key }) => `RF${id} -> ${describeExpression(key)}`)
+            .join(', '),
+        },
+      ];
+    case 'values':
+      return ['VALUES'];
+    case 'filter':
+      return ['FILTER', { conditions: describeList(node.filters) }];
+    case 'project':
+      return ['PROJECT', { values: describeProjections(node.projections.filter((each) => !isPassThrough(each))) }];
+    case 'join':
+      return describeJoin(node);
+    case 'aggregate':
+      return [
+        'AGGREGATE',
+        { 'group by': describeProjections(node.groups), calls: node.aggregates.map(describeCall).join(', ') },
+      ];
+    case 'repeat':
+      return ['REPEAT', { as: node.variants.map((variant) => `(${describeList(variant)})`).join(', ') }];
+    case 'window': {
+      const { partitionBy, orderBy, calls } = node;
+      return [
+        'WINDOW',
+        {
+          'partition by': describeList(partitionBy),
+          'order by': describeKeys(orderBy),
+          calls: calls.map(describeCall).join(', '),
+        },
+      ];
+    }
+    case 'sort':
+      return [node.limit === undefined ? 'SORT' : `TOP ${node.limit}`, { 'order by': describeKeys(node.keys) }];
+    case 'limit':
+      return [`LIMIT ${node.limit ?? 'ALL'}${node.offset > 0 ? ` OFFSET ${node.offset}` : ''}`];
+    case 'union':
+      return ['UNION ALL'];
+    case 'with':
+      return [`WITH #${node.sharedId}`];
+    case 'sharedScan':
+      return [`SCAN #${node.sharedId}`, { columns: namesOf(node.columns) }];
+  }
+}
+
+function describeJoin({ type, keys, condition, mark, runtimeFilters }: JoinNode): Description {
+  const words = type.replace(/[A-Z]/g, ' $&').toUpperCase();
+  return [
+    `${keys.length > 0 ? 'HASH' : 'NESTED LOOP'} ${words} JOIN`,
+    {
+      keys: keys
+        .map(({ left, right, nullsEqual }) => [left, right].map(describeExpression).join(nullsEqual ? ' <=> ' : ' = '))
+        .join(', '),
+      condition: condition && describeExpression(condition),
+      test: mark?.test && describeExpression(mark.test),
+      'runtime filters': runtimeFilters
+        .map(({ id, keyIndex }) => `RF${id} <- ${describeExpression(keys[keyIndex].right)}`)
+        .join(', '),
+    },
+  ];
+}

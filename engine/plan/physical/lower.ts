@@ -1,0 +1,112 @@
+// From an optimised logical plan to the nodes that a BE runs.
+import { NeriteError } from '../../core/errors.ts';
+import { evaluate } from '../../functions/evaluate.ts';
+import type { Expression } from '../../proto/expression.ts';
+import type { JoinNode, PlanNode } from '../../proto/plan.ts';
+import { Estimator } from '../cost/estimator.ts';
+import type { Join, LogicalPlan, Scan } from '../logical.ts';
+import { matchingOf } from './join.ts';
+import {
+  canFilterBy,
+  type KeyTest,
+  seemsSelective,
+  throughJoin,
+  throughProjections,
+  throughUnion,
+} from './runtime-filters.ts';
+import { describeScan } from './scan.ts';
+
+type WithoutBase<Node> = Node extends PlanNode ? Omit<Node, 'id' | 'estimatedRows'> : never;
+type NodeBody = WithoutBase<PlanNode>;
+
+export class Lowering {
+  readonly #estimator: Estimator;
+  readonly #makesRuntimeFilters: boolean;
+  /** The id of a runtime filter, for each time that a scan took it. */
+  readonly #applied: number[] = [];
+  #nodeCount = 0;
+  #filterCount = 0;
+
+  constructor(root: LogicalPlan, makesRuntimeFilters: boolean) {
+    this.#estimator = new Estimator(root);
+    this.#makesRuntimeFilters = makesRuntimeFilters;
+  }
+
+  /** `tests` are runtime filters on their way down. `wantedRows` is as many as a limit above will take. */
+  lower(plan: LogicalPlan, tests: readonly KeyTest[] = [], wantedRows?: number): PlanNode {
+    const id = this.#nodeCount++;
+    return { id, estimatedRows: Math.round(this.#estimator.of(plan).rows), ...this.#body(plan, tests, wantedRows) };
+  }
+
+  #body(plan: LogicalPlan, tests: readonly KeyTest[], wantedRows: number | undefined): NodeBody {
+    switch (plan.kind) {
+      case 'scan':
+        return this.#scan(plan, [], tests);
+      case 'filter':
+        if (plan.input.kind === 'scan') return this.#scan(plan.input, plan.conditions, tests);
+        return { kind: 'filter', input: this.lower(plan.input, tests), filters: plan.conditions };
+      case 'values':
+        return { ...plan, rows: plan.rows.map((row) => row.map((value) => evaluate(value))) };
+      case 'project':
+        return { ...plan, input: this.lower(plan.input, throughProjections(tests, plan.projections), wantedRows) };
+      case 'aggregate':
+        return { ...plan, input: this.lower(plan.input, throughProjections(tests, plan.groups)) };
+      case 'join':
+        return this.#join(plan, tests);
+      case 'repeat':
+      case 'window':
+        return { ...plan, input: this.lower(plan.input) };
+      case 'sort':
+        return { ...plan, input: this.lower(plan.input, tests), limit: wantedRows };
+      case 'limit':
+        return {
+          ...plan,
+          input: this.lower(plan.input, [], plan.limit === undefined ? undefined : plan.limit + plan.offset),
+        };
+      case 'union': {
+        const inputs = plan.inputs.map(({ input, columns }) => ({
+          columns,
+          input: this.lower(input, throughUnion(tests, plan, columns)),
+        }));
+        return { ...plan, inputs };
+      }
+      case 'with':
+        return { ...plan, shared: this.lower(plan.shared), body: this.lower(plan.body, tests, wantedRows) };
+      case 'sharedScan':
+        return plan;
+      case 'dependentJoin':
+        throw new NeriteError('internal', 'Internal error: a subquery was not decorrelated');
+    }
+  }
+
+  #scan(scan: Scan, filters: readonly Expression[], runtimeFilters: readonly KeyTest[]): NodeBody {
+    this.#applied.push(...runtimeFilters.map(({ id }) => id));
+    return { kind: 'scan', ...describeScan(scan, filters, this.#estimator.of(scan)), runtimeFilters };
+  }
+
+  #join(join: Join, tests: readonly KeyTest[]): NodeBody {
+    const matching = matchingOf(join);
+    const inherited = this.#filterCount;
+    const appliedBefore = this.#applied.length;
+    const right = this.lower(join.right, throughJoin(tests, join, matching, 'right'));
+    // The estimate does not know what filters from further up take out of the build side.
+    const isBuildFiltered = this.#applied.slice(appliedBefore).some((id) => id < inherited);
+    const [probe, build] = [join.left, join.right].map((side) => this.#estimator.of(side));
+    const own: JoinNode['runtimeFilters'] = matching.keys.flatMap((key, keyIndex) => {
+      const isWanted =
+        this.#makesRuntimeFilters &&
+        canFilterBy(matching.type, key) &&
+        (isBuildFiltered || seemsSelective(key, probe, build));
+      return isWanted ? [{ id: this.#filterCount++, keyIndex }] : [];
+    });
+    const ownTests = own.map(({ id, keyIndex }) => ({ id, key: matching.keys[keyIndex].left }));
+    const left = this.lower(join.left, [...ownTests, ...throughJoin(tests, join, matching, 'left')]);
+    return {
+      kind: 'join',
+      ...matching,
+      left,
+      right,
+      runtimeFilters: own.filter(({ id }) => this.#applied.includes(id)),
+    };
+  }
+}

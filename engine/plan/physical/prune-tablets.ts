@@ -1,0 +1,73 @@
+// The tablets that can hold rows which pass a scan's filters.
+import { bucketOf } from '../../core/bucket.ts';
+import { required } from '../../core/errors.ts';
+import type { PartitionBounds, TableLayout } from '../../core/schema.ts';
+import type { Value } from '../../core/values.ts';
+import type { TabletVersion } from '../../proto/plan.ts';
+import type { TableSnapshot } from '../catalog.ts';
+import { intersect, isPoint, pointAt, type ValueSet } from '../value-sets.ts';
+
+/** By stored column id. */
+type Limits = ReadonlyMap<number, ValueSet>;
+
+const MOST_KEYS_TO_HASH = 1024;
+
+export function pruneTablets({ layout, partitions }: TableSnapshot, limits: Limits): TabletVersion[] {
+  const keyLimits = layout.partitionColumnIds.map((id) => limits.get(id));
+  const buckets = bucketsOf(layout, limits);
+  return layout.partitions
+    .filter(({ bounds }) => mayHoldRows(bounds, keyLimits))
+    .flatMap(({ id, tabletIds }) => {
+      const version = required(partitions.get(id), 'partition').visibleVersion;
+      return tabletIds
+        .filter((_, bucket) => !buckets || buckets.has(bucket))
+        .map((tabletId) => ({ tabletId, version }));
+    });
+}
+
+function overlaps(limit: ValueSet | undefined, values: ValueSet): boolean {
+  const shared = limit ? intersect(limit, values) : values;
+  return shared.allowsNull || shared.intervals.length > 0;
+}
+
+function mayHoldRows(bounds: PartitionBounds, limits: readonly (ValueSet | undefined)[]): boolean {
+  switch (bounds.kind) {
+    case 'all':
+      return true;
+    case 'list': {
+      const only = (value: Value): ValueSet => ({
+        allowsNull: value === null,
+        intervals: value === null ? [] : [pointAt(value)],
+      });
+      return bounds.keys.some((key) => key.every((value, index) => overlaps(limits[index], only(value))));
+    }
+    case 'range': {
+      // Only the first column prunes. Under a longer bound, rows may equal its first value.
+      const { lower, upper } = bounds;
+      const low = lower && { value: lower[0], inclusive: true };
+      const high = upper && { value: upper[0], inclusive: upper.length > 1 };
+      return overlaps(limits[0], { allowsNull: !lower, intervals: [{ low, high }] });
+    }
+  }
+}
+
+/** Undefined unless the filters list the possible values of every bucket column. */
+function bucketsOf({ distribution, schema, partitions }: TableLayout, limits: Limits): Set<number> | undefined {
+  if (distribution.kind !== 'hash' || partitions.length === 0) return undefined;
+  let keys: Value[][] = [[]];
+  for (const id of distribution.columnIds) {
+    const limit = limits.get(id);
+    if (!limit?.intervals.every(isPoint)) return undefined;
+    const values = [...limit.intervals.map(({ low }) => low?.value ?? null), ...(limit.allowsNull ? [null] : [])];
+    if (keys.length * values.length > MOST_KEYS_TO_HASH) return undefined;
+    keys = keys.flatMap((key) => values.map((value) => [...key, value]));
+  }
+  const types = distribution.columnIds.map(
+    (id) =>
+      required(
+        schema.columns.find((column) => column.id === id),
+        'bucket column',
+      ).type,
+  );
+  return new Set(keys.map((key) => bucketOf(key, types, partitions[0].tabletIds.length)));
+}

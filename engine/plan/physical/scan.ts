@@ -1,0 +1,55 @@
+// A scan with its filters: what it can skip, and the order in which it tests the rest.
+import { isText } from '../../core/types.ts';
+import { isDeterministic } from '../../functions/registry.ts';
+import { type Expression, referencedColumns } from '../../proto/expression.ts';
+import type { ScanNode } from '../../proto/plan.ts';
+import { type Estimate, spreadsOf } from '../cost/estimator.ts';
+import { selectivityOf } from '../cost/selectivity.ts';
+import { sizeOf } from '../expressions.ts';
+import type { Scan } from '../logical.ts';
+import { valueSetsOf } from '../value-sets.ts';
+import { pruneTablets } from './prune-tablets.ts';
+
+/** Text with fewer values is likely to be dictionary-coded, and then tested by its codes. */
+const FEW_WORDS = 10_000;
+const TEXT_COST = 20;
+
+export function describeScan(
+  { table, columns }: Scan,
+  filters: readonly Expression[],
+  estimate: Estimate,
+): Pick<ScanNode, 'table' | 'tablets' | 'tabletCount' | 'columns' | 'filters' | 'domains'> {
+  const sets = valueSetsOf(filters);
+  const domains = columns.flatMap(({ id, storedId }) => {
+    const set = sets.get(id);
+    return set ? [{ ...set, columnId: storedId }] : [];
+  });
+  const passesNothing = filters.some((filter) => filter.kind === 'literal' && !filter.value);
+  return {
+    table: `${table.database}.${table.name}`,
+    tablets: passesNothing ? [] : pruneTablets(table, new Map(domains.map((domain) => [domain.columnId, domain]))),
+    tabletCount: table.layout.partitions.reduce((sum, { tabletIds }) => sum + tabletIds.length, 0),
+    columns,
+    filters: inTestingOrder(filters, columns, estimate),
+    domains,
+  };
+}
+
+/** Those that drop the most rows for their cost go first. Filters on the same columns count, and stay, together. */
+function inTestingOrder(filters: readonly Expression[], columns: Scan['columns'], estimate: Estimate): Expression[] {
+  const spreadOf = spreadsOf(estimate);
+  const groups = new Map<string, Expression[]>();
+  for (const filter of filters) {
+    const key = isDeterministic(filter) ? [...referencedColumns([filter])].sort().join() : 'volatile';
+    groups.set(key, [...(groups.get(key) ?? []), filter]);
+  }
+  const ranked = [...groups.values()].map((group) => {
+    const read = referencedColumns(group);
+    const texts = columns.filter(
+      ({ id, type }) => read.has(id) && isText(type) && (read.size > 1 || spreadOf(id).distinct > FEW_WORDS),
+    );
+    const cost = Math.max(...group.map(sizeOf)) + read.size + TEXT_COST * texts.length;
+    return { group, gain: (1 - selectivityOf(group, spreadOf)) / cost };
+  });
+  return ranked.sort((a, b) => b.gain - a.gain).flatMap(({ group }) => group);
+}

@@ -1,0 +1,48 @@
+// The rules, in their order, and the check that each leaves a sound plan.
+import { NeriteError } from '../core/errors.ts';
+import type { ColumnId } from '../proto/expression.ts';
+import type { Fragment } from '../proto/plan.ts';
+import type { BoundQuery, IdSource, LogicalPlan } from './logical.ts';
+import { Lowering } from './physical/lower.ts';
+import { decorrelate } from './rules/decorrelate.ts';
+import { inlineSharedPlans } from './rules/inline-shared-plans.ts';
+import { pruneColumns } from './rules/prune-columns.ts';
+import { pushDownFilters } from './rules/push-down-filters.ts';
+import { reorderJoins } from './rules/reorder-joins.ts';
+import { simplifyExpressions } from './rules/simplify-expressions.ts';
+import { splitDistinctAggregates } from './rules/split-distinct-aggregates.ts';
+import { idsOf, outerColumnsOf } from './tree.ts';
+
+export interface PlanOptions {
+  readonly runtimeFilters: boolean;
+  readonly reorderJoins: boolean;
+}
+
+interface RuleContext extends PlanOptions {
+  readonly ids: IdSource;
+  readonly output: ReadonlySet<ColumnId>;
+}
+
+const RULES: Readonly<Record<string, (plan: LogicalPlan, context: RuleContext) => LogicalPlan>> = {
+  inlineSharedPlans,
+  splitDistinctAggregates: (plan, { ids }) => splitDistinctAggregates(plan, ids),
+  simplifyExpressions,
+  decorrelate: (plan, { ids }) => decorrelate(plan, ids),
+  pushDownFilters,
+  pruneColumns: (plan, { output }) => pruneColumns(plan, output),
+  reorderJoins: (plan, context) => (context.reorderJoins ? reorderJoins(plan) : plan),
+};
+
+export function planQuery(query: BoundQuery, options: PlanOptions): Fragment {
+  const output = query.output.map(({ id }) => id);
+  const context = { ...options, ids: query.ids, output: new Set(output) };
+  let { plan } = query;
+  for (const [name, rule] of Object.entries(RULES)) {
+    plan = rule(plan, context);
+    const given = idsOf(plan);
+    const [missing] = [...outerColumnsOf(plan), ...output.filter((id) => !given.has(id))];
+    if (missing !== undefined)
+      throw new NeriteError('internal', `Internal error: column #${missing} is missing after ${name}`);
+  }
+  return { id: 0, root: new Lowering(plan, options.runtimeFilters).lower(plan), output };
+}

@@ -1,0 +1,101 @@
+// Moves each condition as close to the scans as it can go.
+import { isDeterministic } from '../../functions/registry.ts';
+import { type ColumnId, type Expression, referenceTo } from '../../proto/expression.ts';
+import type { Projection } from '../../proto/operators.ts';
+import {
+  conjunctsOf,
+  definitionsOf,
+  distinctExpressions,
+  partition,
+  readsOnly,
+  sizeOf,
+  substitute,
+} from '../expressions.ts';
+import type { LogicalPlan } from '../logical.ts';
+import { filtered, idsOf, mapInputs } from '../tree.ts';
+import { pushIntoJoin } from './push-down-into-join.ts';
+import { simplify } from './simplify-expressions.ts';
+
+/** Putting definitions in place of their columns could otherwise double a condition at every level. */
+const MAX_PUSHED_SIZE = 200;
+
+export const pushDownFilters = (plan: LogicalPlan): LogicalPlan => push(plan, []);
+
+export const splitConditions = (conditions: readonly Expression[]): Expression[] =>
+  conditions.flatMap(conjunctsOf).filter((condition) => condition.kind !== 'literal' || condition.value !== 1);
+
+/** The plan filtered by `conditions`, which are deterministic. */
+export function push(plan: LogicalPlan, conditions: readonly Expression[]): LogicalPlan {
+  switch (plan.kind) {
+    case 'filter': {
+      const [movable, fixed] = partition(splitConditions(plan.conditions), isDeterministic);
+      return filtered(push(plan.input, [...movable, ...conditions]), fixed);
+    }
+    case 'join':
+      return pushIntoJoin(plan, conditions);
+    case 'project':
+      return pushThrough(plan, plan.projections, conditions);
+    case 'aggregate':
+      return plan.groups.length > 0 ? pushThrough(plan, plan.groups, conditions) : stopAt(plan, conditions);
+    case 'window':
+      return pushOver(
+        plan,
+        new Set(plan.partitionBy.flatMap((key) => (key.kind === 'column' ? [key.id] : []))),
+        conditions,
+      );
+    case 'repeat':
+    case 'sort':
+      return pushOver(plan, idsOf(plan.input), conditions);
+    case 'with':
+      return { ...plan, shared: push(plan.shared, []), body: push(plan.body, conditions) };
+    case 'union': {
+      const inputs = plan.inputs.map(({ input, columns }) => {
+        const sources = new Map(
+          plan.columns.map((column, index) => [column.id, referenceTo({ ...column, id: columns[index] })]),
+        );
+        return {
+          columns,
+          input: push(
+            input,
+            conditions.map((condition) => substitute(condition, sources)),
+          ),
+        };
+      });
+      return { ...plan, inputs };
+    }
+    default:
+      return stopAt(plan, conditions);
+  }
+}
+
+const stopAt = (plan: LogicalPlan, conditions: readonly Expression[]): LogicalPlan =>
+  filtered(mapInputs(plan, pushDownFilters), distinctExpressions(conditions));
+
+function pushOver(plan: LogicalPlan, passable: ReadonlySet<ColumnId>, conditions: readonly Expression[]): LogicalPlan {
+  const [moved, kept] = partition(conditions, (condition) => readsOnly(condition, passable));
+  return filtered(
+    mapInputs(plan, (input) => push(input, moved)),
+    kept,
+  );
+}
+
+function pushThrough(
+  plan: LogicalPlan,
+  projections: readonly Projection[],
+  conditions: readonly Expression[],
+): LogicalPlan {
+  const definitions = definitionsOf(
+    conditions.length > 0 ? projections.filter(({ expression }) => isDeterministic(expression)) : [],
+  );
+  const moved: Expression[] = [];
+  const kept = conditions.filter((condition) => {
+    const below = readsOnly(condition, definitions) && substitute(condition, definitions);
+    if (!below || sizeOf(below) > Math.max(MAX_PUSHED_SIZE, sizeOf(condition))) return true;
+    moved.push(simplify(below));
+    return false;
+  });
+  return filtered(
+    mapInputs(plan, (input) => push(input, splitConditions(moved))),
+    kept,
+  );
+}

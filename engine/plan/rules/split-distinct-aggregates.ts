@@ -1,0 +1,109 @@
+// Rewrites DISTINCT aggregates as two aggregations, of which the first removes the repeats. Where the calls differ in
+// what must be distinct, each row is first repeated: once for each such list, and once for the plain calls.
+import { BIGINT, INT } from '../../core/types.ts';
+import { and, call, coalesce } from '../../functions/build.ts';
+import { type Expression, expressionKey, literal, referenceTo } from '../../proto/expression.ts';
+import type { Projection } from '../../proto/operators.ts';
+import { describeExpression } from '../describe.ts';
+import { distinctExpressions, partition, passThrough, replacerFor } from '../expressions.ts';
+import type { Aggregate, IdSource, LogicalAggregateCall, LogicalPlan } from '../logical.ts';
+import { extended, rewriteUpwards } from '../tree.ts';
+
+export const splitDistinctAggregates = (plan: LogicalPlan, ids: IdSource): LogicalPlan =>
+  rewriteUpwards(plan, (node) =>
+    node.kind === 'aggregate' && node.aggregates.some(({ distinctOn }) => distinctOn) ? split(node, ids) : node,
+  );
+
+/** Calls that share a copy of the rows, and the values that the first aggregation groups that copy by. */
+interface Copy {
+  readonly calls: LogicalAggregateCall[];
+  readonly keys: readonly Projection[];
+}
+
+function copiesFor(calls: readonly LogicalAggregateCall[], ids: IdSource): Copy[] {
+  const copies = new Map<string, Copy>();
+  for (const each of calls) {
+    const values = distinctExpressions([...(each.distinctOn ?? []), ...(each.filter ? [each.filter] : [])]);
+    const name = values.map(expressionKey).join();
+    const keys = values.map((expression) => ({
+      column: ids.column(describeExpression(expression), expression.type),
+      expression,
+    }));
+    const copy = copies.get(name) ?? { calls: [], keys };
+    copies.set(name, copy);
+    copy.calls.push(each);
+  }
+  return [...copies.values()];
+}
+
+function split({ input, groups, aggregates }: Aggregate, ids: IdSource): LogicalPlan {
+  const [distinct, plain] = partition(aggregates, ({ distinctOn }) => distinctOn !== undefined);
+  const copies = copiesFor(distinct, ids);
+  const keys = copies.flatMap((copy) => copy.keys);
+  const copyCount = copies.length + Math.sign(plain.length);
+  const copyNumber = ids.column('copy', INT);
+  const onlyInCopy = (number: number, filter?: Expression): Expression | undefined =>
+    copyCount === 1 ? filter : and([call('equal', copyNumber, literal(number, INT)), ...(filter ? [filter] : [])]);
+
+  const first: LogicalAggregateCall[] = [];
+  const inFirst = (
+    each: Omit<LogicalAggregateCall, 'column'>,
+    { name, type }: LogicalAggregateCall['column'],
+  ): Expression => {
+    const column = ids.column(name, type);
+    first.push({ ...each, column });
+    return column;
+  };
+  const second = copies.flatMap(({ calls, keys }, number) => {
+    const replace = replacerFor(keys);
+    return calls.map(({ column, name, args, filter, orderBy }): LogicalAggregateCall => {
+      // A value that comes several times takes the first of its places.
+      const order = orderBy?.map((key) => ({
+        ...key,
+        expression: inFirst(
+          { name: key.descending ? 'max' : 'min', args: [key.expression] },
+          { ...column, type: key.expression.type },
+        ),
+      }));
+      return {
+        column,
+        name,
+        args: args.map(replace),
+        filter: onlyInCopy(number, filter && replace(filter)),
+        orderBy: order,
+      };
+    });
+  });
+  const counts: Projection[] = [];
+  for (const each of plain) {
+    const result = inFirst({ ...each, filter: onlyInCopy(copies.length, each.filter) }, each.column);
+    const column = each.name === 'count' ? ids.column(each.column.name, BIGINT) : each.column;
+    second.push({ column, name: 'any_value', args: [result], filter: onlyInCopy(copies.length) });
+    if (column !== each.column)
+      counts.push({ column: each.column, expression: coalesce([referenceTo(column), literal(0n, BIGINT)]) });
+  }
+
+  const columns = [copyNumber, ...keys.map(({ column }) => column)];
+  const variants = Array.from({ length: copyCount }, (_, number) => [
+    literal(number, INT),
+    ...keys.map((key) => (copies[number]?.keys.includes(key) ? key.expression : literal(null, key.column.type))),
+  ]);
+  const deduplicate: Aggregate =
+    copyCount === 1
+      ? { kind: 'aggregate', input, groups: [...groups, ...keys], aggregates: first }
+      : {
+          kind: 'aggregate',
+          input: { kind: 'repeat', input, columns, variants },
+          groups: [...groups, ...columns.map(passThrough)],
+          aggregates: first,
+        };
+  return extended(
+    {
+      kind: 'aggregate',
+      input: deduplicate,
+      groups: groups.map(({ column }) => passThrough(column)),
+      aggregates: second,
+    },
+    counts,
+  );
+}

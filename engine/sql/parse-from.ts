@@ -1,0 +1,85 @@
+// Tables, derived tables and joins.
+import { parseQuery, seesQuery, seesQuerySuffix } from './parse-query.ts';
+import { parseTerm } from './parse-term.ts';
+import type { Alias, JoinKind, JoinSource, Source } from './syntax.ts';
+import type { Tokens } from './tokens.ts';
+
+/** The words before JOIN. */
+const JOIN_KINDS: readonly (readonly [words: string, kind: JoinKind])[] = [
+  ['INNER', 'inner'],
+  ['CROSS', 'inner'],
+  ['LEFT SEMI', 'leftSemi'],
+  ['LEFT ANTI', 'leftAnti'],
+  ['RIGHT SEMI', 'rightSemi'],
+  ['RIGHT ANTI', 'rightAnti'],
+  ['NULL AWARE LEFT ANTI', 'nullAwareLeftAnti'],
+  ['LEFT OUTER', 'left'],
+  ['RIGHT OUTER', 'right'],
+  ['FULL OUTER', 'full'],
+  ['LEFT', 'left'],
+  ['RIGHT', 'right'],
+  ['FULL', 'full'],
+];
+
+export function parseFrom(tokens: Tokens): Source {
+  return tokens.nested(() => {
+    let left = parseJoins(tokens);
+    while (tokens.sees(',')) {
+      const { at } = tokens.take();
+      tokens.deepen();
+      left = { kind: 'join', type: 'inner', left, right: parseJoins(tokens), at };
+    }
+    return left;
+  });
+}
+
+function parseJoins(tokens: Tokens): Source {
+  let left = parseSource(tokens);
+  for (;;) {
+    const { at } = tokens;
+    const isNatural = tokens.accept('NATURAL');
+    const kind = JOIN_KINDS.find(([words]) => tokens.accept(...words.split(' ')))?.[1];
+    if (!kind && !isNatural && !tokens.sees('JOIN')) return left;
+    tokens.expect('JOIN');
+    tokens.deepen();
+    const type = kind ?? 'inner';
+    skipHint(tokens);
+    const right = parseSource(tokens);
+    left = { kind: 'join', type, left, right, at, ...(isNatural ? { using: 'natural' } : parseLink(tokens, type)) };
+  }
+}
+
+function skipHint(tokens: Tokens): void {
+  if (!tokens.accept('[')) return;
+  const hint = tokens.expectOneOf('BROADCAST', 'SHUFFLE');
+  tokens.expect(']');
+  tokens.warn(`The hint [${hint.toLowerCase()}] is not used: one node moves no rows.`);
+}
+
+function parseLink(tokens: Tokens, type: JoinKind): Pick<JoinSource, 'on' | 'using'> {
+  if (tokens.accept('ON')) return { on: parseTerm(tokens) };
+  if (tokens.accept('USING')) return { using: tokens.names() };
+  return type === 'inner' ? {} : tokens.fail('ON or USING');
+}
+
+function parseSource(tokens: Tokens): Source {
+  const { at } = tokens;
+  if (tokens.sees('LATERAL')) throw tokens.unsupported('LATERAL');
+  if (!tokens.sees('(')) {
+    const table = tokens.tableName();
+    if (tokens.sees('(')) throw tokens.unsupported(`The table function ${table.name}`, at);
+    return { kind: 'table', table, partitions: tokens.partitionNames(), alias: parseAlias(tokens) };
+  }
+  const inside = tokens.bracketed((): Source => {
+    if (seesQuery(tokens)) return { kind: 'derived', query: parseQuery(tokens), at };
+    const source = parseFrom(tokens);
+    const startsQuery = source.kind === 'derived' && !source.alias && seesQuerySuffix(tokens);
+    return startsQuery ? { kind: 'derived', query: parseQuery(tokens, source.query), at } : source;
+  });
+  return inside.kind === 'derived' && !inside.alias ? { ...inside, alias: parseAlias(tokens) } : inside;
+}
+
+function parseAlias(tokens: Tokens): Alias | undefined {
+  if (!tokens.accept('AS') && !tokens.seesName()) return undefined;
+  return { name: tokens.name('an alias'), columns: tokens.sees('(') ? tokens.names() : undefined };
+}

@@ -1,0 +1,126 @@
+// From the text of one statement to its syntax tree.
+import type { DataType } from '../core/types.ts';
+import { parseQuery, seesQuery } from './parse-query.ts';
+import { parseSet, parseShow } from './parse-session.ts';
+import { parseCreateTable } from './parse-table.ts';
+import { parseType } from './parse-type.ts';
+import type { CreateView, Insert, Statement } from './statements.ts';
+import type { Query } from './syntax.ts';
+import { Tokens } from './tokens.ts';
+
+const UNSUPPORTED_STATEMENTS = new Set(
+  'ALTER UPDATE DELETE REPLACE MERGE GRANT REVOKE LOAD ADMIN ANALYZE PREPARE LOCK SAVEPOINT RENAME CALL'.split(' '),
+);
+
+export function parseStatement(sql: string): { statement: Statement; warnings: readonly string[] } {
+  const tokens = new Tokens(sql);
+  const statement = parseAny(tokens);
+  while (tokens.accept(';'));
+  return { statement: whole(tokens, statement), warnings: tokens.warnings };
+}
+
+export function parseDataType(text: string): DataType {
+  const tokens = new Tokens(text);
+  return whole(tokens, parseType(tokens));
+}
+
+/** For the stored text of a view. */
+export function parseQueryText(sql: string): Query {
+  const tokens = new Tokens(sql);
+  return whole(tokens, parseQuery(tokens));
+}
+
+const whole = <Parsed>(tokens: Tokens, parsed: Parsed): Parsed =>
+  tokens.peek().kind === 'end' ? parsed : tokens.fail('the end of the statement');
+
+const startsQuery = (tokens: Tokens): boolean => seesQuery(tokens) || tokens.sees('(');
+
+function parseAny(tokens: Tokens): Statement {
+  if (startsQuery(tokens)) return { kind: 'query', query: parseQuery(tokens) };
+  if (tokens.accept('INSERT')) return parseInsert(tokens);
+  if (tokens.accept('CREATE')) return parseCreate(tokens);
+  if (tokens.accept('DROP')) return parseDrop(tokens);
+  if (tokens.accept('SET')) return parseSet(tokens);
+  if (tokens.accept('SHOW')) return parseShow(tokens);
+  if (tokens.acceptOneOf('EXPLAIN', 'DESC', 'DESCRIBE')) return parseExplain(tokens);
+  if (tokens.accept('USE')) return { kind: 'use', database: tokens.name('a database name') };
+  if (tokens.accept('TRUNCATE')) {
+    tokens.accept('TABLE');
+    return { kind: 'truncate', table: tokens.tableName(), partitions: tokens.partitionNames() };
+  }
+  if (tokens.accept('KILL')) {
+    const target = tokens.acceptOneOf('QUERY', 'CONNECTION') === 'QUERY' ? 'query' : 'connection';
+    return { kind: 'kill', target, id: tokens.count() };
+  }
+  if (tokens.accept('START', 'TRANSACTION')) return { kind: 'begin' };
+  const kind = (['begin', 'commit', 'rollback'] as const).find((word) => tokens.accept(word.toUpperCase()));
+  if (kind) {
+    tokens.accept('WORK');
+    return { kind };
+  }
+  const { key } = tokens.peek();
+  throw UNSUPPORTED_STATEMENTS.has(key) ? tokens.unsupported(key) : tokens.expected('a statement such as SELECT');
+}
+
+function parseExplain(tokens: Tokens): Statement {
+  const analyze = tokens.accept('ANALYZE');
+  if (analyze || startsQuery(tokens)) return { kind: 'explain', analyze, query: parseQuery(tokens) };
+  if (tokens.seesName() && tokens.peek(1).kind === 'word') throw tokens.unsupported(`EXPLAIN ${tokens.peek().key}`);
+  return { kind: 'show', subject: { kind: 'columns', table: tokens.tableName(), full: false } };
+}
+
+function parseInsert(tokens: Tokens): Insert {
+  if (tokens.sees('OVERWRITE') || tokens.sees('IGNORE')) throw tokens.unsupported(`INSERT ${tokens.peek().key}`);
+  tokens.expect('INTO');
+  const table = tokens.tableName();
+  const partitions = tokens.partitionNames();
+  const label = tokens.accept('WITH', 'LABEL') ? tokens.name('a label') : undefined;
+  const hasColumns = tokens.sees('(', ')') || (tokens.sees('(') && tokens.seesName(1));
+  const columns = hasColumns ? tokens.bracketedList(() => tokens.name(), { mayBeEmpty: true }) : undefined;
+  return { kind: 'insert', table, partitions, label, columns, query: parseQuery(tokens) };
+}
+
+function parseCreate(tokens: Tokens): Statement {
+  if (tokens.accept('OR', 'REPLACE', 'VIEW')) return parseCreateView(tokens, true);
+  if (tokens.accept('VIEW')) return parseCreateView(tokens, false);
+  if (tokens.accept('TABLE')) return parseCreateTable(tokens);
+  if (!tokens.acceptOneOf('DATABASE', 'SCHEMA')) throw unknownObject(tokens, 'CREATE');
+  return { kind: 'createDatabase', ifNotExists: tokens.accept('IF', 'NOT', 'EXISTS'), name: tokens.name() };
+}
+
+function parseCreateView(tokens: Tokens, orReplace: boolean): CreateView {
+  const parseComment = (): string => (tokens.accept('COMMENT') ? tokens.string() : '');
+  const ifNotExists = !orReplace && tokens.accept('IF', 'NOT', 'EXISTS');
+  const view = tokens.tableName();
+  const parseColumn = (): { name: string; comment: string } => ({ name: tokens.name(), comment: parseComment() });
+  const columns = tokens.sees('(') ? tokens.bracketedList(parseColumn) : undefined;
+  const comment = parseComment();
+  tokens.expect('AS');
+  const { at } = tokens;
+  const query = parseQuery(tokens);
+  const sql = tokens.sql.slice(at, tokens.takenEnd);
+  return { kind: 'createView', view, orReplace, ifNotExists, columns, comment, query, sql };
+}
+
+/** There is no recycle bin, so every DROP is what Doris calls FORCE. */
+function parseDrop(tokens: Tokens): Statement {
+  const word = tokens.acceptOneOf('TABLE', 'VIEW', 'DATABASE', 'SCHEMA');
+  if (!word) throw unknownObject(tokens, 'DROP');
+  const ifExists = tokens.accept('IF', 'EXISTS');
+  const statement: Statement =
+    word === 'TABLE' || word === 'VIEW'
+      ? {
+          kind: 'drop',
+          what: word === 'TABLE' ? 'table' : 'view',
+          ifExists,
+          names: tokens.list(() => tokens.tableName()),
+        }
+      : { kind: 'dropDatabase', ifExists, name: tokens.name() };
+  tokens.accept('FORCE');
+  return statement;
+}
+
+function unknownObject(tokens: Tokens, verb: string): Error {
+  const { kind, key } = tokens.peek();
+  return kind === 'word' ? tokens.unsupported(`${verb} ${key}`) : tokens.expected('TABLE, VIEW or DATABASE');
+}

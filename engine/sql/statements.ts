@@ -1,0 +1,81 @@
+// Statements as they were written.
+import type { Query, TableName, Term, VariableScope } from './syntax.ts';
+import type { TableRequest } from './table-request.ts';
+
+export type Statement =
+  | { readonly kind: 'query'; readonly query: Query }
+  | { readonly kind: 'explain'; readonly query: Query; readonly analyze: boolean }
+  | Insert
+  | { readonly kind: 'createDatabase'; readonly name: string; readonly ifNotExists: boolean }
+  | { readonly kind: 'dropDatabase'; readonly name: string; readonly ifExists: boolean }
+  | CreateTable
+  | CreateView
+  | Drop
+  | { readonly kind: 'truncate'; readonly table: TableName; readonly partitions?: readonly string[] }
+  | { readonly kind: 'use'; readonly database: string }
+  | { readonly kind: 'set'; readonly settings: readonly Setting[] }
+  | { readonly kind: 'show'; readonly subject: ShowSubject; readonly filter?: ShowFilter }
+  | { readonly kind: 'kill'; readonly target: 'query' | 'connection'; readonly id: number }
+  | { readonly kind: 'begin' | 'commit' | 'rollback' };
+
+export interface Insert {
+  readonly kind: 'insert';
+  readonly table: TableName;
+  readonly partitions?: readonly string[];
+  readonly label?: string;
+  readonly columns?: readonly string[];
+  readonly query: Query;
+}
+
+export type TableClauses = Omit<TableRequest, 'name' | 'columns'>;
+
+export interface CreateTable {
+  readonly kind: 'createTable';
+  readonly table: TableName;
+  readonly ifNotExists: boolean;
+  readonly shape:
+    | { readonly kind: 'columns'; readonly columns: TableRequest['columns']; readonly clauses: TableClauses }
+    | { readonly kind: 'like'; readonly model: TableName }
+    | {
+        readonly kind: 'as';
+        readonly names?: readonly string[];
+        readonly clauses: TableClauses;
+        readonly query: Query;
+      };
+}
+
+export interface CreateView {
+  readonly kind: 'createView';
+  readonly view: TableName;
+  readonly orReplace: boolean;
+  readonly ifNotExists: boolean;
+  readonly columns?: readonly { readonly name: string; readonly comment: string }[];
+  readonly comment: string;
+  readonly query: Query;
+  readonly sql: string;
+}
+
+export interface Drop {
+  readonly kind: 'drop';
+  readonly what: 'table' | 'view';
+  readonly names: readonly TableName[];
+  readonly ifExists: boolean;
+}
+
+export interface Setting {
+  readonly scope: VariableScope;
+  readonly name: string;
+  readonly value: Term;
+}
+
+export type ShowSubject =
+  | { readonly kind: 'databases' | 'warnings' | 'errors' | 'backends' | 'frontends' }
+  | { readonly kind: 'tables'; readonly database?: string; readonly full: boolean }
+  | { readonly kind: 'processlist'; readonly full: boolean }
+  | { readonly kind: 'variables'; readonly scope: 'session' | 'global' }
+  | { readonly kind: 'createDatabase'; readonly database: string }
+  | { readonly kind: 'columns'; readonly table: TableName; readonly full: boolean }
+  | { readonly kind: 'create' | 'partitions' | 'tablets'; readonly table: TableName };
+
+export type ShowFilter =
+  { readonly kind: 'like'; readonly pattern: string } | { readonly kind: 'where'; readonly condition: Term };

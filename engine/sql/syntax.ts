@@ -1,0 +1,153 @@
+// Queries and expressions as they were written. Nothing here has been looked up or typed.
+import type { DataType } from '../core/types.ts';
+
+/** `at` is an offset into the statement's text, for errors. */
+interface Located {
+  readonly at: number;
+}
+
+export type Term = Located &
+  (
+    | { readonly kind: 'literal'; readonly form: LiteralForm; readonly text: string }
+    | { readonly kind: 'name'; readonly parts: readonly string[] }
+    | { readonly kind: 'variable'; readonly scope: VariableScope; readonly name: string }
+    | CallTerm
+    | { readonly kind: 'and' | 'or'; readonly operands: readonly Term[] }
+    | { readonly kind: 'case'; readonly subject?: Term; readonly branches: readonly When[]; readonly otherwise?: Term }
+    | { readonly kind: 'cast'; readonly operand: Term; readonly type: DataType }
+    | { readonly kind: 'interval'; readonly amount: Term; readonly unit: string }
+    | { readonly kind: 'between'; readonly operand: Term; readonly low: Term; readonly high: Term }
+    | { readonly kind: 'inList'; readonly operand: Term; readonly items: readonly Term[] }
+    | QuantifiedTerm
+    | { readonly kind: 'exists' | 'subquery'; readonly query: Query }
+    | { readonly kind: 'row'; readonly items: readonly Term[] }
+    | { readonly kind: 'default' }
+  );
+
+export type TermOf<Kind extends Term['kind']> = Term & { readonly kind: Kind };
+
+export type LiteralForm = 'null' | 'boolean' | 'number' | 'string' | 'date' | 'datetime';
+export type VariableScope = 'user' | 'session' | 'global';
+
+export interface When {
+  readonly condition: Term;
+  readonly result: Term;
+}
+
+/** Operators are calls too, under their functions' names. Names are in lower case. */
+export interface CallTerm extends Located {
+  readonly kind: 'call';
+  readonly name: string;
+  readonly args: readonly Term[];
+  readonly distinct?: boolean;
+  readonly orderBy?: readonly OrderItem[];
+  readonly filter?: Term;
+  readonly over?: WindowSpec;
+}
+
+/** `x IN (query)` is `x = ANY (query)`. */
+export interface QuantifiedTerm extends Located {
+  readonly kind: 'quantified';
+  readonly operand: Term;
+  readonly comparison: string;
+  readonly quantifier: 'any' | 'all';
+  readonly query: Query;
+}
+
+export interface OrderItem {
+  readonly term: Term;
+  readonly descending: boolean;
+  readonly nullsFirst: boolean;
+}
+
+export type FrameEnd =
+  | { readonly side: 'current' }
+  /** UNBOUNDED has no distance. */
+  | { readonly side: 'preceding' | 'following'; readonly distance?: Term };
+
+export interface WindowSpec extends Located {
+  /** A window of the WINDOW clause that this one adds to. */
+  readonly base?: string;
+  readonly partitionBy: readonly Term[];
+  readonly orderBy: readonly OrderItem[];
+  readonly frame?: { readonly unit: 'rows' | 'range'; readonly start: FrameEnd; readonly end: FrameEnd };
+}
+
+export interface Query {
+  readonly ctes: readonly Cte[];
+  readonly body: QueryBody;
+  readonly orderBy: readonly OrderItem[];
+  readonly limit?: number;
+  readonly offset: number;
+}
+
+export interface Cte extends Located {
+  readonly name: string;
+  readonly columns?: readonly string[];
+  readonly query: Query;
+}
+
+export type QueryBody = Select | SetOperation | ValuesList | { readonly kind: 'nested'; readonly query: Query };
+
+export interface SetOperation extends Located {
+  readonly kind: 'union' | 'intersect' | 'except';
+  readonly all: boolean;
+  /** Two or more, applied from the left. */
+  readonly inputs: readonly QueryBody[];
+}
+
+export interface ValuesList extends Located {
+  readonly kind: 'values';
+  readonly rows: readonly (readonly Term[])[];
+}
+
+export interface Select extends Located {
+  readonly kind: 'select';
+  readonly distinct: boolean;
+  readonly items: readonly SelectItem[];
+  readonly from?: Source;
+  readonly where?: Term;
+  readonly groupBy?: GroupBy;
+  readonly having?: Term;
+  readonly windows: ReadonlyMap<string, WindowSpec>;
+  readonly qualify?: Term;
+}
+
+export type SelectItem =
+  | { readonly kind: 'term'; readonly term: Term; readonly alias?: string; readonly text: string }
+  | (Located & { readonly kind: 'star'; readonly qualifier: readonly string[]; readonly except: readonly string[] });
+
+/** ROLLUP and CUBE are spelled out as their sets. A plain list is one set. */
+export type GroupBy = readonly (readonly Term[])[];
+
+export interface TableName extends Located {
+  readonly database?: string;
+  readonly name: string;
+}
+
+export interface Alias {
+  readonly name: string;
+  readonly columns?: readonly string[];
+}
+
+export type JoinKind =
+  'inner' | 'left' | 'right' | 'full' | 'leftSemi' | 'leftAnti' | 'rightSemi' | 'rightAnti' | 'nullAwareLeftAnti';
+
+export interface JoinSource extends Located {
+  readonly kind: 'join';
+  readonly type: JoinKind;
+  readonly left: Source;
+  readonly right: Source;
+  readonly on?: Term;
+  readonly using?: readonly string[] | 'natural';
+}
+
+export interface TableSource {
+  readonly kind: 'table';
+  readonly table: TableName;
+  readonly partitions?: readonly string[];
+  readonly alias?: Alias;
+}
+
+export type Source =
+  TableSource | JoinSource | (Located & { readonly kind: 'derived'; readonly query: Query; readonly alias?: Alias });

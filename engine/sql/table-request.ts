@@ -1,0 +1,40 @@
+import type { DataType } from '../core/types.ts';
+
+/** What SQL and manifests both reduce to. Columns go by name and values are text, as the user wrote them. */
+export interface TableRequest {
+  readonly name: string;
+  readonly columns: readonly ColumnRequest[];
+  readonly keys?: readonly string[];
+  readonly partitioning?: PartitioningRequest;
+  /** With no columns, buckets are chosen at random. */
+  readonly distribution?: { readonly columns?: readonly string[]; readonly buckets?: number };
+  readonly comment?: string;
+  readonly properties?: readonly Property[];
+}
+
+export type Property = readonly [name: string, value: string];
+
+export interface ColumnRequest {
+  readonly name: string;
+  readonly type: DataType;
+  readonly nullable: boolean;
+  readonly default?: { readonly kind: 'value'; readonly text: string | null } | { readonly kind: 'now' };
+  readonly comment?: string;
+}
+
+export interface RangeRequest {
+  readonly name: string;
+  /** Default: where the partition before it ends. */
+  readonly lower?: readonly string[];
+  /** Absent for MAXVALUE. */
+  readonly upper?: readonly string[];
+}
+
+export interface ListRequest {
+  readonly name: string;
+  readonly keys: readonly (readonly (string | null)[])[];
+}
+
+export type PartitioningRequest =
+  | { readonly kind: 'range'; readonly columns: readonly string[]; readonly partitions: readonly RangeRequest[] }
+  | { readonly kind: 'list'; readonly columns: readonly string[]; readonly partitions: readonly ListRequest[] };

@@ -1,0 +1,181 @@
+/*
+ * A block of numbers, in whichever encoding suits them. Doubles are stored as their bits. Dictionary codes and the
+ * lengths of text are such blocks too.
+ *
+ *   [encoding: u8][bits: u8][runs: u16][bytes in the block: u32][base: i64], and then
+ *
+ *   packed   frame of reference: see bit-packing.ts
+ *   runs     [value: i64][end row: u16] for each run of equal values
+ *   plain    an i64 for each row
+ *   wide     an i128 for each row
+ */
+import { BATCH_ROWS, type Selection } from '../../vector/vector.ts';
+import type { Arena } from '../../wasm/arena.ts';
+import { type I32, type I64, i32, select } from '../../wasm/expr.ts';
+import type { FunctionBuilder } from '../../wasm/function.ts';
+import { defineKernels } from '../../wasm/kernels.ts';
+import { load } from '../../wasm/memory.ts';
+import type { Callable, ModuleBuilder } from '../../wasm/module.ts';
+import {
+  MAX_PACKED_BITS,
+  pack,
+  prepareUnpackOne,
+  storeNumber,
+  UNPACK_TABLE_BYTES,
+  unpackAll,
+  type Width,
+} from './bit-packing.ts';
+
+export const NUMBER_ENCODINGS = { packed: 0, runs: 1, plain: 2, wide: 3 } as const;
+
+const [BITS, RUNS, BYTES, BASE, HEADER_BYTES] = [1, 2, 4, 8, 16];
+const RUN_BYTES = 10;
+/** Runs decode more slowly than packed numbers, so they must be this many times smaller. */
+const RUN_ADVANTAGE = 2;
+/** With fewer than one row in this many wanted, picking them out beats unpacking all. */
+const SPARSE_RATIO = 4;
+
+export const MAX_NUMBER_BLOCK_BYTES = HEADER_BYTES + BATCH_ROWS * 16 + 8;
+
+const wordAt = (words: I32, row: I32): I64 => load.i64(words.add(row.shl(3)));
+
+/** Gives the block's size. `bounds` gets the least and the greatest word. */
+function emitEncode(f: FunctionBuilder, words: I32, count: I32, block: I32, bounds: I32): I32 {
+  const [min, max, previous] = [0, 1, 2].map(() => f.let(load.i64(words)));
+  const runs = f.let(i32(1));
+  f.forRange(1, count, (row) => {
+    const word = f.let(wordAt(words, row));
+    min.set(select(word.lt(min), word, min));
+    max.set(select(word.gt(max), word, max));
+    runs.increment(word.ne(previous));
+    previous.set(word);
+  });
+  f.store(bounds, min);
+  f.store(bounds, max, 8);
+
+  const bits = f.let(i32(64).sub(max.sub(min).unary('clz').low32()));
+  const isPackable = f.let(bits.leU(MAX_PACKED_BITS));
+  const bytes = f.let(select(isPackable, count.mul(bits).add(7).shrU(3), count.shl(3)));
+  const data = f.let(block.add(HEADER_BYTES));
+  const encoding = f.let(select(isPackable, i32(NUMBER_ENCODINGS.packed), NUMBER_ENCODINGS.plain));
+  f.if(
+    runs.mul(RUN_BYTES * RUN_ADVANTAGE).ltU(bytes),
+    () => {
+      encoding.set(NUMBER_ENCODINGS.runs);
+      bytes.set(runs.mul(RUN_BYTES));
+      writeRuns(f, words, count, data);
+    },
+    () =>
+      f.if(
+        isPackable,
+        () => pack(f, words, count, { data, bits, base: min }),
+        () => f.copy(data, words, bytes),
+      ),
+  );
+  f.store8(block, encoding);
+  f.store8(block, bits, BITS);
+  f.store16(block, runs, RUNS);
+  f.store(block, bytes.add(HEADER_BYTES), BYTES);
+  f.store(block, min, BASE);
+  return bytes.add(HEADER_BYTES);
+}
+
+function writeRuns(f: FunctionBuilder, words: I32, count: I32, data: I32): void {
+  const run = f.let(data);
+  f.store(run, load.i64(words));
+  f.forRange(0, count, (row) => {
+    const word = f.let(wordAt(words, row));
+    run.increment(word.ne(load.i64(run)).mul(RUN_BYTES));
+    f.store(run, word);
+    f.store16(run, row.add(1), 8);
+  });
+}
+
+const DECODE_PARAMETERS = ['i32', 'i32', 'i32', 'i32', 'i32', 'i32'] as const;
+
+/** Gives the address after the block. With no selection, `wantedCount` is `count`. */
+const defineDecode = (module: ModuleBuilder, width: Width): Callable<typeof DECODE_PARAMETERS, 'i32'> =>
+  module.define(`decode${width}`, DECODE_PARAMETERS, 'i32', (f, block, count, values, wanted, wantedCount, tables) => {
+    const data = f.let(block.add(HEADER_BYTES));
+    const when = (encoding: number, decode: () => void): void => f.if(load.u8(block).eq(encoding), decode);
+    when(NUMBER_ENCODINGS.packed, () => {
+      const packed = { data, bits: f.let(load.u8(block, BITS)), base: f.let(load.i64(block, BASE)) };
+      const pickOut = (): void => {
+        const valueAt = prepareUnpackOne(f, packed);
+        f.forRange(0, wantedCount, (position) => {
+          const row = f.let(load.i32(wanted.add(position.shl(2))));
+          storeNumber(f, width, values, row, valueAt(row));
+        });
+      };
+      f.if(wantedCount.mul(SPARSE_RATIO).ltU(count), pickOut, () => unpackAll(f, width, packed, count, values, tables));
+    });
+    when(NUMBER_ENCODINGS.runs, () => {
+      const start = f.let(i32(0));
+      const fillRun = (run: I32): void => {
+        const value = f.let(load.i64(run));
+        f.forRange(start, load.u16(run, 8), (row) => storeNumber(f, width, values, row, value));
+        start.set(load.u16(run, 8));
+      };
+      f.forRange(data, data.add(load.u16(block, RUNS).mul(RUN_BYTES)), fillRun, RUN_BYTES);
+    });
+    when(NUMBER_ENCODINGS.plain, () => {
+      if (width === 8) f.copy(values, data, count.shl(3));
+      else f.forRange(0, count, (row) => storeNumber(f, width, values, row, wordAt(data, row)));
+    });
+    if (width === 16) when(NUMBER_ENCODINGS.wide, () => f.copy(values, data, count.shl(4)));
+    return block.add(load.i32(block, BYTES));
+  });
+
+const encoders = defineKernels((module) => ({
+  encode: module.define('encodeNumbers', ['i32', 'i32', 'i32', 'i32'], 'i32', emitEncode),
+}));
+const decoders = defineKernels((module) => ({
+  4: defineDecode(module, 4),
+  8: defineDecode(module, 8),
+  16: defineDecode(module, 16),
+}));
+
+export class NumberEncoder {
+  readonly #arena: Arena;
+  readonly #bounds: number;
+
+  constructor(arena: Arena) {
+    this.#arena = arena;
+    this.#bounds = arena.allocate(16);
+  }
+
+  /** The least and the greatest of the words that were last encoded. */
+  get bounds(): { min: bigint; max: bigint } {
+    const { view } = this.#arena;
+    return { min: view.getBigInt64(this.#bounds, true), max: view.getBigInt64(this.#bounds + 8, true) };
+  }
+
+  /** Writes at least one i64 as a block at `block`, and gives its end. */
+  encode(words: number, count: number, block: number): number {
+    return block + encoders(this.#arena).encode(words, count, block, this.#bounds);
+  }
+
+  encodeWide(values: number, count: number, block: number): number {
+    const bytes = HEADER_BYTES + count * 16;
+    this.#arena.zero(block, HEADER_BYTES);
+    this.#arena.bytes[block] = NUMBER_ENCODINGS.wide;
+    this.#arena.view.setUint32(block + BYTES, bytes, true);
+    this.#arena.bytes.set(this.#arena.slice(values, count * 16), block + HEADER_BYTES);
+    return block + bytes;
+  }
+}
+
+export class NumberDecoder {
+  readonly #kernels: ReturnType<typeof decoders>;
+  readonly #tables: number;
+
+  constructor(arena: Arena) {
+    this.#kernels = decoders(arena);
+    this.#tables = arena.allocate(UNPACK_TABLE_BYTES);
+  }
+
+  /** Fills at least the wanted rows of `values`, and gives the block's end. */
+  decode(block: number, count: number, width: Width, values: number, wanted?: Selection): number {
+    return this.#kernels[width](block, count, values, wanted?.rows ?? 0, wanted?.count ?? count, this.#tables) >>> 0;
+  }
+}

@@ -1,0 +1,121 @@
+// Decodes one column's pages into vectors.
+import { required } from '../../core/errors.ts';
+import { type DataType, physicalTypeOf } from '../../core/types.ts';
+import type { PagePointer } from '../../proto/segment.ts';
+import { BATCH_ROWS, PADDING, type Selection, type Vector, WIDTH } from '../../vector/vector.ts';
+import { type Arena, Scratch } from '../../wasm/arena.ts';
+import type { Width } from '../encoding/bit-packing.ts';
+import { dictionaryLookups } from '../encoding/dictionary.ts';
+import { nullMapBytes, nullMaps } from '../encoding/null-map.ts';
+import { NumberDecoder } from '../encoding/numbers.ts';
+import { TextDecoder } from '../encoding/text.ts';
+import { CONTENT, HAS_NULLS, PAGE_HEADER_BYTES, ROWS } from './data-page.ts';
+import type { Segment } from './segment.ts';
+
+/** A text vector of `count` words. */
+export interface Dictionary {
+  readonly values: number;
+  readonly count: number;
+}
+
+export class ColumnReader {
+  readonly #arena: Arena;
+  readonly #storedId: number;
+  readonly #width: Width;
+  readonly #numbers: NumberDecoder;
+  readonly #text: TextDecoder;
+  readonly #page: Scratch;
+  readonly #codes: Scratch;
+  readonly #words: { readonly page: Scratch; readonly values: Scratch; readonly decoder: TextDecoder };
+  #source:
+    | { segment: Segment; offsets: readonly number[]; dictionaryPage?: PagePointer | null; dictionary?: Dictionary }
+    | undefined;
+  #loaded = { block: -1, address: 0 };
+
+  constructor(arena: Arena, { storedId, type }: { readonly storedId: number; readonly type: DataType }) {
+    this.#arena = arena;
+    this.#storedId = storedId;
+    this.#width = WIDTH[physicalTypeOf(type)] as Width;
+    this.#numbers = new NumberDecoder(arena);
+    this.#text = new TextDecoder(arena, this.#numbers);
+    this.#page = new Scratch(arena);
+    this.#codes = new Scratch(arena);
+    this.#words = {
+      page: new Scratch(arena),
+      values: new Scratch(arena),
+      decoder: new TextDecoder(arena, this.#numbers),
+    };
+  }
+
+  open(segment: Segment): void {
+    const column = segment.column(this.#storedId);
+    this.#source = { segment, offsets: segment.pageOffsets(column), dictionaryPage: column.dictionary };
+    this.#loaded.block = -1;
+  }
+
+  /** Valid until another segment is opened. */
+  dictionary(): Dictionary | undefined {
+    const source = required(this.#source, 'open segment');
+    if (source.dictionary || !source.dictionaryPage) return source.dictionary;
+    const { offset, length } = source.dictionaryPage;
+    const page = source.segment.load(offset, length, this.#arena, this.#words.page);
+    const count = this.#rowsOf(page);
+    const values = this.#words.values.reserve(count * WIDTH.text + PADDING);
+    this.#words.decoder.decode(page + PAGE_HEADER_BYTES, count, values);
+    source.dictionary = { values, count };
+    return source.dictionary;
+  }
+
+  /** Fills at least the wanted rows. Text is valid until the next block is read. */
+  read(block: number, { values, nulls }: Vector, wanted?: Selection): void {
+    const page = this.#load(block);
+    const count = this.#rowsOf(page);
+    const payload = this.#readNulls(page, nulls);
+    const content = this.#arena.bytes[page];
+    if (content === CONTENT.numbers) this.#numbers.decode(payload, count, this.#width, values, wanted);
+    else if (content === CONTENT.text) this.#text.decode(payload, count, values);
+    else {
+      const words = required(this.dictionary(), 'dictionary').values;
+      const codes = this.#codes.reserve(BATCH_ROWS * 4 + PADDING);
+      this.#numbers.decode(payload, count, 4, codes, wanted);
+      const { all, some } = dictionaryLookups(this.#arena);
+      if (wanted) some(codes, words, values, wanted.rows, wanted.count);
+      else all(codes, words, values, count);
+    }
+  }
+
+  /** Reads dictionary codes as i32s. False, with nothing read, for a page that holds the text itself. */
+  readCodes(block: number, { values, nulls }: Vector, wanted?: Selection): boolean {
+    const page = this.#load(block);
+    if (this.#arena.bytes[page] !== CONTENT.codes) return false;
+    this.#numbers.decode(this.#readNulls(page, nulls), this.#rowsOf(page), 4, values, wanted);
+    return true;
+  }
+
+  #load(block: number): number {
+    if (this.#loaded.block !== block) {
+      const { segment, offsets } = required(this.#source, 'open segment');
+      this.#loaded = {
+        block,
+        address: segment.load(offsets[block], offsets[block + 1] - offsets[block], this.#arena, this.#page),
+      };
+    }
+    return this.#loaded.address;
+  }
+
+  #rowsOf(page: number): number {
+    return this.#arena.view.getUint16(page + ROWS, true);
+  }
+
+  /** Gives the address after the null map. */
+  #readNulls(page: number, nulls: number): number {
+    const map = page + PAGE_HEADER_BYTES;
+    const count = this.#rowsOf(page);
+    if (!this.#arena.bytes[page + HAS_NULLS]) {
+      if (nulls !== 0) this.#arena.zero(nulls, count);
+      return map;
+    }
+    nullMaps(this.#arena).decode(map, count, required(nulls || undefined, 'room for NULLs'));
+    return map + nullMapBytes(count);
+  }
+}

@@ -1,0 +1,156 @@
+/*
+ * The frame of a segment file, and of the pages in it. Numbers are little-endian.
+ *
+ *   file    mark | each column's pages | index pages | footer, as a page | footer length u32 | mark
+ *   mark    "NRTS" | format version u32
+ *   page    body | compressed u8 | shuffled width u8 | CRC-32 of those, started from the page's offset
+ *
+ * Starting each checksum from the offset catches a page that is whole but in the wrong place.
+ */
+import { closeSync, openSync, readSync, writevSync } from 'node:fs';
+import { crc32 } from 'node:zlib';
+import { compressSync, uncompressSync } from 'lz4-napi';
+import { diskError, isMissingFile } from '../../core/durable.ts';
+import { NeriteError } from '../../core/errors.ts';
+import { FOOTER, type Footer, type PagePointer } from '../../proto/segment.ts';
+
+export const SEGMENT_VERSION = 1;
+const MAGIC = 'NRTS';
+const MARK_BYTES = 8;
+const TRAILER_BYTES = 6;
+const CHECKSUM_BYTES = 4;
+/** Decompressing is slower than reading, so it must save this share. */
+const LEAST_SAVING = 0.2;
+const WRITE_BYTES = 1 << 20;
+
+export interface Page {
+  readonly body: Uint8Array;
+  /** The width of the values whose bits are shuffled, or 0. */
+  readonly shuffledWidth: number;
+}
+
+export const damaged = (path: string, cause: string): NeriteError =>
+  new NeriteError(
+    'corruptData',
+    `The segment file ${path} is damaged: ${cause}. Restore it from a backup, or reload the table.`,
+  );
+
+function mark(): Buffer {
+  const bytes = Buffer.alloc(MARK_BYTES, MAGIC);
+  bytes.writeUInt32LE(SEGMENT_VERSION, MAGIC.length);
+  return bytes;
+}
+
+/** Writes a new file from start to end. The caller syncs it. */
+export class SegmentOutput {
+  size = 0;
+  readonly #path: string;
+  readonly #descriptor: number;
+  #unwritten: Uint8Array[] = [];
+  #written = 0;
+
+  constructor(path: string) {
+    this.#path = path;
+    this.#descriptor = this.#guarded(() => openSync(path, 'wx'));
+    this.#append(mark());
+  }
+
+  /** Copies the body. */
+  addPage({ body, shuffledWidth }: Page, triesCompression = true): PagePointer {
+    const plain = Buffer.from(body);
+    const compressed = triesCompression ? compressSync(plain) : plain;
+    const stored = compressed.length < plain.length * (1 - LEAST_SAVING) ? compressed : plain;
+    const trailer = Buffer.of(Number(stored !== plain), shuffledWidth, 0, 0, 0, 0);
+    const offset = this.size;
+    trailer.writeUInt32LE(
+      crc32(trailer.subarray(0, -CHECKSUM_BYTES), stored.length > 0 ? crc32(stored, offset) : offset),
+      2,
+    );
+    this.#append(stored, trailer);
+    return { offset, length: this.size - offset };
+  }
+
+  addIndexPage(body: Uint8Array): PagePointer {
+    return this.addPage({ body, shuffledWidth: 0 });
+  }
+
+  finish(footer: Footer): void {
+    const length = Buffer.alloc(4);
+    length.writeUInt32LE(this.addIndexPage(FOOTER.encode(footer)).length);
+    this.#append(length, mark());
+    this.#flush();
+  }
+
+  close(): void {
+    closeSync(this.#descriptor);
+  }
+
+  #append(...parts: Uint8Array[]): void {
+    this.#unwritten.push(...parts);
+    for (const { length } of parts) this.size += length;
+    if (this.size - this.#written >= WRITE_BYTES) this.#flush();
+  }
+
+  #flush(): void {
+    while (this.#written < this.size) {
+      const bytes = this.#guarded(() => writevSync(this.#descriptor, this.#unwritten));
+      this.#written += bytes;
+      this.#unwritten = this.#written < this.size ? [Buffer.concat(this.#unwritten).subarray(bytes)] : [];
+    }
+  }
+
+  #guarded<Result>(work: () => Result): Result {
+    try {
+      return work();
+    } catch (error) {
+      throw diskError('write', this.#path, error);
+    }
+  }
+}
+
+function readExactly(path: string, { offset, length }: PagePointer): Buffer {
+  const bytes = Buffer.allocUnsafe(length);
+  let descriptor: number | undefined;
+  try {
+    descriptor = openSync(path, 'r');
+    for (let done = 0; done < length; ) {
+      const read = readSync(descriptor, bytes, done, length - done, offset + done);
+      if (read === 0) throw damaged(path, 'it is cut short');
+      done += read;
+    }
+    return bytes;
+  } catch (error) {
+    throw isMissingFile(error) ? damaged(path, 'it is missing') : diskError('read', path, error);
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
+  }
+}
+
+/** Verified and decompressed. */
+export function readPage(path: string, pointer: PagePointer): Page {
+  const bytes = readExactly(path, pointer);
+  if (crc32(bytes.subarray(0, -CHECKSUM_BYTES), pointer.offset) !== bytes.readUInt32LE(bytes.length - CHECKSUM_BYTES)) {
+    throw damaged(path, `the page at byte ${pointer.offset} fails its checksum`);
+  }
+  const stored = bytes.subarray(0, -TRAILER_BYTES);
+  const [isCompressed, shuffledWidth] = bytes.subarray(-TRAILER_BYTES);
+  return { body: isCompressed ? uncompressSync(stored) : stored, shuffledWidth };
+}
+
+export function readFooter(path: string, size: number): Footer {
+  const tail = readExactly(path, { offset: size - MARK_BYTES - 4, length: MARK_BYTES + 4 });
+  const head = readExactly(path, { offset: 0, length: MARK_BYTES });
+  if (head.toString('latin1', 0, MAGIC.length) !== MAGIC || !head.equals(tail.subarray(4)))
+    throw damaged(path, 'its marks are wrong');
+  const version = head.readUInt32LE(MAGIC.length);
+  if (version > SEGMENT_VERSION) {
+    throw new NeriteError(
+      'unsupported',
+      `The segment file ${path} has format version ${version}, and this Nerite reads up to ${SEGMENT_VERSION}. Upgrade it.`,
+    );
+  }
+  const length = tail.readUInt32LE();
+  const offset = size - tail.length - length;
+  if (length < TRAILER_BYTES || offset < MARK_BYTES) throw damaged(path, "its footer's length is wrong");
+  return FOOTER.decode(readPage(path, { offset, length }).body);
+}

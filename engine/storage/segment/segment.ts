@@ -1,0 +1,130 @@
+// An open segment: its footer, its indexes, and its pages by way of the cache.
+import { type ColumnDomain, mayMatch, type ZoneMap } from '../../core/domain.ts';
+import type { PhysicalType } from '../../core/types.ts';
+import { type ColumnFooter, ORDINAL_INDEX, type PagePointer } from '../../proto/segment.ts';
+import { PADDING } from '../../vector/vector.ts';
+import type { Arena, Scratch } from '../../wasm/arena.ts';
+import { bitShuffles } from '../encoding/bit-shuffle.ts';
+import { damaged, readFooter, readPage } from './file.ts';
+import type { SegmentInfo } from './info.ts';
+import type { PageCache, SegmentKey } from './page-cache.ts';
+import { mayMatchBetween, SAMPLE_INTERVAL } from './short-key.ts';
+import { decodeZones } from './zone-maps.ts';
+
+/** Rows `from` to `to` of a block. */
+export interface BlockRange {
+  readonly block: number;
+  readonly from: number;
+  readonly to: number;
+}
+
+export interface SelectedRows {
+  readonly ranges: readonly BlockRange[];
+  readonly prunedByShortKey: number;
+  readonly prunedByZoneMaps: number;
+}
+
+/** For each worker. */
+const MAX_OPEN_SEGMENTS = 4096;
+
+/** The least recently used first. */
+const openSegments = new Map<string, Segment>();
+
+export function openSegment(info: SegmentInfo, cache: PageCache): Segment {
+  const segment = openSegments.get(info.path) ?? new Segment(info, cache);
+  openSegments.delete(info.path);
+  openSegments.set(info.path, segment);
+  if (openSegments.size > MAX_OPEN_SEGMENTS) openSegments.delete(openSegments.keys().next().value ?? '');
+  return segment;
+}
+
+export class Segment {
+  readonly #path: string;
+  readonly #key: SegmentKey;
+  readonly #cache: PageCache;
+  readonly #blockRows: readonly number[];
+  readonly #columns: ReadonlyMap<number, ColumnFooter>;
+  readonly #shortKey: readonly ColumnFooter[];
+  /** By the offset of their page. */
+  readonly #ordinalIndexes = new Map<number, readonly number[]>();
+  readonly #zones = new Map<number, readonly ZoneMap[]>();
+
+  constructor({ id, path, dataBytes }: SegmentInfo, cache: PageCache) {
+    const footer = readFooter(path, dataBytes);
+    if (footer.segmentId !== id) throw damaged(path, 'it holds another segment');
+    this.#path = path;
+    this.#key = [Number.parseInt(id.slice(0, 8), 16), Number.parseInt(id.slice(8), 16)];
+    this.#cache = cache;
+    this.#blockRows = footer.blockRows;
+    this.#columns = new Map(footer.columns.map((column) => [column.id, column]));
+    this.#shortKey = footer.columns.filter(({ keySamples }) => keySamples);
+  }
+
+  rowsIn(block: number): number {
+    return this.#blockRows[block];
+  }
+
+  column(id: number): ColumnFooter {
+    const column = this.#columns.get(id);
+    if (!column) throw damaged(this.#path, `it lacks column ${id}`);
+    return column;
+  }
+
+  /** Where each of a column's pages starts, and where the last one ends. */
+  pageOffsets({ ordinalIndex }: ColumnFooter): readonly number[] {
+    const offsets =
+      this.#ordinalIndexes.get(ordinalIndex.offset) ??
+      ORDINAL_INDEX.decode(readPage(this.#path, ordinalIndex).body).offsets;
+    this.#ordinalIndexes.set(ordinalIndex.offset, offsets);
+    return offsets;
+  }
+
+  /** Puts a page's body in `target`, and gives its address. */
+  load(offset: number, length: number, arena: Arena, target: Scratch): number {
+    const cached = this.#cache.copy(this.#key, offset, arena, target);
+    if (cached !== 0) return cached;
+    const { body, shuffledWidth } = readPage(this.#path, { offset, length });
+    const address = target.reserve(body.length * (shuffledWidth ? 2 : 1) + PADDING);
+    arena.bytes.set(body, address + (shuffledWidth ? body.length : 0));
+    if (shuffledWidth) bitShuffles(arena).restore(address + body.length, address, body.length, shuffledWidth);
+    this.#cache.add(this.#key, offset, shuffledWidth ? arena.slice(address, body.length) : body);
+    return address;
+  }
+
+  /** The rows that the indexes cannot rule out. */
+  select(domains: readonly ColumnDomain[]): SelectedRows {
+    const domainOf = ({ id }: ColumnFooter): ColumnDomain | undefined =>
+      domains.find(({ columnId }) => columnId === id);
+    const key = this.#shortKey
+      .slice(0, this.#shortKey.findLastIndex(domainOf) + 1)
+      .map((column) => ({ samples: this.#zonesAt(column, column.keySamples), domain: domainOf(column) }));
+    const tests = domains.map((domain) => {
+      const column = this.column(domain.columnId);
+      return { domain, zones: this.#zonesAt(column, column.zoneMaps) };
+    });
+
+    const selected = { ranges: [] as BlockRange[], prunedByShortKey: 0, prunedByZoneMaps: 0 };
+    let start = 0;
+    for (const [block, rows] of this.#blockRows.entries()) {
+      let [first, last] = [Math.floor(start / SAMPLE_INTERVAL), Math.ceil((start + rows) / SAMPLE_INTERVAL)];
+      if (!mayMatchBetween(key, first, last)) last = first;
+      while (first < last && !mayMatchBetween(key, first, first + 1)) first++;
+      while (first < last && !mayMatchBetween(key, last - 1, last)) last--;
+      const [from, to] = [first, last].map((sample) => Math.min(rows, Math.max(0, sample * SAMPLE_INTERVAL - start)));
+      selected.prunedByShortKey += rows - (to - from);
+      if (from < to && tests.every(({ domain, zones }) => mayMatch(domain, zones[block])))
+        selected.ranges.push({ block, from, to });
+      else selected.prunedByZoneMaps += to - from;
+      start += rows;
+    }
+    return selected;
+  }
+
+  #zonesAt({ type }: ColumnFooter, pointer: PagePointer | null | undefined): readonly ZoneMap[] {
+    if (!pointer) return [];
+    const zones =
+      this.#zones.get(pointer.offset) ?? decodeZones(readPage(this.#path, pointer).body, type as PhysicalType);
+    this.#zones.set(pointer.offset, zones);
+    return zones;
+  }
+}

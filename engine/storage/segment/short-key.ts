@@ -1,0 +1,34 @@
+// The short-key index: the leading key columns of every 1,024th row, and of the last. Rows are sorted, so the keys
+// of two samples bound all the rows between them, in several columns at once.
+import { type ColumnDomain, mayMatch, type ZoneMap } from '../../core/domain.ts';
+import { compareValues } from '../../core/values.ts';
+
+export const SAMPLE_INTERVAL = 1024;
+export const MAX_SHORT_KEY_COLUMNS = 3;
+
+export interface KeyColumn {
+  /** A zone around each sampled value. */
+  readonly samples: readonly ZoneMap[];
+  readonly domain: ColumnDomain | undefined;
+}
+
+export function sampledRows(rowCount: number): number[] {
+  return [
+    ...Array.from({ length: Math.ceil(rowCount / SAMPLE_INTERVAL) }, (_, index) => index * SAMPLE_INTERVAL),
+    rowCount - 1,
+  ];
+}
+
+/** Whether a row from sample `first` to sample `last` can be in the domains. */
+export function mayMatchBetween(columns: readonly KeyColumn[], first: number, last: number): boolean {
+  for (const { samples, domain } of columns) {
+    const [low, high] = [samples[first].bounds, samples[last].bounds];
+    // NULLs come first. Where they end, the least value is not known.
+    if (!low && high) return true;
+    const bounds = low && high && { min: low.min, max: high.max };
+    if (domain && !mayMatch(domain, { hasNull: !bounds, bounds })) return false;
+    // The next column is in order only where this one does not change.
+    if (bounds && compareValues(bounds.min, bounds.max) !== 0) return true;
+  }
+  return true;
+}

@@ -1,0 +1,150 @@
+// apply, load and sql, as processes, against one server.
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import {
+  makeTemporaryFolder,
+  type RunOptions,
+  removeFolder,
+  runNerite,
+  type SpawnedServer,
+  spawnServer,
+} from '../support/process.ts';
+
+const folder = makeTemporaryFolder();
+let server: SpawnedServer;
+
+const nerite = (args: string[], options: RunOptions = {}) =>
+  runNerite(args, { cwd: folder, ...options, env: { NERITE_URL: server.url, ...options.env } });
+const write = (name: string, content: string | Buffer) => writeFileSync(join(folder, name), content);
+const failure = (message: RegExp) => ({ code: 1, stderr: expect.stringMatching(message) });
+
+/** Over HTTP, which is quicker than a process. */
+async function query(stmt: string) {
+  const headers = { authorization: `Basic ${btoa('root:')}`, 'content-type': 'application/json' };
+  const request = { method: 'POST', headers, body: JSON.stringify({ stmt }) };
+  const reply = await (await fetch(`${server.url}/api/query/default_cluster/shop`, request)).json();
+  expect(reply, stmt).toMatchObject({ code: 0 });
+  return reply.data.data;
+}
+
+const manifest = (name: string, type = 'INT') => `apiVersion: nerite.dev/v1alpha1
+kind: NeriteTable
+metadata: { name: ${name} }
+spec: { database: shop, columns: [{ name: id, type: ${type} }] }
+`;
+
+beforeAll(async () => {
+  server = await spawnServer({ threads: 1 });
+  expect(await nerite(['apply', '-f', '-'], { input: manifest('first') })).toMatchObject({ code: 0 });
+});
+
+afterAll(async () => {
+  await server?.stop();
+  removeFolder(folder);
+});
+
+describe('apply', () => {
+  test('plans, applies, and then finds nothing to do', async () => {
+    mkdirSync(join(folder, 'tables'));
+    write('tables/two.yml', `\ufeff${manifest('a')}---\n${manifest('b')}`.replaceAll('\n', '\r\n'));
+    write('tables/notes.txt', 'not a manifest');
+    const planned = await nerite(['apply', '-f', 'tables', '--dry-run']);
+    expect(planned.stdout).toMatch(/shop.a: would be applied\n {2}\[light\].*\n {4}CREATE TABLE/);
+    expect(await query("SHOW TABLES LIKE 'a'")).toEqual([]);
+
+    const applied = await nerite(['apply', '-f', 'tables'], { env: { NERITE_DRY_RUN: 'false' } });
+    expect(applied.stdout).toMatch(/shop.a: applied.*shop.b: applied/s);
+    expect(await nerite(['apply', '-f', 'tables'])).toMatchObject({
+      code: 0,
+      stdout: 'shop.a: unchanged\nshop.b: unchanged\n',
+    });
+  });
+
+  test('applies nothing when one table cannot be had, and reports every reason', async () => {
+    write('mixed.yaml', [manifest('fine'), manifest('first', 'DATE'), manifest('odd', 'INTEGRAL')].join('---\n'));
+    expect(await nerite(['apply', '-f', 'mixed.yaml'])).toMatchObject(
+      failure(/Nothing was applied.*mixed.yaml line 6, shop.first: .*date.*mixed.yaml line 11, shop.odd: .*INTEGRAL/is),
+    );
+    expect(await query("SHOW TABLES LIKE 'fine'")).toEqual([]);
+  });
+});
+
+describe('load', () => {
+  const createTable = (name: string) =>
+    query(`CREATE TABLE ${name} (id INT, \`größe, cm\` VARCHAR(32), kind VARCHAR(8) DEFAULT 'new')`);
+
+  test('matches the header to the columns, and reads quotes as RFC 4180 does', async () => {
+    await createTable('quoted');
+    write('quoted.csv', '\ufeff"Größe, cm",ID\r\n"say ""hi"",\r\nthen go",1\r\n"",2\r\n,3');
+    expect(await nerite(['load', 'shop.quoted', 'quoted.csv'])).toMatchObject({
+      code: 0,
+      stdout: expect.stringContaining('quoted.csv: loaded 3 rows into shop.quoted'),
+      stderr: expect.stringContaining('the header lacks kind'),
+    });
+    expect(await query('SELECT * FROM quoted ORDER BY id')).toEqual([
+      [1, 'say "hi",\r\nthen go', 'new'],
+      [2, '', 'new'],
+      [3, null, 'new'],
+    ]);
+  });
+
+  test('takes another separator, no header and standard input, and loads a label once', async () => {
+    await createTable('piped');
+    const args = ['load', 'shop.piped', '-', '--separator=\\t', '--no-header', '--label=monday'];
+    expect(await nerite(args, { input: '1\ta,b\tc\n' })).toMatchObject({ code: 0 });
+    expect(await nerite(args, { input: '2\ta,b\tc\n' })).toMatchObject(failure(/monday.*already/));
+    expect(await query('SELECT * FROM piped')).toEqual([[1, 'a,b', 'c']]);
+  });
+
+  test('names the file, line, column and value of a bad row, and keeps only the files before it', async () => {
+    await createTable('partly');
+    write('good.csv', 'extra,id\nx,1\n');
+    write('bad.csv', `id\n2\nthree\n${'4\n'.repeat(2_000_000)}`);
+    const result = await nerite(['load', 'shop.partly', 'good.csv', 'bad.csv', '--skip-unknown-columns']);
+    expect(result).toMatchObject(failure(/nerite: bad.csv.*line 3.*id.*three/i));
+    expect(await query('SELECT id FROM partly')).toEqual([[1]]);
+  });
+
+  test.each([
+    ['shop.first', 'id,extra\n1,2\n', /"extra", which the table lacks/],
+    ['shop.first', Buffer.from('\ufeffid\n1\n', 'utf16le'), /UTF-16/],
+    ['shop.absent', 'id\n1\n', /absent/],
+  ])('refusal %#', async (table, input, message) => {
+    expect(await nerite(['load', table, '-'], { input })).toMatchObject(failure(message));
+  });
+});
+
+describe('sql', () => {
+  const SELECT = `SELECT 9007199254740993 AS n, '日本;"' AS n, NULL AS nothing, '' AS e`;
+
+  test.each([
+    ['csv', 'n,n,nothing,e\n9007199254740993,"日本;""",,""\n'],
+    ['json', '[\n  {"n":9007199254740993,"n_2":"日本;\\"","nothing":null,"e":""}\n]\n'],
+    [
+      'table',
+      `+------------------+--------+---------+---+
+|                n | n      | nothing | e |
++------------------+--------+---------+---+
+| 9007199254740993 | 日本;" | NULL    |   |
++------------------+--------+---------+---+
+`,
+    ],
+  ])('prints %s', async (format, stdout) => {
+    expect(await nerite(['sql', '-e', SELECT, '--format', format])).toEqual({ code: 0, stdout, stderr: '' });
+  });
+
+  test('keeps USE and SET across piped statements, and stops at the first that fails', async () => {
+    const input = `\ufeffUSE shop;\nSET query_timeout = 77; -- a; comment\nSELECT database() AS d,\n@@query_timeout AS t;
+      SELECT nope FROM first; SELECT 'not reached'`;
+    expect(await nerite(['sql', '--format=csv'], { input })).toMatchObject({
+      stdout: 'd,t\nshop,77\n',
+      ...failure(/Statement 4: .*nope/),
+    });
+  });
+
+  test('takes the MySQL port and a database, and prints the header of an empty result', async () => {
+    const args = ['sql', `--url=mysql://127.0.0.1:${server.queryPort}`, '-D', 'shop', '--format=csv'];
+    expect(await nerite([...args, '-e', 'SELECT id FROM first; -- done'])).toMatchObject({ code: 0, stdout: 'id\n' });
+  });
+});

@@ -1,0 +1,112 @@
+// A real FE, BE and journal, with a way to pause or fail the calls between them.
+import { cpSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { pino } from 'pino';
+import { Registry } from 'prom-client';
+import { onTestFinished } from 'vitest';
+import { LocalBackend } from '../../engine/be/local-backend.ts';
+import { LocalJournal } from '../../engine/core/journal/local-journal.ts';
+import { Frontend, type FrontendOptions } from '../../engine/fe/frontend.ts';
+import { clientsOf } from '../support/node.ts';
+import { makeTemporaryFolder, removeFolder } from '../support/process.ts';
+
+/** Runs in place of a call. `proceed` makes the real one. */
+export type Interceptor = (proceed: () => Promise<unknown>) => Promise<unknown>;
+
+export function temporaryFolder(): string {
+  const folder = makeTemporaryFolder();
+  onTestFinished(() => removeFolder(folder));
+  return folder;
+}
+
+export const filesIn = (folder: string): string[] =>
+  readdirSync(folder, { recursive: true, withFileTypes: true })
+    .filter((entry) => entry.isFile())
+    .map((entry) => join(entry.parentPath, entry.name).slice(folder.length))
+    .sort();
+
+export function gate() {
+  let open = (): void => {};
+  const opened = new Promise<void>((resolve) => {
+    open = resolve;
+  });
+  return { open, opened };
+}
+
+type RigOptions = Partial<FrontendOptions> & { dataDir?: string; imageAfterBytes?: number };
+
+export async function startRig({ dataDir = temporaryFolder(), imageAfterBytes, ...options }: RigOptions = {}) {
+  /** By a method of the BE or the journal; an append goes by its entry's kind. */
+  const interceptors = new Map<string, Interceptor>();
+  const intercepted = <Target extends object>(real: Target): Target =>
+    new Proxy(real, {
+      get(_, method: string) {
+        const member = Reflect.get(real, method);
+        if (typeof member !== 'function') return member;
+        return (...args: unknown[]) => {
+          const name = method === 'append' ? JSON.parse(String(args[0])).kind : method;
+          const proceed = () => member.apply(real, args);
+          return interceptors.get(name)?.(proceed) ?? proceed();
+        };
+      },
+    });
+
+  const backend = await LocalBackend.open({ dataDir: join(dataDir, 'be'), threads: 1, pageCacheBytes: 16 << 20 });
+  const frontend = await Frontend.start({
+    ...{ host: '127.0.0.1', queryPort: 0, httpPort: 0, rootPassword: '', ...options },
+    journal: intercepted(new LocalJournal(join(dataDir, 'fe'), imageAfterBytes)),
+    backend: intercepted(backend),
+    logger: pino({ level: 'silent' }),
+    registry: new Registry(),
+  }).catch(async (error) => {
+    await backend.close();
+    throw error;
+  });
+  const clients = clientsOf(frontend.addresses);
+  let stopped: Promise<void> | undefined;
+  const stop = () => {
+    clients.disconnect();
+    stopped ??= frontend.close().then(() => backend.close());
+    return stopped;
+  };
+  onTestFinished(stop);
+
+  const once = (name: string, interceptor: Interceptor) =>
+    interceptors.set(name, (proceed) => {
+      interceptors.delete(name);
+      return interceptor(proceed);
+    });
+
+  return {
+    ...clients,
+    ...frontend.addresses,
+    dataDir,
+    backend,
+    interceptors,
+    once,
+    stop,
+    async run(...statements: string[]) {
+      for (const sql of statements) await clients.query(sql);
+    },
+    /** Holds up the next such call, until `resume`. */
+    pauseAt(name: string) {
+      const [reached, resumed] = [gate(), gate()];
+      once(name, async (proceed) => {
+        reached.open();
+        await resumed.opened;
+        return proceed();
+      });
+      return { reached: reached.opened, resume: resumed.open };
+    },
+    /** Gives a folder that, by the time the next such call has been made, holds what a crash there would leave. */
+    crashAt(when: 'before' | 'after', name: string): string {
+      const copy = temporaryFolder();
+      once(name, async (proceed) => {
+        const result = when === 'after' ? await proceed() : undefined;
+        cpSync(dataDir, copy, { recursive: true });
+        return when === 'after' ? result : proceed();
+      });
+      return copy;
+    },
+  };
+}
