@@ -36,9 +36,12 @@ export const and = (operands: readonly Expression[]): Expression => connective('
 /** FALSE for no operands. */
 export const or = (operands: readonly Expression[]): Expression => connective('or', operands);
 
+/** What follows a literal that is not NULL can never be reached, and only gives its type. */
 export function coalesce(parts: readonly Expression[]): Expression {
   const type = commonType(parts.map((part) => part.type));
-  return parts.length === 1 ? parts[0] : { kind: 'coalesce', type, operands: parts.map((part) => castTo(part, type)) };
+  const last = parts.findIndex((part) => part.kind === 'literal' && part.value !== null);
+  const operands = (last < 0 ? parts : parts.slice(0, last + 1)).map((part) => castTo(part, type));
+  return operands.length === 1 ? operands[0] : { kind: 'coalesce', type, operands };
 }
 
 export function caseOf(branches: Case['branches'], otherwise: Expression = literal(null, NULL_TYPE)): Expression {

@@ -14,23 +14,43 @@ const FUNCTION_NAMES = 1;
 /** A shared memory of 1 to 65,536 pages, which every arena satisfies. */
 const ANY_SHARED_MEMORY = [2, 3, 1, 0x80, 0x80, 0x04];
 
-class ByteWriter {
-  readonly bytes: number[] = [];
+/** A size is written before what it measures, so it always takes this many bytes, and is filled in afterwards. */
+const SIZE_BYTES = 4;
 
-  raw(bytes: Iterable<number>): void {
-    for (const byte of bytes) this.bytes.push(byte);
+class ByteWriter {
+  #bytes = new Uint8Array(16_384);
+  #length = 0;
+
+  get bytes(): Uint8Array<ArrayBuffer> {
+    return this.#bytes.subarray(0, this.#length);
+  }
+
+  byte(value: number): void {
+    if (this.#length === this.#bytes.length) {
+      const larger = new Uint8Array(this.#length * 2);
+      larger.set(this.#bytes);
+      this.#bytes = larger;
+    }
+    this.#bytes[this.#length++] = value;
+  }
+
+  raw(bytes: ArrayLike<number>): void {
+    for (let index = 0; index < bytes.length; index++) this.byte(bytes[index]);
   }
 
   unsigned(value: number): void {
     let rest = value;
-    for (; rest > 0x7f; rest >>>= 7) this.bytes.push((rest & 0x7f) | 0x80);
-    this.bytes.push(rest);
+    for (; rest > 0x7f; rest >>>= 7) this.byte((rest & 0x7f) | 0x80);
+    this.byte(rest);
   }
 
-  signed(value: bigint): void {
-    let rest = value;
-    for (; rest < -64n || rest > 63n; rest >>= 7n) this.bytes.push(Number(rest & 0x7fn) | 0x80);
-    this.bytes.push(Number(rest & 0x7fn));
+  signed(value: number | bigint): void {
+    let wide = value;
+    for (; wide < -(2 ** 31) || wide >= 2 ** 31; wide = BigInt(wide) >> 7n)
+      this.byte(Number(BigInt(wide) & 0x7fn) | 0x80);
+    let rest = Number(wide);
+    for (; rest < -64 || rest > 63; rest >>= 7) this.byte((rest & 0x7f) | 0x80);
+    this.byte(rest & 0x7f);
   }
 
   list<T>(items: readonly T[], write: (item: T) => void): void {
@@ -44,14 +64,17 @@ class ByteWriter {
   }
 
   sized(write: (inner: ByteWriter) => void): void {
-    const inner = new ByteWriter();
-    write(inner);
-    this.unsigned(inner.bytes.length);
-    this.raw(inner.bytes);
+    const start = this.#length;
+    for (let index = 0; index < SIZE_BYTES; index++) this.byte(0);
+    write(this);
+    const size = this.#length - start - SIZE_BYTES;
+    for (let index = 0; index < SIZE_BYTES; index++) {
+      this.#bytes[start + index] = ((size >> (7 * index)) & 0x7f) | (index < SIZE_BYTES - 1 ? 0x80 : 0);
+    }
   }
 
   section(id: number, write: (inner: ByteWriter) => void): void {
-    this.bytes.push(id);
+    this.byte(id);
     this.sized(write);
   }
 }
@@ -94,7 +117,7 @@ export function encodeModule({ functions }: ModuleBuilder): Uint8Array<ArrayBuff
     ),
   );
   out.section(SECTION.custom, (custom) => writeNames(custom, ordered));
-  return Uint8Array.from(out.bytes);
+  return out.bytes;
 }
 
 /** Names make profiles and stack traces readable. */
@@ -119,17 +142,17 @@ function writeInstruction(
   { name, operands, immediates }: Instruction,
   callTargets: readonly number[],
 ): void {
-  for (const operand of operands) writeInstruction(out, operand, callTargets);
+  for (let index = 0; index < operands.length; index++) writeInstruction(out, operands[index], callTargets);
   out.raw(opcodeOf(name));
   switch (name) {
     case 'block':
     case 'loop':
     case 'if':
-      out.raw([NO_RESULT]);
+      out.byte(NO_RESULT);
       break;
     case 'i32.const':
     case 'i64.const':
-      out.signed(BigInt(immediates[0]));
+      out.signed(immediates[0]);
       break;
     case 'f64.const':
       out.raw(new Uint8Array(Float64Array.of(Number(immediates[0])).buffer));
@@ -141,6 +164,6 @@ function writeInstruction(
       out.unsigned(callTargets[Number(immediates[0])]);
       break;
     default:
-      for (const immediate of immediates) out.unsigned(Number(immediate));
+      for (let index = 0; index < immediates.length; index++) out.unsigned(immediates[index] as number);
   }
 }

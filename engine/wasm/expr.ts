@@ -13,6 +13,14 @@ export type Operand<T extends WasmType> = Expr<T> | number | bigint;
 
 const NONE: readonly never[] = [];
 
+const NAMES: Record<WasmType, Record<string, string>> = { i32: {}, i64: {}, f64: {}, v128: {} };
+
+/** One string for each name, since a new one would have to be flattened and hashed to find its opcode. */
+function nameOf(type: WasmType, operation: string): string {
+  NAMES[type][operation] ??= `${type}.${operation}`;
+  return NAMES[type][operation];
+}
+
 /**
  * A typed expression tree. It is evaluated wherever it is used, and again each time: hold one in a local to evaluate
  * it once. Plain names are signed or floating-point, and those ending in U are unsigned.
@@ -31,13 +39,10 @@ export class Expr<T extends WasmType> implements Instruction {
   }
 
   #math(name: string, other: Operand<T>): Expr<T> {
-    return new Expr(this.type, `${this.type}.${name}`, [this, toExpr(this.type, other)]);
+    return new Expr(this.type, nameOf(this.type, name), [this, toExpr(this.type, other)]);
   }
   #test(name: string, other: Operand<T>): I32 {
-    return new Expr('i32', `${this.type}.${name}`, [this, toExpr(this.type, other)]);
-  }
-  #signed(name: string): string {
-    return this.type === 'f64' ? name : `${name}_s`;
+    return new Expr('i32', nameOf(this.type, name), [this, toExpr(this.type, other)]);
   }
 
   add(other: Operand<T>): Expr<T> {
@@ -50,7 +55,7 @@ export class Expr<T extends WasmType> implements Instruction {
     return this.#math('mul', other);
   }
   div(other: Operand<T>): Expr<T> {
-    return this.#math(this.#signed('div'), other);
+    return this.#math(this.type === 'f64' ? 'div' : 'div_s', other);
   }
   divU(other: Operand<T>): Expr<T> {
     return this.#math('div_u', other);
@@ -90,16 +95,16 @@ export class Expr<T extends WasmType> implements Instruction {
     return this.#test('ne', other);
   }
   lt(other: Operand<T>): I32 {
-    return this.#test(this.#signed('lt'), other);
+    return this.#test(this.type === 'f64' ? 'lt' : 'lt_s', other);
   }
   le(other: Operand<T>): I32 {
-    return this.#test(this.#signed('le'), other);
+    return this.#test(this.type === 'f64' ? 'le' : 'le_s', other);
   }
   gt(other: Operand<T>): I32 {
-    return this.#test(this.#signed('gt'), other);
+    return this.#test(this.type === 'f64' ? 'gt' : 'gt_s', other);
   }
   ge(other: Operand<T>): I32 {
-    return this.#test(this.#signed('ge'), other);
+    return this.#test(this.type === 'f64' ? 'ge' : 'ge_s', other);
   }
   ltU(other: Operand<T>): I32 {
     return this.#test('lt_u', other);
@@ -119,7 +124,7 @@ export class Expr<T extends WasmType> implements Instruction {
     return new Expr('i32', `${this.type}.eqz`, [this]);
   }
   unary(name: 'clz' | 'ctz' | 'popcnt' | 'abs' | 'neg' | 'ceil' | 'floor' | 'trunc' | 'nearest' | 'sqrt'): Expr<T> {
-    return new Expr(this.type, `${this.type}.${name}`, [this]);
+    return new Expr(this.type, nameOf(this.type, name), [this]);
   }
 
   toI64(this: I32): I64 {

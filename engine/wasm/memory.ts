@@ -7,7 +7,8 @@ const UNALIGNED = 0;
 const WORD_ALIGNED = 2;
 
 function loader<T extends WasmType>(type: T, name: string, alignment = UNALIGNED): Load<T> {
-  return (address, offset = 0) => new Expr(type, `${type}.${name}`, [toExpr('i32', address)], [alignment, offset]);
+  const fullName = `${type}.${name}`;
+  return (address, offset = 0) => new Expr(type, fullName, [toExpr('i32', address)], [alignment, offset]);
 }
 
 export const load = {

@@ -4,7 +4,7 @@ import { defineTable } from '../catalog/define-table.ts';
 import { applyEntry, LABEL_RETENTION_MS, MAX_LABELS } from './apply.ts';
 import type { Entry } from './entries.ts';
 import { emptyState } from './state.ts';
-import { mergeStatistics, packStatistics } from './statistics.ts';
+import { packStatistics, unpackStatistics } from './statistics.ts';
 
 function stateWithTable() {
   const state = emptyState();
@@ -48,5 +48,5 @@ test('an entry of an unknown kind is refused', () => {
 test.each([1, 300, 4096])('a sketch with %d registers set is packed without loss', (count) => {
   const sketch = Uint8Array.from({ length: 4096 }, (_, index) => (4095 - index < count ? 1 + (index % 9) : 0));
   const statistics = { 7: { zoneMap: { hasNull: false }, nullCount: 0, sketch } };
-  expect(mergeStatistics({}, packStatistics(statistics))).toEqual(statistics);
+  expect(unpackStatistics(packStatistics(statistics))).toEqual(statistics);
 });
