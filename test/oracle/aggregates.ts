@@ -1,6 +1,7 @@
 // Random aggregate and window calls.
+
+import type { Random } from '../support/random.ts';
 import { Expressions, SAFE_DIGITS } from './expressions.ts';
-import type { Random } from './random.ts';
 import { clause, dialects, list, type Sql, sql } from './sql.ts';
 import { BIGINT_DIGITS, shape, type Term, term, widen } from './terms.ts';
 

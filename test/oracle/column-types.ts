@@ -1,6 +1,6 @@
 // Every column type, with ordinary and extreme values as text.
 import { formatDecimal } from '../../engine/core/decimal.ts';
-import type { Random } from './random.ts';
+import type { Random } from '../support/random.ts';
 import { dialects, type Sql } from './sql.ts';
 import { type Shape, shape } from './terms.ts';
 

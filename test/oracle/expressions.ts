@@ -1,6 +1,7 @@
 // Random scalar expressions that mean the same in both engines.
+
+import type { Random } from '../support/random.ts';
 import { COLUMN_TYPES } from './column-types.ts';
-import type { Random } from './random.ts';
 import { dialects, list, quoted, type Sql, sql } from './sql.ts';
 import {
   BIGINT_DIGITS,

@@ -2,8 +2,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type DuckDb, duckString } from '../support/answers.ts';
+import type { Random } from '../support/random.ts';
 import type { ServedDatabase } from '../support/served.ts';
-import type { Random } from './random.ts';
 import type { Table } from './tables.ts';
 import { literalOf } from './terms.ts';
 

@@ -1,8 +1,8 @@
 // Random queries that have one right answer. Each part knows the most rows it can give, which keeps joins small.
 import type { Expectation } from '../support/answers.ts';
+import type { Random } from '../support/random.ts';
 import { randomAggregate, randomDirection, randomWindow } from './aggregates.ts';
 import { COMPARISONS, compare, Expressions, together } from './expressions.ts';
-import type { Random } from './random.ts';
 import { clause, dialects, list, type Sql, sql } from './sql.ts';
 import type { Table } from './tables.ts';
 import { meet, renamed, shape, type Term, term, truth, widen } from './terms.ts';

@@ -4,10 +4,10 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { askDuckDb, findDifference, openDuckDb } from '../support/answers.ts';
 import { makeTemporaryFolder, removeFolder } from '../support/process.ts';
+import { Random } from '../support/random.ts';
 import { serveDatabase } from '../support/served.ts';
 import { type Engines, fillTable } from './fill.ts';
 import { Queries } from './queries.ts';
-import { Random } from './random.ts';
 import { randomTables } from './tables.ts';
 
 const FIRST_SEED = Number(process.env.ORACLE_SEED ?? 1);

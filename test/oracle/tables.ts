@@ -1,6 +1,7 @@
 // Random tables: their columns, layout and rows.
+
+import type { Random } from '../support/random.ts';
 import { COLUMN_TYPES, type ColumnType, INT } from './column-types.ts';
-import type { Random } from './random.ts';
 import { dialects, list, type Sql, sql } from './sql.ts';
 import { type Shape, shape } from './terms.ts';
 

@@ -55,7 +55,7 @@ export async function askDuckDb({ connection }: DuckDb, sql: string): Promise<An
 /** The rows as the server sent them, with no conversion by the client. */
 export async function askNerite(connection: Connection, sql: string): Promise<TextRow[]> {
   const [rows] = await connection.query({ sql, rowsAsArray: true, typeCast: (field) => field.string('utf8') });
-  return rows as unknown as TextRow[];
+  return Array.isArray(rows) ? (rows as unknown as TextRow[]) : [];
 }
 
 type Cell = string | number | null;

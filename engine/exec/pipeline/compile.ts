@@ -30,7 +30,7 @@ export function compileFragment({ root, output }: Fragment, environment: Environ
     compile(node, wanted) {
       const parent = currentNode;
       currentNode = node.id;
-      const stream = compileNode(compiler, node, wanted);
+      const stream = withBoundedRows(compileNode(compiler, node, wanted));
       currentNode = parent;
       return profiler.timed ? withStep(stream, (input) => watch(profiler, node.id, input)) : stream;
     },
@@ -42,6 +42,12 @@ export function compileFragment({ root, output }: Fragment, environment: Environ
   sendResult(compiler, compiler.compile(root, new Set(output)), output);
   return phases;
 }
+
+/** No query runs long enough to pass it, and joins of joins would otherwise square the bound without end. */
+const MOST_ROWS = 2n ** 62n;
+
+const withBoundedRows = (stream: Stream): Stream =>
+  stream.maxRows > MOST_ROWS ? { ...stream, maxRows: MOST_ROWS } : stream;
 
 function* watch(profiler: Profiler, nodeId: number, input: Batches): Batches {
   for (const batch of profiler.time(nodeId, () => input)) {

@@ -105,6 +105,9 @@ export class LoadHeaders {
       if (byte === undefined || !(columnSeparator.includes(byte) || lineDelimiter.includes(byte))) return byte;
       throw this.#invalid(name, 'Use a byte that is not in column_separator or line_delimiter.');
     });
+    if (escapeByte !== undefined && enclose === undefined) {
+      throw this.#invalid('escape', 'It works inside quoted fields, so send enclose too.');
+    }
     return {
       kind: 'csv',
       columnSeparator: new Uint8Array(columnSeparator),

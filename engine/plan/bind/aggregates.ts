@@ -91,7 +91,8 @@ export class Aggregates {
   regrouper(): (expression: Expression) => Expression {
     const replace = replacerFor([...this.#groups.values()]);
     const check = (part: Expression): void => {
-      if (part.kind !== 'column' || !this.#inputColumns.has(part.id)) return childrenOf(part).forEach(check);
+      for (const child of childrenOf(part)) check(child);
+      if (part.kind !== 'column' || !this.#inputColumns.has(part.id)) return;
       throw new NeriteError(
         'notGrouped',
         `Column '${part.name}' is neither in GROUP BY nor in an aggregate. Group by it, or use any_value(${part.name}).`,

@@ -1,4 +1,5 @@
 // Tables, views, CTEs and derived tables in a FROM clause.
+
 import { NeriteError } from '../../core/errors.ts';
 import { parseQueryText } from '../../sql/parse.ts';
 import type { Source, TableSource } from '../../sql/syntax.ts';
@@ -8,6 +9,7 @@ import { type Environment, locating, type Relation, renamed } from './environmen
 import { bindJoin } from './joins.ts';
 import { bindRelation } from './query.ts';
 import { entriesOf, type ScopeEntry, sameName } from './scope.ts';
+import { MAX_JOINED, tooManyJoined } from './subqueries.ts';
 
 const MAX_VIEW_DEPTH = 32;
 
@@ -20,12 +22,16 @@ export function bindFrom(source: Source | undefined, env: Environment): BoundSou
   if (!source) return { plan: { kind: 'values', columns: [], rows: [[]] }, entries: [] };
   if (source.kind === 'table') return locating(env, source.table.at, () => bindTable(source, env));
   return locating(env, source.at, () => {
+    if (tableCount(source) > MAX_JOINED) throw tooManyJoined();
     if (source.kind === 'join') return bindJoin(source, bindFrom(source.left, env), bindFrom(source.right, env), env);
     const { alias } = source;
     const { plan, columns } = renamed(bindRelation(source.query, env), alias?.columns, `'${alias?.name}'`);
     return { plan, entries: entriesOf(columns, alias?.name) };
   });
 }
+
+const tableCount = (source: Source): number =>
+  source.kind === 'join' ? tableCount(source.left) + tableCount(source.right) : 1;
 
 function bindTable(source: TableSource, env: Environment): BoundSource {
   const { table, alias } = source;

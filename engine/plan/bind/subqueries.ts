@@ -13,9 +13,15 @@ import { notAllowed, type Site } from './terms.ts';
 
 export type Subquery = Omit<DependentJoin, 'kind' | 'left'>;
 
+/** Ordering joins takes time that grows with the cube of their number. */
+export const MAX_JOINED = 256;
+export const tooManyJoined = (): NeriteError =>
+  new NeriteError('limitExceeded', `One clause has over ${MAX_JOINED} tables or subqueries.`);
+
 export function bindSubquery(term: TermOf<'quantified' | 'exists' | 'subquery'>, site: Site): Expression {
   const { env, scope, subqueries } = site;
   if (!subqueries) throw notAllowed('A subquery', site);
+  if (subqueries.length >= MAX_JOINED) throw tooManyJoined();
   const operand = term.kind === 'quantified' ? bindRow(term.operand, site) : [];
   const { plan, columns } = bindRelation(term.query, { ...env, outer: scope });
   const mark = (test?: Expression): Expression => {
