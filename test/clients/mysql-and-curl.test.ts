@@ -72,7 +72,7 @@ test('mysql writes, and joins what it wrote to what curl loaded', async () => {
 });
 
 test('mysql lists and describes the applied tables, and reports its status', async () => {
-  const { code, stdout } = await mysql(['demo', '-e', 'SHOW TABLES; DESC orders; status']);
+  const { code, stdout } = await mysql(['demo', '-e', 'SHOW TABLES; DESC orders;\\s']);
   expect(code).toBe(0);
   expect(stdout).toMatch(/customers\norders\n.*total\tdecimal\(12,2\).*Current database:\s+demo/s);
 });
