@@ -8,7 +8,7 @@ import { DEFAULT_HTTP_PORT, DEFAULT_QUERY_PORT, DEFAULT_URL } from './flags.ts';
 import { readRootPassword } from './secrets.ts';
 import { formatAddress, reachableHost } from './server/address.ts';
 import { checkHost, type ServerOptions, startServer } from './server/start.ts';
-import { whenAskedToStop } from './server/stop.ts';
+import { whenAskedToStop, whenOrphaned } from './server/stop.ts';
 
 export interface DemoOptions extends Partial<ServerOptions> {
   readonly host: string;
@@ -16,7 +16,9 @@ export interface DemoOptions extends Partial<ServerOptions> {
 }
 
 export async function demo(options: DemoOptions): Promise<void> {
-  const askedToStop = whenAskedToStop();
+  // npm passes a signal only to the shell that it ran the script in, which may end without passing it on.
+  const isScript = process.env.npm_lifecycle_event === 'start';
+  const askedToStop = Promise.race([whenAskedToStop(), ...(isScript ? [whenOrphaned()] : [])]);
   checkHost(options.host);
   const dataDir = options.dataDir ?? makeTemporaryFolder();
   const queryPort = options.queryPort ?? (await defaultOrFreePort(options.host, DEFAULT_QUERY_PORT));

@@ -18,7 +18,8 @@ async function expectDemoToRun(program: Program, rows: string) {
   await program.waitForOutput(/Press Ctrl-C/);
   expect(program.stdout).toContain(`demo.orders: loaded ${rows} rows`);
   expect(program.stdout).toMatch(/\| electronics +\| +\d+ \| +\d+\.\d\d \|/);
-  expect(await program.stop()).toMatchObject({ code: 0 });
+  // This waits for the output to close, and so for the demo itself, even when npm stands between.
+  return program.stop();
 }
 
 beforeAll(async () => {
@@ -72,10 +73,11 @@ describe('outside the checkout', { timeout: 600_000 }, () => {
     await npm(home, 'install', spec, ...(scope === 'globally' ? ['--global', '--prefix', home] : []));
 
     const bin = join(home, scope === 'globally' ? 'bin' : 'node_modules/.bin');
-    await expectDemoToRun(
+    const { code } = await expectDemoToRun(
       new Program(join(bin, 'nerite'), ['demo', '--rows=20000', ...DEMO_FLAGS], { cwd: home }),
       '20,000',
     );
+    expect(code).toBe(0);
     // It gets as far as the missing file only once all its dependencies have loaded.
     const operator = await run(join(bin, 'nerite-operator'), ['--kubeconfig', join(home, 'absent')]);
     expect(operator.stderr).toContain('Cannot read the kubeconfig');

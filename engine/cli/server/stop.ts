@@ -16,3 +16,10 @@ export function whenAskedToStop(): Promise<void> {
     }
   });
 }
+
+const PARENT_CHECK_MS = 250;
+
+export function whenOrphaned(): Promise<void> {
+  const parent = process.ppid;
+  return new Promise((resolve) => setInterval(() => process.ppid !== parent && resolve(), PARENT_CHECK_MS).unref());
+}
