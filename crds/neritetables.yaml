@@ -62,14 +62,16 @@ spec:
                   maxLength: 256
                 model:
                   default: Duplicate
-                  description: What happens to rows with equal keys. Duplicate keeps them all. The others are not supported.
+                  description: What happens to rows with equal keys. Duplicate keeps them all, Unique the latest, and Aggregate merges
+                    them.
                   type: string
                   enum:
                     - Duplicate
                     - Unique
                     - Aggregate
                 keys:
-                  description: "The leading columns, by which rows are sorted. Default: the engine chooses."
+                  description: The leading columns, by which rows are sorted and merged. A Unique table needs them; for the others the
+                    engine can choose.
                   type: array
                   items:
                     type: string
@@ -102,7 +104,8 @@ spec:
                         description: What it holds.
                         type: string
                       aggregate:
-                        description: How an Aggregate table merges its values, such as SUM. Not supported.
+                        description: "How an Aggregate table merges its values: SUM, MIN, MAX, REPLACE, REPLACE_IF_NOT_NULL, BITMAP_UNION or
+                          HLL_UNION."
                         type: string
                         minLength: 1
                         maxLength: 256
@@ -168,7 +171,8 @@ spec:
                   type: object
                   properties:
                     columns:
-                      description: "The columns whose hash chooses the bucket. Default: buckets are chosen at random."
+                      description: "The columns whose hash chooses the bucket. Default: the keys, or for a Duplicate table buckets are chosen
+                        at random."
                       type: array
                       items:
                         type: string
@@ -200,7 +204,7 @@ spec:
                     minLength: 1
                     maxLength: 256
                 sequenceColumn:
-                  description: The column that decides which row of a Unique key wins. Not supported.
+                  description: "The column that decides which row of a Unique key wins: the greatest."
                   type: string
                   minLength: 1
                   maxLength: 256

@@ -27,7 +27,11 @@ const column = z.strictObject({
   nullable: z.boolean().default(true).describe('Whether it may hold NULL.'),
   default: literal.optional().describe('Its value in rows that are written without one.'),
   comment: z.string().optional().describe('What it holds.'),
-  aggregate: name.optional().describe('How an Aggregate table merges its values, such as SUM. Not supported.'),
+  aggregate: name
+    .optional()
+    .describe(
+      'How an Aggregate table merges its values: SUM, MIN, MAX, REPLACE, REPLACE_IF_NOT_NULL, BITMAP_UNION or HLL_UNION.',
+    ),
   renamedFrom: name.optional().describe('The name that it had before. Not supported.'),
 });
 
@@ -47,7 +51,9 @@ const partitioning = z.strictObject({
 const distribution = z.strictObject({
   columns: names
     .optional()
-    .describe('The columns whose hash chooses the bucket. Default: buckets are chosen at random.'),
+    .describe(
+      'The columns whose hash chooses the bucket. Default: the keys, or for a Duplicate table buckets are chosen at random.',
+    ),
   buckets: count.optional().describe('Buckets in each partition. Default: the engine chooses.'),
 });
 
@@ -70,8 +76,14 @@ export const declaredTable = z.strictObject({
   model: z
     .enum(['Duplicate', 'Unique', 'Aggregate'])
     .default('Duplicate')
-    .describe('What happens to rows with equal keys. Duplicate keeps them all. The others are not supported.'),
-  keys: names.optional().describe('The leading columns, by which rows are sorted. Default: the engine chooses.'),
+    .describe(
+      'What happens to rows with equal keys. Duplicate keeps them all, Unique the latest, and Aggregate merges them.',
+    ),
+  keys: names
+    .optional()
+    .describe(
+      'The leading columns, by which rows are sorted and merged. A Unique table needs them; for the others the engine can choose.',
+    ),
   columns: z.array(column).min(1).describe('The columns, in order.'),
   partitioning: partitioning.optional().describe('How rows are split into partitions. Default: one partition.'),
   distribution: distribution.optional().describe('How the rows of a partition are split into buckets.'),
@@ -79,7 +91,7 @@ export const declaredTable = z.strictObject({
   comment: z.string().optional().describe('What the table holds.'),
   properties: properties.optional().describe('As in the PROPERTIES clause of CREATE TABLE.'),
   allowDataLoss: names.optional().describe('Names of columns or partitions that an edit may drop.'),
-  sequenceColumn: name.optional().describe('The column that decides which row of a Unique key wins. Not supported.'),
+  sequenceColumn: name.optional().describe('The column that decides which row of a Unique key wins: the greatest.'),
   colocateWith: name.optional().describe('The NeriteColocationGroup to join. Not supported.'),
   indexes: z.array(index).optional().describe('Secondary indexes. Not supported.'),
   rollups: z.array(rollup).optional().describe('Narrower copies that are kept in step. Not supported.'),

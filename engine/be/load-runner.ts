@@ -1,14 +1,15 @@
 // Runs one load: hands its input to the workers at their pace, and makes what they write into pending rowsets.
 import { NeriteError } from '../core/errors.ts';
+import { passFaultPoint } from '../core/faults.ts';
 import { mergeStatistics } from '../core/statistics.ts';
 import type { WorkerPool } from '../exec/workers/pool.ts';
 import { RecordSplitter } from '../load/csv/splitter.ts';
-import type { StagedSegment } from '../load/flush.ts';
-import type { Fed, LoadService } from '../load/load-service.ts';
+import type { Fed, LoadService, NumberedRun } from '../load/load-service.ts';
 import type { LoadRequest, LoadResult } from '../proto/backend.ts';
 import type { WireBatch } from '../proto/batch.ts';
-import type { SegmentInfo } from '../storage/segment/info.ts';
+import type { PendingLoad } from '../storage/tablet/state.ts';
 import type { TabletStore } from '../storage/tablet/store.ts';
+import { storedSegments } from '../storage/tablet/views.ts';
 
 export type LoadPool = Pick<WorkerPool<LoadService>, 'size' | 'call'>;
 type Input = Uint8Array | WireBatch;
@@ -18,6 +19,13 @@ const MAX_LOAD_WORKERS = 8;
 const CHUNKS_PER_WORKER = 3;
 /** An input below this size goes to one worker, and so makes one segment for each tablet. */
 const SOLO_ROWS = 65_536;
+/** Where the order of rows matters, one worker takes this much input at a stretch, and writes it as the next goes on. */
+const SPAN_BYTES = 32 << 20;
+
+const sizeOf = (input: Input): number =>
+  'rowCount' in input
+    ? input.columns.reduce((sum, { values, text }) => sum + values.length + (text?.length ?? 0), 0)
+    : input.length;
 
 export class LoadRunner {
   readonly #pool: LoadPool;
@@ -33,6 +41,8 @@ export class LoadRunner {
   #hasFailed = false;
   #extent = 0;
   #batchRows = 0;
+  #inputCount = 0;
+  #span: { readonly worker: number; readonly bytes: number } | undefined;
 
   constructor(pool: LoadPool, store: TabletStore, request: LoadRequest) {
     this.#pool = pool;
@@ -41,7 +51,12 @@ export class LoadRunner {
     this.#splitter = request.format.kind === 'csv' ? new RecordSplitter(request.format) : undefined;
   }
 
-  async run(input: AsyncIterable<Input>, signal: AbortSignal): Promise<LoadResult> {
+  /** `approve` sees the pending rowsets, and may still fail the load. */
+  async run(
+    input: AsyncIterable<Input>,
+    signal: AbortSignal,
+    approve: (load: PendingLoad) => Promise<void>,
+  ): Promise<LoadResult> {
     const { txnId } = this.#request;
     const wake = (): void => this.#wake();
     signal.addEventListener('abort', wake);
@@ -51,7 +66,8 @@ export class LoadRunner {
         [...this.#backlog.keys()].map((worker) => this.#pool.call(worker, 'finishLoad', { txnId })),
       );
       signal.throwIfAborted();
-      return await this.#prepare(finished.flat());
+      passFaultPoint('load.written');
+      return await this.#prepare(finished.flat(), approve);
     } catch (error) {
       await Promise.allSettled(
         [...this.#backlog.keys()].map((worker) => this.#pool.call(worker, 'abandonLoad', { txnId })),
@@ -108,16 +124,18 @@ export class LoadRunner {
       Array.from({ length: workerCount }, (_, worker) => worker).reduce((a, b) =>
         backlogOf(b) < backlogOf(a) ? b : a,
       );
-    await this.#until(() => backlogOf(leastBusy()) < CHUNKS_PER_WORKER, signal);
+    const chosen = (): number => this.#span?.worker ?? leastBusy();
+    await this.#until(() => backlogOf(chosen()) < CHUNKS_PER_WORKER, signal);
     if (this.#hasFailed) return;
 
-    const worker = leastBusy();
+    const worker = chosen();
+    const endsSpan = this.#request.layout.schema.model !== 'duplicate' && this.#extendSpan(worker, input);
     const request = this.#backlog.has(worker) ? undefined : this.#request;
     this.#backlog.set(worker, backlogOf(worker) + 1);
     const fed = this.#pool.call(
       worker,
       'feedLoad',
-      { txnId, request, input },
+      { txnId, request, input, inputNumber: this.#inputCount++, endsSpan },
       'buffer' in input ? [input.buffer as ArrayBuffer] : [],
     );
     this.#unreported.push(fed);
@@ -126,6 +144,13 @@ export class LoadRunner {
       this.#hasFailed ||= settled.status === 'rejected' || 'badRow' in settled.value;
       this.#wake();
     });
+  }
+
+  /** Says whether the span ends with this input. */
+  #extendSpan(worker: number, input: Input): boolean {
+    const bytes = (this.#span?.bytes ?? 0) + sizeOf(input);
+    this.#span = bytes < SPAN_BYTES ? { worker, bytes } : undefined;
+    return !this.#span;
   }
 
   /** Takes the outcomes in the order of the input, so that the bad row that is named is the first. */
@@ -143,19 +168,30 @@ export class LoadRunner {
     );
   }
 
-  async #prepare(staged: readonly StagedSegment[]): Promise<LoadResult> {
-    const byTablet = new Map<number, SegmentInfo[]>();
-    for (const { tabletId, info } of staged) byTablet.set(tabletId, [...(byTablet.get(tabletId) ?? []), info]);
-    if (staged.length > 0) await this.#store.prepare(this.#request.txnId, byTablet);
-    const tablets = [...byTablet].map(([tabletId, segments]) => ({
+  async #prepare(staged: readonly NumberedRun[], approve: (load: PendingLoad) => Promise<void>): Promise<LoadResult> {
+    const { txnId, partial } = this.#request;
+    const byTablet = new Map<number, NumberedRun[]>();
+    for (const run of staged.toSorted((a, b) => a.inputNumber - b.inputNumber)) {
+      byTablet.set(run.tabletId, [...(byTablet.get(run.tabletId) ?? []), run]);
+    }
+    const rowsets = [...byTablet].map(([tabletId, runs]) => ({
       tabletId,
-      rowCount: segments.reduce((sum, { rowCount }) => sum + rowCount, 0),
-      dataBytes: segments.reduce((sum, { dataBytes }) => sum + dataBytes, 0),
+      segments: storedSegments(runs.map(({ segments }) => segments.map(({ info }) => info))),
     }));
+    if (rowsets.length > 0) {
+      await this.#store.prepare(txnId, { rowsets, partial });
+      await approve({ rowsets, partial });
+    }
     return {
-      rowCount: tablets.reduce((sum, { rowCount }) => sum + rowCount, 0),
-      tablets,
-      statistics: staged.map(({ statistics }) => statistics).reduce(mergeStatistics, {}),
+      rowCount: staged.reduce((sum, { inputRows }) => sum + inputRows, 0),
+      tablets: rowsets.map(({ tabletId, segments }) => ({
+        tabletId,
+        rowCount: segments.reduce((sum, { rowCount }) => sum + rowCount, 0),
+        dataBytes: segments.reduce((sum, { dataBytes }) => sum + dataBytes, 0),
+      })),
+      statistics: staged
+        .flatMap(({ segments }) => segments.map(({ statistics }) => statistics))
+        .reduce(mergeStatistics, {}),
     };
   }
 }

@@ -1,14 +1,20 @@
-// A BE in this process: a store of tablets, and the worker threads that load and query them.
+// A BE in this process: a store of tablets, the worker threads that load and query them, and their upkeep.
+
 import { createRequire } from 'node:module';
 import { totalmem } from 'node:os';
+import type { Logger } from 'pino';
 import { Counter, type Registry } from 'prom-client';
 import type { QueryService } from '../exec/query-service.ts';
 import { WorkerPool } from '../exec/workers/pool.ts';
 import type { LoadService } from '../load/load-service.ts';
 import type { Backend } from '../proto/backend.ts';
+import type { Sidecar } from '../proto/sidecar.ts';
 import { PageCache } from '../storage/segment/page-cache.ts';
 import { TabletStore } from '../storage/tablet/store.ts';
+import type { KeyService } from './key-service.ts';
 import { LoadRunner } from './load-runner.ts';
+import { Maintenance } from './maintenance/maintenance.ts';
+import { PublishRunner } from './publish-runner.ts';
 import { QueryRunner } from './query-runner.ts';
 import type { WorkerSettings } from './worker.ts';
 
@@ -20,6 +26,9 @@ const WRITE_BUFFER_SHARE = 1 / 16;
 export interface BackendOptions {
   readonly dataDir: string;
   readonly threads: number;
+  /** The BE closes it. */
+  readonly sidecar: Sidecar;
+  readonly logger: Logger;
   readonly pageCacheBytes?: number;
   readonly writeBufferBytes?: number;
   readonly registry?: Registry;
@@ -29,22 +38,29 @@ type Call<Method extends keyof Backend> = Parameters<Backend[Method]>;
 
 export class LocalBackend implements Backend {
   readonly #store: TabletStore;
-  readonly #pool: WorkerPool<QueryService & LoadService>;
+  readonly #pool: WorkerPool<QueryService & LoadService & KeyService>;
+  readonly #sidecar: Sidecar;
+  readonly #publisher: PublishRunner;
+  readonly #maintenance: Maintenance;
   readonly #queries: QueryRunner;
   readonly #loadedRows: Counter;
   readonly #loadedBytes: Counter;
 
-  private constructor(store: TabletStore, { threads, pageCacheBytes, writeBufferBytes, registry }: BackendOptions) {
+  private constructor(store: TabletStore, options: BackendOptions) {
+    const { threads, sidecar, logger, pageCacheBytes, writeBufferBytes, registry } = options;
     const memory = Math.min(totalmem(), process.constrainedMemory() || Infinity);
     const settings: WorkerSettings = {
       pages: PageCache.allocate(pageCacheBytes ?? memory * PAGE_CACHE_SHARE),
-      stagingFolder: store.stagingFolder,
+      stagingFolder: store.files.staging,
       writeBufferBytes:
         writeBufferBytes ?? Math.floor(Math.min(MAX_WRITE_BUFFER_BYTES, (memory * WRITE_BUFFER_SHARE) / threads)),
     };
     this.#store = store;
     this.#pool = new WorkerPool(createRequire(import.meta.url).resolve('#worker'), threads, settings);
     this.#queries = new QueryRunner(this.#pool, store, registry);
+    this.#sidecar = sidecar;
+    this.#publisher = new PublishRunner(this.#pool, store);
+    this.#maintenance = new Maintenance(store, sidecar, logger, registry);
     const registers = registry ? [registry] : [];
     this.#loadedRows = new Counter({
       name: 'doris_be_push_request_write_rows',
@@ -66,7 +82,13 @@ export class LocalBackend implements Backend {
     return this.#store.create(tabletIds, schema);
   }
 
+  async alterTablets(...[{ tabletIds, schema }]: Call<'alterTablets'>): Promise<void> {
+    await this.#store.alter(tabletIds, schema);
+    this.#maintenance.compactor.watch(tabletIds);
+  }
+
   dropTablets(...[{ tabletIds }]: Call<'dropTablets'>): Promise<void> {
+    this.#maintenance.compactor.forget(tabletIds);
     return this.#store.drop(tabletIds);
   }
 
@@ -74,19 +96,42 @@ export class LocalBackend implements Backend {
     return this.#store.setAside(tabletIds);
   }
 
-  async report(): ReturnType<Backend['report']> {
-    return this.#store.report();
+  async report(...[request]: Call<'report'>): ReturnType<Backend['report']> {
+    const { tablets, pending } = this.#store;
+    const wanted = request?.tabletIds.flatMap((id) => tablets.get(id) ?? []) ?? [...tablets.values()];
+    return {
+      tablets: wanted.map((tablet) => this.#maintenance.describeTablet(tablet)),
+      pendingTxnIds: [...pending.keys()],
+    };
+  }
+
+  async heartbeat(...[request]: Call<'heartbeat'>): ReturnType<Backend['heartbeat']> {
+    return this.#maintenance.heartbeat(request);
+  }
+
+  compact(...[{ tabletIds, kind }]: Call<'compact'>): Promise<number> {
+    return this.#maintenance.compact(tabletIds, kind);
+  }
+
+  async describeCompaction(...[{ tabletId }]: Call<'describeCompaction'>): ReturnType<Backend['describeCompaction']> {
+    return this.#maintenance.describeCompaction(tabletId);
   }
 
   async load(...[request, input, signal]: Call<'load'>): ReturnType<Backend['load']> {
-    const result = await new LoadRunner(this.#pool, this.#store, request).run(input, signal);
+    const result = await new LoadRunner(this.#pool, this.#store, request).run(input, signal, async (load) => {
+      await this.#publisher.checkNewKeys(load);
+      await this.#maintenance.slowDown(
+        load.rowsets.map(({ tabletId }) => tabletId),
+        signal,
+      );
+    });
     this.#loadedRows.inc(result.rowCount);
     for (const { dataBytes } of result.tablets) this.#loadedBytes.inc(dataBytes);
     return result;
   }
 
-  publish(...[request]: Call<'publish'>): Promise<void> {
-    return this.#store.publish(request);
+  async publish(...[request]: Call<'publish'>): Promise<void> {
+    this.#maintenance.notePublished(await this.#publisher.publish(request));
   }
 
   abort(...[{ txnId }]: Call<'abort'>): Promise<void> {
@@ -99,7 +144,8 @@ export class LocalBackend implements Backend {
 
   async close(): Promise<void> {
     this.#queries.close();
-    await this.#pool.close();
+    await this.#maintenance.close();
+    await Promise.all([this.#pool.close(), this.#sidecar.close()]);
     await this.#store.close();
   }
 }

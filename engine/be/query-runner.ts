@@ -4,7 +4,7 @@ import { mergeProfiles, ROWS_READ } from '../exec/pipeline/profiler.ts';
 import { PARALLEL_ROWS } from '../exec/workers/protocol.ts';
 import type { ExecuteMessage, ExecuteRequest } from '../proto/backend.ts';
 import { inputsOf, type PlanNode, type ScanNode } from '../proto/plan.ts';
-import type { SegmentInfo } from '../storage/segment/info.ts';
+import { type Run, type SegmentView, zoneMapOf } from '../proto/tablet.ts';
 import type { Pin, TabletStore } from '../storage/tablet/store.ts';
 import { QueryArenas } from './query-arenas.ts';
 import { Crew, type QueryPool } from './query-crew.ts';
@@ -36,19 +36,21 @@ export class QueryRunner {
   async *execute(request: ExecuteRequest, signal: AbortSignal): AsyncGenerator<ExecuteMessage> {
     const pins: Pin[] = [];
     try {
-      const segments = new Map<number, SegmentInfo[]>();
+      const pinned = new Map<number, Run[][]>();
       for (const { id, tablets, columns } of scansOf(request.fragment.root)) {
         const pin = this.#store.pin(tablets);
         pins.push(pin);
         // Every worker gets a copy of these, so they carry only what the scan reads.
-        const zoneMapsOf = ({ zoneMaps }: SegmentInfo): SegmentInfo['zoneMaps'] =>
-          Object.fromEntries(columns.map(({ storedId }) => [storedId, zoneMaps[storedId]]));
-        segments.set(
+        const narrowed = (view: SegmentView): SegmentView => ({
+          ...view,
+          zoneMaps: Object.fromEntries(columns.map(({ storedId }) => [storedId, zoneMapOf(view, storedId)])),
+        });
+        pinned.set(
           id,
-          pin.segments.map((segment) => ({ ...segment, zoneMaps: zoneMapsOf(segment) })),
+          pin.tablets.map((runs) => runs.map((run) => run.map(narrowed))),
         );
       }
-      yield* this.#run(request, segments, signal);
+      yield* this.#run(request, pinned, signal);
     } catch (error) {
       if (!(error instanceof NeriteError) || error.kind !== 'memoryLimit') throw error;
       throw new NeriteError('memoryLimit', `${error.message} Raise exec_mem_limit, or have the query keep fewer rows.`);
@@ -63,14 +65,14 @@ export class QueryRunner {
 
   async *#run(
     { fragment, memoryLimitBytes, timed }: ExecuteRequest,
-    segments: ReadonlyMap<number, readonly SegmentInfo[]>,
+    tablets: ReadonlyMap<number, Run[][]>,
     signal: AbortSignal,
   ): AsyncGenerator<ExecuteMessage> {
     const lease = await this.#arenas.acquire(memoryLimitBytes, signal);
     const { id: arenaId, arena } = lease;
     const crew = new Crew(this.#pool, this.#nextQueryId++, arena, {
       fragment,
-      segments,
+      tablets,
       arenaId,
       memory: arena.memory,
       timed,
@@ -79,7 +81,7 @@ export class QueryRunner {
     signal.addEventListener('abort', stop);
     try {
       signal.throwIfAborted();
-      const rows = [...segments.values()].flat().reduce((sum, { rowCount }) => sum + rowCount, 0);
+      const rows = [...tablets.values()].flat(3).reduce((sum, { rowCount }) => sum + rowCount, 0);
       for await (const batch of crew.run(rows >= PARALLEL_ROWS)) yield { kind: 'batch', batch };
       const nodes = mergeProfiles(await crew.disband());
       for (const { counters } of Object.values(nodes)) this.#scannedRows.inc(counters[ROWS_READ] ?? 0);

@@ -4,6 +4,7 @@ import { NeriteError } from '../core/errors.ts';
 export const DEFAULT_HOST = '127.0.0.1';
 export const DEFAULT_QUERY_PORT = 9030;
 export const DEFAULT_HTTP_PORT = 8030;
+export const DEFAULT_SIDECAR_PORT = 8050;
 export const DEFAULT_URL = `http://${DEFAULT_HOST}:${DEFAULT_HTTP_PORT}`;
 
 const SWITCH_VALUES = new Map([

@@ -1,4 +1,5 @@
-// A whole node in one process: an FE with a local journal, and a BE that it calls directly.
+// A whole node in one process: an FE with a local journal, a BE that it calls directly, and the BE's sidecar.
+
 import { join } from 'node:path';
 import { type LevelWithSilent, pino } from 'pino';
 import { Registry } from 'prom-client';
@@ -6,6 +7,8 @@ import { LocalBackend } from '../be/local-backend.ts';
 import { LocalJournal } from '../core/journal/local-journal.ts';
 import { Frontend } from '../fe/frontend.ts';
 import { lockFolder } from '../fe/journal/folder-lock.ts';
+import { JobRunner } from '../sidecar/job-runner.ts';
+import { backendFolder } from './server/paths.ts';
 
 export interface NodeOptions {
   readonly dataDir: string;
@@ -15,6 +18,8 @@ export interface NodeOptions {
   readonly httpPort: number;
   readonly threads: number;
   readonly rootPassword: string;
+  /** Without one, the sidecar's jobs run in this process. */
+  readonly sidecarSocket?: string;
   readonly logLevel?: LevelWithSilent;
 }
 
@@ -28,6 +33,7 @@ export interface RunningNode {
 export async function startNode({
   dataDir,
   threads,
+  sidecarSocket,
   logLevel = 'warn',
   ...options
 }: NodeOptions): Promise<RunningNode> {
@@ -46,7 +52,12 @@ export async function startNode({
   try {
     const registry = new Registry();
     const logger = pino({ level: logLevel }, process.stderr);
-    backend = await LocalBackend.open({ dataDir: join(dataDir, 'be'), threads, registry });
+    const folder = backendFolder(dataDir);
+    // Imported late, because gRPC would slow every start.
+    const sidecar = sidecarSocket
+      ? new (await import('../be/sidecar-client.ts')).SidecarClient(sidecarSocket)
+      : new JobRunner(folder);
+    backend = await LocalBackend.open({ dataDir: folder, threads, sidecar, logger, registry });
     const journal = new LocalJournal(join(dataDir, 'fe'));
     frontend = await Frontend.start({ ...options, journal, backend, logger, registry });
   } catch (error) {

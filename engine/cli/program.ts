@@ -5,6 +5,7 @@ import {
   DEFAULT_HOST,
   DEFAULT_HTTP_PORT,
   DEFAULT_QUERY_PORT,
+  DEFAULT_SIDECAR_PORT,
   DEFAULT_URL,
   flag,
   nonEmpty,
@@ -54,7 +55,19 @@ export function createProgram(): Command {
     .addOption(queryPortFlag('the MySQL port; 0 takes a free one').default(DEFAULT_QUERY_PORT))
     .addOption(httpPortFlag('the HTTP port; 0 takes a free one').default(DEFAULT_HTTP_PORT))
     .addOption(threadsFlag())
+    .addOption(
+      flag('--sidecar <socket>', 'where nerite sidecar listens (default: run its jobs here)').argParser(nonEmpty),
+    )
     .action(async (options) => (await import('./serve.ts')).serve(options));
+
+  program
+    .command('sidecar')
+    .description("compact and scrub a server's files, in a process of its own")
+    .addOption(dataDirFlag("the server's data folder").default('nerite-data'))
+    .addOption(flag('--socket <path>', 'the unix socket to take jobs on').argParser(nonEmpty).makeOptionMandatory())
+    .addOption(flag('--host <address>', 'the address for metrics and health').argParser(nonEmpty).default(DEFAULT_HOST))
+    .addOption(httpPortFlag('the HTTP port; 0 takes a free one').default(DEFAULT_SIDECAR_PORT))
+    .action(async (options) => (await import('./sidecar.ts')).sidecar(options));
 
   program
     .command('apply')

@@ -20,6 +20,7 @@ export const ERROR_KINDS = {
   limitExceeded: [1105, 'HY000'],
   labelExists: [1105, 'HY000'],
   corruptData: [1105, 'HY000'],
+  unavailable: [1105, 'HY000'],
   internal: [1105, 'HY000'],
   valueCount: [1136, '21S01'],
   unknownTable: [1146, '42S02'],

@@ -38,6 +38,8 @@ export function shortestFloat(value: number): number {
 export function parseValue(text: string, type: DataType): NonNullValue | undefined {
   switch (type.kind) {
     case 'null':
+    case 'bitmap':
+    case 'hll':
       return undefined;
     case 'string':
       return text;

@@ -8,7 +8,7 @@ export interface DecimalType {
 
 /** `null` is the type of a bare NULL literal; no stored column has it. Text lengths are in bytes. */
 export type DataType =
-  | { readonly kind: 'null' | 'boolean' | IntegerKind | 'float' | 'double' | 'date' | 'string' }
+  | { readonly kind: 'null' | 'boolean' | IntegerKind | 'float' | 'double' | 'date' | 'string' | 'bitmap' | 'hll' }
   | DecimalType
   | { readonly kind: 'datetime'; readonly precision: number }
   | { readonly kind: 'char' | 'varchar'; readonly length: number };
@@ -24,6 +24,8 @@ export const FLOAT: DataType = { kind: 'float' };
 export const DOUBLE: DataType = { kind: 'double' };
 export const DATE: DataType = { kind: 'date' };
 export const STRING: DataType = { kind: 'string' };
+export const BITMAP: DataType = { kind: 'bitmap' };
+export const HLL: DataType = { kind: 'hll' };
 
 export const MAX_DECIMAL_PRECISION = 38;
 export const MAX_CHAR_BYTES = 255;
@@ -49,6 +51,9 @@ export const isNumeric = (type: DataType): boolean => isInteger(type) || isFloat
 export const isTemporal = (type: DataType): boolean => type.kind === 'date' || type.kind === 'datetime';
 export const isText = (type: DataType): boolean =>
   type.kind === 'string' || type.kind === 'varchar' || type.kind === 'char';
+
+/** Held as text, but only their own functions can look inside: they are not compared, sorted or cast. */
+export const isOpaque = (type: DataType): boolean => type.kind === 'bitmap' || type.kind === 'hll';
 
 export const scaleOf = (type: DataType): number => (type.kind === 'decimal' ? type.scale : 0);
 
@@ -94,6 +99,8 @@ export function physicalTypeOf(type: DataType): PhysicalType {
     case 'char':
     case 'varchar':
     case 'string':
+    case 'bitmap':
+    case 'hll':
       return 'text';
   }
 }

@@ -3,7 +3,7 @@
  *
  *   i32, f64    number   BOOLEAN is 0 or 1; DATE is days since 1970-01-01
  *   i64, i128   bigint   DECIMAL is scaled; DATETIME is microseconds since 1970-01-01, with no zone
- *   text        string   always valid Unicode
+ *   text        string   always valid Unicode; BITMAP and HLL are base64
  */
 export type Value = NonNullValue | null;
 export type NonNullValue = number | bigint | string;
@@ -14,6 +14,16 @@ export function compareValues(a: NonNullValue, b: NonNullValue): number {
   if (a < b) return -1;
   if (a > b) return 1;
   return Number(Number.isNaN(a)) - Number(Number.isNaN(b));
+}
+
+/** Orders rows of the same types, column by column. NULL is least. */
+export function compareRows(a: readonly Value[], b: readonly Value[]): number {
+  for (let index = 0; index < a.length; index++) {
+    const [x, y] = [a[index], b[index]];
+    const order = x === null || y === null ? Number(y === null) - Number(x === null) : compareValues(x, y);
+    if (order !== 0) return order;
+  }
+  return 0;
 }
 
 function compareText(a: string, b: string): number {

@@ -3,11 +3,11 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { required } from '../core/errors.ts';
 import type { WireBatch } from '../proto/batch.ts';
 import type { Fragment } from '../proto/plan.ts';
-import type { SegmentInfo } from '../storage/segment/info.ts';
 import type { PageCache } from '../storage/segment/page-cache.ts';
 import { Arena } from '../wasm/arena.ts';
 import { collectGarbage } from '../wasm/collect.ts';
 import { compileFragment } from './pipeline/compile.ts';
+import type { Compiler } from './pipeline/compiler.ts';
 import { Profiler, type Profiles } from './pipeline/profiler.ts';
 import type { Phase } from './pipeline/stream.ts';
 import { Program } from './program/program.ts';
@@ -19,7 +19,7 @@ const OUTPUT_ROWS = 4096;
 
 export interface QuerySetup {
   readonly fragment: Fragment;
-  readonly segments: ReadonlyMap<number, readonly SegmentInfo[]>;
+  readonly tablets: Compiler['tablets'];
   readonly arenaId: number;
   readonly memory: WebAssembly.Memory;
   readonly worker: number;
@@ -51,10 +51,10 @@ class RunningQuery {
   readonly #phases: readonly Phase[];
   #work: Generator<WireBatch | undefined, Outcome> | undefined;
 
-  constructor(arena: Arena, pageCache: PageCache, { fragment, segments, worker, workerCount, timed }: QuerySetup) {
+  constructor(arena: Arena, pageCache: PageCache, { fragment, tablets, worker, workerCount, timed }: QuerySetup) {
     this.profiler = new Profiler(timed);
     this.#program = new Program(arena, worker, workerCount);
-    this.#phases = compileFragment(fragment, { program: this.#program, profiler: this.profiler, pageCache, segments });
+    this.#phases = compileFragment(fragment, { program: this.#program, profiler: this.profiler, pageCache, tablets });
     this.#program.compile();
   }
 

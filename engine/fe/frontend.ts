@@ -1,4 +1,5 @@
 // Puts an FE together: replays its log, settles accounts with the BE, and opens its two ports.
+
 import type { Logger } from 'pino';
 import type { Registry } from 'prom-client';
 import type { Journal } from '../core/journal/journal.ts';
@@ -6,6 +7,8 @@ import type { Backend } from '../proto/backend.ts';
 import { Catalog } from './catalog/catalog.ts';
 import { Tablets } from './catalog/tablets.ts';
 import { adminRoutes } from './declare/routes.ts';
+import { Heartbeat } from './heartbeat.ts';
+import { compactionRoutes } from './http/compaction-routes.ts';
 import { dorisRoutes } from './http/routes.ts';
 import { createHttpListener } from './http/server.ts';
 import { EditLog } from './journal/edit-log.ts';
@@ -48,16 +51,22 @@ export class Frontend {
     const publisher = new Publisher(log, backend, logger, options.publishTimeoutMs ?? PUBLISH_TIMEOUT_MS);
     const parts = { log, catalog, tablets, publisher, backend, logger, metrics };
     this.addresses = { host, queryPort, httpPort };
+    const sessions = new Sessions(log.state.globalVariables);
     this.#services = {
       ...parts,
       transactions: new Transactions(parts),
-      sessions: new Sessions(log.state.globalVariables),
+      heartbeat: new Heartbeat(parts, sessions.globals),
+      sessions,
       accounts: new Accounts(options.rootPassword),
       addresses: this.addresses,
       startedAt: Date.now(),
     };
     this.#mysql = createMysqlListener(this.#services, options.loginTimeoutMs ?? LOGIN_TIMEOUT_MS);
-    this.#http = createHttpListener(this.#services, [...dorisRoutes(this.#services), ...adminRoutes(catalog)]);
+    this.#http = createHttpListener(this.#services, [
+      ...dorisRoutes(this.#services),
+      ...compactionRoutes(this.#services),
+      ...adminRoutes(catalog),
+    ]);
     addGauges(this.#services);
   }
 
@@ -75,8 +84,8 @@ export class Frontend {
   }
 
   async close(): Promise<void> {
-    const { publisher, tablets, log } = this.#services;
-    await Promise.all([this.#mysql.close(), this.#http.close(), publisher.stopRetrying()]);
+    const { publisher, heartbeat, tablets, log } = this.#services;
+    await Promise.all([this.#mysql.close(), this.#http.close(), publisher.stopRetrying(), heartbeat.stop()]);
     await tablets.sweep();
     await log.close();
   }
@@ -84,6 +93,7 @@ export class Frontend {
   async #open(): Promise<void> {
     const { addresses, transactions } = this.#services;
     for (const id of await recover(this.#services)) transactions.lostTablets.add(id);
+    await this.#services.heartbeat.beat();
     addresses.queryPort = await this.#mysql.listen(addresses.host, addresses.queryPort);
     addresses.httpPort = await this.#http.listen(addresses.host, addresses.httpPort);
   }

@@ -1,4 +1,5 @@
 // Every aggregate that a user can name, as the executor's own aggregates and an expression that finishes them.
+
 import { NeriteError, required } from '../core/errors.ts';
 import {
   BIGINT,
@@ -6,6 +7,7 @@ import {
   type DataType,
   DOUBLE,
   decimal,
+  isOpaque,
   isTemporal,
   LARGEINT,
   MAX_DECIMAL_PRECISION,
@@ -13,11 +15,12 @@ import {
 } from '../core/types.ts';
 import { type Expression, literal } from '../proto/expression.ts';
 import { integerTypeOf } from './arithmetic.ts';
-import { call, isNull, not, or } from './build.ts';
+import { call, coalesce, isNull, not, or } from './build.ts';
 import { castTo, coerce, isWhole } from './coercion.ts';
 import { checkFraction } from './collecting.ts';
 import { acceptAll, type Parameter, REAL, TEXT, TRUTH } from './definition.ts';
 import { checkArity, wrongTypes } from './registry.ts';
+import { A_BITMAP, AN_HLL } from './sets/functions.ts';
 
 export { implementCollecting } from './collecting.ts';
 
@@ -48,6 +51,7 @@ interface Aggregate extends Partial<Pick<ResolvedAggregate, 'distinct' | 'ordere
 const accepting = (accept: Parameter<unknown>['accept']): Parameter<unknown> => ({ accept, read: (value) => value });
 
 const ANY = accepting((arg) => arg);
+const ORDERED = accepting((arg) => (isOpaque(arg.type) ? undefined : arg));
 const NUMBER = accepting((arg) => {
   if (isTemporal(arg.type)) return undefined;
   if (isWhole(arg.type)) return castTo(arg, integerTypeOf([arg]));
@@ -124,6 +128,15 @@ const direct =
   (inputs, use) =>
     use(name, inputs, type ?? inputs[0].type);
 
+const bitmapUnion: Aggregate['lower'] = (inputs, use) =>
+  coalesce([direct('bitmap_union')(inputs, use), call('bitmap_empty')]);
+const bitmapOfMembers: Aggregate['lower'] = ([member], use) => bitmapUnion([call('to_bitmap', member)], use);
+const hllUnion: Aggregate['lower'] = (inputs, use) => coalesce([direct('hll_union')(inputs, use), call('hll_empty')]);
+const measured =
+  (measure: string, set: Aggregate['lower']): Aggregate['lower'] =>
+  (inputs, use) =>
+    call(measure, set(inputs, use));
+
 const IGNORES_REPEATS = { distinct: 'irrelevant' } as const;
 
 const AGGREGATES: Readonly<Record<string, Aggregate>> = {
@@ -132,11 +145,11 @@ const AGGREGATES: Readonly<Record<string, Aggregate>> = {
   ndv: of([ANY], count, { distinct: 'always', aliases: ['approx_count_distinct', 'multi_distinct_count'] }),
   sum: of([NUMBER], sum),
   avg: of([NUMBER], average),
-  min: of([ANY], direct('min'), IGNORES_REPEATS),
-  max: of([ANY], direct('max'), IGNORES_REPEATS),
+  min: of([ORDERED], direct('min'), IGNORES_REPEATS),
+  max: of([ORDERED], direct('max'), IGNORES_REPEATS),
   any_value: of([ANY], direct('any_value'), IGNORES_REPEATS),
-  min_by: of([ANY, ANY], direct('min_by'), IGNORES_REPEATS),
-  max_by: of([ANY, ANY], direct('max_by'), IGNORES_REPEATS),
+  min_by: of([ANY, ORDERED], direct('min_by'), IGNORES_REPEATS),
+  max_by: of([ANY, ORDERED], direct('max_by'), IGNORES_REPEATS),
   bool_and: of([TRUTH], direct('min'), { ...IGNORES_REPEATS, aliases: ['booland_agg'] }),
   bool_or: of([TRUTH], direct('max'), { ...IGNORES_REPEATS, aliases: ['boolor_agg'] }),
   var_pop: of([REAL], populationVariance, { aliases: ['variance', 'variance_pop'] }),
@@ -152,6 +165,14 @@ const AGGREGATES: Readonly<Record<string, Aggregate>> = {
   group_bit_and: of([INTEGER], direct('group_bit_and'), IGNORES_REPEATS),
   group_bit_or: of([INTEGER], direct('group_bit_or'), IGNORES_REPEATS),
   group_bit_xor: of([INTEGER], direct('group_bit_xor')),
+  bitmap_union: of([A_BITMAP], bitmapUnion, IGNORES_REPEATS),
+  bitmap_union_count: of([A_BITMAP], measured('bitmap_count', bitmapUnion), IGNORES_REPEATS),
+  bitmap_agg: of([INTEGER], bitmapOfMembers, IGNORES_REPEATS),
+  bitmap_union_int: of([INTEGER], measured('bitmap_count', bitmapOfMembers), IGNORES_REPEATS),
+  bitmap_intersect: of([A_BITMAP], direct('bitmap_intersect'), IGNORES_REPEATS),
+  group_bitmap_xor: of([A_BITMAP], direct('group_bitmap_xor')),
+  hll_union: of([AN_HLL], hllUnion, { ...IGNORES_REPEATS, aliases: ['hll_raw_agg'] }),
+  hll_union_agg: of([AN_HLL], measured('hll_cardinality', hllUnion), IGNORES_REPEATS),
 };
 
 const CANONICAL_NAMES = new Map(
@@ -172,4 +193,12 @@ export function resolveAggregate(spelling: string, args: readonly Expression[]):
   const inputs = acceptAll(args, (index) => parameters[Math.min(index, parameters.length - 1)]);
   if (!inputs) throw wrongTypes(spelling, args);
   return { name, inputs, distinct, ordered, lower };
+}
+
+/** As in Doris, counting the distinct values of a BITMAP or an HLL counts the members of their union. */
+export function aggregateMeant(spelling: string, isDistinct: boolean, args: readonly Expression[]): string {
+  const name = CANONICAL_NAMES.get(spelling.toLowerCase());
+  const countsDistinct = args.length === 1 && (name === 'ndv' || (name === 'count' && isDistinct));
+  if (!countsDistinct || !isOpaque(args[0].type)) return spelling;
+  return args[0].type.kind === 'hll' ? 'hll_union_agg' : 'bitmap_union_count';
 }

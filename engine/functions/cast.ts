@@ -8,6 +8,7 @@ import {
   formatType,
   isFloating,
   isNumeric,
+  isOpaque,
   isTemporal,
   isText,
   LARGEINT,
@@ -20,6 +21,7 @@ export type Conversion = (value: NonNullValue) => NonNullValue | undefined;
 
 export function canCast(from: DataType, to: DataType): boolean {
   if (to.kind === 'null') return from.kind === 'null';
+  if (isOpaque(from) || isOpaque(to)) return from.kind === 'null' || from.kind === to.kind;
   return !(from.kind === 'boolean' && isTemporal(to)) && !(isTemporal(from) && to.kind === 'boolean');
 }
 

@@ -13,6 +13,7 @@ import {
   formatType,
   isFloating,
   isInteger,
+  isOpaque,
   isTemporal,
   isText,
   MAX_DECIMAL_PRECISION,
@@ -27,6 +28,12 @@ import { type Expression, literal } from '../proto/expression.ts';
 import { canCast, castFailure, implementCast } from './cast.ts';
 
 export const typeName = (type: DataType): string => formatType(type).toUpperCase();
+
+export function checkComparable(type: DataType): void {
+  if (!isOpaque(type)) return;
+  const measure = type.kind === 'hll' ? 'hll_cardinality' : 'bitmap_count or bitmap_to_string';
+  throw new NeriteError('invalid', `${typeName(type)} values cannot be compared, grouped or sorted. Use ${measure}.`);
+}
 
 export const isWhole = (type: DataType): boolean => isInteger(type) || type.kind === 'boolean' || type.kind === 'null';
 export const isExact = (type: DataType): boolean => isWhole(type) || type.kind === 'decimal';
@@ -49,6 +56,8 @@ export function commonType(types: readonly DataType[]): DataType {
 function commonTypeOfTwo(a: DataType, b: DataType): DataType {
   if (a.kind === 'null') return b;
   if (b.kind === 'null' || sameType(a, b)) return a;
+  if (isOpaque(a) || isOpaque(b))
+    throw new NeriteError('invalid', `${typeName(a)} and ${typeName(b)} have no common type.`);
   if ('length' in a && 'length' in b) return varchar(Math.max(a.length, b.length));
   if (isText(a) || isText(b)) return STRING;
   if (isTemporal(a) && isTemporal(b)) return datetime(Math.max(precisionOf(a), precisionOf(b)));

@@ -1,9 +1,12 @@
 // Aggregates that see all of a group's rows at once.
+
 import { NeriteError, required } from '../core/errors.ts';
 import { fitInteger } from '../core/text.ts';
 import type { DataType } from '../core/types.ts';
 import type { Value } from '../core/values.ts';
 import { joinChecked } from './characters.ts';
+import { combineBitmaps, uniteBitmaps } from './sets/bitmap.ts';
+import { uniteHlls } from './sets/hll.ts';
 
 type Rows = readonly (readonly Value[])[];
 /** Is given at least one row, and none whose first value is NULL. */
@@ -27,8 +30,7 @@ function percentile(rows: Rows): number {
 
 function groupConcat(rows: Rows): Value {
   const [, separator = ','] = rows[0];
-  const parts = rows.map(([value]) => value as string);
-  return separator === null ? null : joinChecked('group_concat', parts, separator as string);
+  return separator === null ? null : joinChecked('group_concat', firsts(rows), separator as string);
 }
 
 interface Comoments {
@@ -64,6 +66,8 @@ const ofBits =
   (rows, type) =>
     fitInteger(rows.map(([value]) => BigInt(value ?? 0)).reduce(combine), type) ?? null;
 
+const firsts = (rows: Rows): string[] => rows.map(([value]) => value as string);
+
 const COLLECTORS: Readonly<Record<string, Collector>> = {
   percentile,
   group_concat: groupConcat,
@@ -73,6 +77,10 @@ const COLLECTORS: Readonly<Record<string, Collector>> = {
   group_bit_and: ofBits((a, b) => a & b),
   group_bit_or: ofBits((a, b) => a | b),
   group_bit_xor: ofBits((a, b) => a ^ b),
+  bitmap_union: (rows) => uniteBitmaps(firsts(rows)),
+  bitmap_intersect: (rows) => combineBitmaps('and', firsts(rows)),
+  group_bitmap_xor: (rows) => combineBitmaps('xor', firsts(rows)),
+  hll_union: (rows) => uniteHlls(firsts(rows)),
 };
 
 export function implementCollecting(

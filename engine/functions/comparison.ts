@@ -20,6 +20,7 @@ import { implementCast } from './cast.ts';
 import {
   asDecimal,
   asTemporal,
+  checkComparable,
   coerce,
   commonType,
   decimalWith,
@@ -48,6 +49,7 @@ function asNumber(operand: Expression, other: DataType): Expression {
 /** Makes the operands all text, all dates or all numbers. */
 function toOneFamily(operands: readonly Expression[]): readonly Expression[] {
   const types = operands.map(({ type }) => type).filter(({ kind }) => kind !== 'null');
+  types.forEach(checkComparable);
   const number = types.find((type) => !isText(type));
   if (!number) return operands;
   const hasDate = types.some(isTemporal);

@@ -11,6 +11,7 @@ import {
   datetime,
   decimal,
   FLOAT,
+  isOpaque,
   LARGEINT,
   NULL_TYPE,
   STRING,
@@ -18,6 +19,7 @@ import {
 } from '../core/types.ts';
 import { literal } from '../proto/expression.ts';
 import { aggregateNames } from './aggregates.ts';
+import { call } from './build.ts';
 import { evaluate } from './evaluate.ts';
 import { implementScalar, resolveScalar, scalarNames, scalarTraits } from './registry.ts';
 
@@ -41,6 +43,8 @@ const AWKWARD = [
   opaque('NaN', DOUBLE),
   opaque('0000-01-01', DATE),
   opaque('9999-12-31 23:59:59.999999', datetime(6)),
+  call('bitmap_from_string', literal('0,7,18446744073709551615', STRING)),
+  call('hll_hash', literal('a', STRING)),
 ];
 const PAIRS = AWKWARD.flatMap((a) => AWKWARD.map((b) => [a, b]));
 const ARGUMENT_LISTS = [
@@ -63,7 +67,9 @@ test('on awkward arguments, every function gives a value of its type or a clear 
         const value = implementScalar(name, argTypes, type)(values);
         const { propagatesNull, mayGiveNull } = scalarTraits(name);
         const mayBeNull = mayGiveNull || (propagatesNull && values.includes(null));
-        const isSound = value === null ? mayBeNull : [value].includes(parseValue(formatValue(value, type), type));
+        const readBack = (given) =>
+          isOpaque(type) ? Buffer.from(given, 'base64').toString('base64') : parseValue(formatValue(given, type), type);
+        const isSound = value === null ? mayBeNull : [value].includes(readBack(value));
         if (!isSound) faults.push(`${name}, list ${index}: ${value}`);
         answered++;
       } catch (error) {

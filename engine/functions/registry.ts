@@ -1,4 +1,5 @@
 // Every scalar function and operator, by name.
+
 import { NeriteError } from '../core/errors.ts';
 import type { DataType } from '../core/types.ts';
 import { childrenOf, type Expression } from '../proto/expression.ts';
@@ -13,6 +14,7 @@ import { ENCODINGS } from './encodings.ts';
 import { MATHS } from './maths.ts';
 import { PATTERNS } from './patterns.ts';
 import { ROUNDING } from './rounding.ts';
+import { SETS } from './sets/functions.ts';
 import { STRINGS } from './strings.ts';
 import { UNIX_TIME } from './unix-time.ts';
 
@@ -28,6 +30,7 @@ const FAMILIES = [
   DATE_ARITHMETIC,
   DATE_FORMATS,
   UNIX_TIME,
+  SETS,
 ];
 
 interface Entry {

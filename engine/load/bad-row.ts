@@ -1,8 +1,10 @@
 // Why a row cannot be loaded. Only the main thread knows where in the whole input a worker's piece lies.
+
 import type { ColumnSchema } from '../core/schema.ts';
-import { isTemporal, isText, MAX_STRING_BYTES, STRING } from '../core/types.ts';
+import { isOpaque, isTemporal, isText, MAX_STRING_BYTES, STRING } from '../core/types.ts';
 import { castFailure, describeValue } from '../functions/cast.ts';
 import { typeName } from '../functions/coercion.ts';
+import { MAX_RECORD_BYTES } from './limits.ts';
 
 export interface BadRow {
   /** Counted from 0 within whatever was being read: a batch's rows, or a chunk's lines. */
@@ -14,7 +16,10 @@ export interface BadRow {
 export const earlierOf = (a: BadRow | undefined, b: BadRow | undefined): BadRow | undefined =>
   a && (!b || a.position <= b.position) ? a : b;
 
-export const maxBytesOf = ({ type }: ColumnSchema): number => ('length' in type ? type.length : MAX_STRING_BYTES);
+export function maxBytesOf({ type }: ColumnSchema): number {
+  if (isOpaque(type)) return MAX_RECORD_BYTES;
+  return 'length' in type ? type.length : MAX_STRING_BYTES;
+}
 
 export const nullNotAllowed = ({ name }: ColumnSchema, position: number): BadRow => ({
   position,

@@ -1,22 +1,30 @@
 // Turns a write buffer's rows into a sorted run of segments for each tablet.
 import { join } from 'node:path';
+import type { Pausable } from '../core/turns.ts';
 import type { LoadRequest } from '../proto/backend.ts';
-import { type WrittenSegment, writeSegments } from '../storage/segment/writer.ts';
+import type { WrittenSegment } from '../storage/segment/builder.ts';
+import { writeSegments } from '../storage/segment/writer.ts';
 import { segmentFileName } from '../storage/tablet/files.ts';
+import { mergeRepeats } from './merge-repeats.ts';
 import type { RowSink } from './row-sink.ts';
 import { sortRows } from './sort.ts';
 
-export interface StagedSegment extends WrittenSegment {
+export interface StagedRun {
   readonly tabletId: number;
+  readonly segments: readonly WrittenSegment[];
+  /** Before those with equal keys were merged. */
+  readonly inputRows: number;
 }
 
 export function* flush(
   { buffer, tabletIds }: RowSink,
   { txnId, layout: { schema } }: LoadRequest,
   folder: string,
-): Generator<undefined, StagedSegment[]> {
+): Pausable<StagedRun[]> {
   const { arena, vectors, types, rowCount } = buffer;
-  const keys = vectors.slice(0, schema.keyCount).map((vector, index) => ({ type: types[index], vector }));
+  const keys = schema.columns.flatMap(({ id }, index) =>
+    index < schema.keyCount || id === schema.sequenceId ? [{ type: types[index], vector: vectors[index] }] : [],
+  );
   const order = yield* sortRows(
     arena,
     [{ type: 'i32', vector: { values: buffer.tablets, nulls: 0 } }, ...keys],
@@ -24,16 +32,18 @@ export function* flush(
   );
   const tabletAt = (position: number): number => arena.u32[buffer.tablets / 4 + arena.u32[order / 4 + position]];
 
-  const staged: StagedSegment[] = [];
+  const staged: StagedRun[] = [];
   for (let from = 0, to = 0; from < rowCount; from = to) {
     const tablet = tabletAt(from);
     while (to < rowCount && tabletAt(to) === tablet) to++;
     const tabletId = tabletIds[tablet];
-    const rows = { arena, schema, vectors, order: { rows: order + from * 4, count: to - from } };
-    const written = yield* writeSegments(rows, (segmentId) =>
+    const mark = arena.usedBytes;
+    const rows = yield* mergeRepeats({ arena, schema, vectors, order: { rows: order + from * 4, count: to - from } });
+    const segments = yield* writeSegments(rows, (segmentId) =>
       join(folder, segmentFileName(txnId, tabletId, segmentId)),
     );
-    staged.push(...written.map((segment) => ({ ...segment, tabletId })));
+    staged.push({ tabletId, segments, inputRows: to - from });
+    arena.reset(mark);
   }
   buffer.clear();
   return staged;

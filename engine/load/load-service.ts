@@ -2,8 +2,9 @@
 //
 // However many loads there are, a worker has a few write buffers. A load that needs one when all are taken has the
 // least recently used written out, so memory is bounded and no load waits for another's client.
-import { setImmediate as nextTurn } from 'node:timers/promises';
+
 import { required } from '../core/errors.ts';
+import { type Pausable, runInSlices } from '../core/turns.ts';
 import type { LoadRequest } from '../proto/backend.ts';
 import type { WireBatch } from '../proto/batch.ts';
 import { Arena } from '../wasm/arena.ts';
@@ -11,12 +12,12 @@ import { collectGarbage } from '../wasm/collect.ts';
 import type { BadRow } from './bad-row.ts';
 import { readBatch } from './batch-reader.ts';
 import { CsvReader } from './csv/reader.ts';
-import { flush, type StagedSegment } from './flush.ts';
-import { RowSink } from './row-sink.ts';
+import { type CompileExpression, DerivedColumns } from './derived-columns.ts';
+import { flush, type StagedRun } from './flush.ts';
+import { bufferedColumns, RowSink } from './row-sink.ts';
 import { regionBytes, WriteBuffer } from './write-buffer.ts';
 
 const BUFFERS = 3;
-const TIME_SLICE_MS = 5;
 const IDLE_MS = 10_000;
 
 export interface LoadSettings {
@@ -26,17 +27,30 @@ export interface LoadSettings {
 
 export type Fed = { readonly extent: number } | { readonly badRow: BadRow };
 
+/** With the number of the last input that had been fed when it was written. */
+export type NumberedRun = StagedRun & { readonly inputNumber: number };
+
+export interface Feeding {
+  readonly txnId: number;
+  /** Comes with a load's first input for this worker. */
+  readonly request?: LoadRequest;
+  readonly input: Uint8Array | WireBatch;
+  readonly inputNumber: number;
+  /** The buffer is to be written out after this input, because the next goes to another worker. */
+  readonly endsSpan?: boolean;
+}
+
 export type LoadService = {
-  /** `request` comes with a load's first input for this worker. */
-  feedLoad(call: { txnId: number; request?: LoadRequest; input: Uint8Array | WireBatch }): Promise<Fed>;
-  finishLoad(call: { txnId: number }): Promise<StagedSegment[]>;
+  feedLoad(call: Feeding): Promise<Fed>;
+  finishLoad(call: { txnId: number }): Promise<NumberedRun[]>;
   /** Once it resolves, the worker writes no more files for the load. */
   abandonLoad(call: { txnId: number }): Promise<void>;
 };
 
 interface RunningLoad {
   readonly request: LoadRequest;
-  readonly staged: StagedSegment[];
+  readonly staged: NumberedRun[];
+  inputNumber: number;
   held?: { readonly sink: RowSink; readonly region: number };
   /** Why its buffer could not be written out. */
   failure?: { readonly error: unknown };
@@ -55,7 +69,10 @@ class Workspace {
   }
 }
 
-export function createLoadService({ stagingFolder, writeBufferBytes }: LoadSettings): LoadService {
+export function createLoadService(
+  { stagingFolder, writeBufferBytes }: LoadSettings,
+  compile: CompileExpression,
+): LoadService {
   /** The least recently fed first. */
   const loads = new Map<number, RunningLoad>();
   let workspace: Workspace | undefined;
@@ -67,27 +84,19 @@ export function createLoadService({ stagingFolder, writeBufferBytes }: LoadSetti
   }, IDLE_MS).unref();
 
   /** Loads share the arena's free space, so they take turns. Queries on this worker run in their pauses. */
-  function inTurn<Result>(work: () => Generator<undefined, Result>): Promise<Result> {
-    const done = queue.then(async () => {
-      const steps = work();
-      for (let sliceEnd = performance.now() + TIME_SLICE_MS; ; ) {
-        const step = steps.next();
-        if (step.done) return step.value;
-        if (performance.now() < sliceEnd) continue;
-        await nextTurn();
-        sliceEnd = performance.now() + TIME_SLICE_MS;
-      }
-    });
+  function inTurn<Result>(work: () => Pausable<Result>): Promise<Result> {
+    const done = queue.then(() => runInSlices(work()));
     queue = done.catch(() => {}).then(() => idle.refresh());
     return done;
   }
 
-  function* writeOut(load: RunningLoad): Generator<undefined, void> {
+  function* writeOut(load: RunningLoad): Pausable<void> {
     if (!load.held?.sink.buffer.rowCount || load.failure) return;
     const { arena } = load.held.sink.buffer;
     const mark = arena.usedBytes;
     try {
-      load.staged.push(...(yield* flush(load.held.sink, load.request, stagingFolder)));
+      const runs = yield* flush(load.held.sink, load.request, stagingFolder);
+      for (const run of runs) load.staged.push({ ...run, inputNumber: load.inputNumber });
     } catch (error) {
       load.failure = { error };
     } finally {
@@ -100,7 +109,7 @@ export function createLoadService({ stagingFolder, writeBufferBytes }: LoadSetti
     load.held = undefined;
   }
 
-  function* sinkOf(load: RunningLoad, { arena, freeRegions }: Workspace): Generator<undefined, RowSink> {
+  function* sinkOf(load: RunningLoad, { arena, freeRegions }: Workspace): Pausable<RowSink> {
     if (load.held) return load.held.sink;
     const evicted = freeRegions.length === 0 && [...loads.values()].find(({ held }) => held);
     if (evicted) {
@@ -109,7 +118,7 @@ export function createLoadService({ stagingFolder, writeBufferBytes }: LoadSetti
     }
     const region = required(freeRegions.at(-1), 'write buffer');
     const sink = new RowSink(
-      new WriteBuffer(arena, region, writeBufferBytes, load.request.layout.schema),
+      new WriteBuffer(arena, region, writeBufferBytes, bufferedColumns(load.request)),
       load.request,
     );
     load.held = { sink, region };
@@ -117,24 +126,35 @@ export function createLoadService({ stagingFolder, writeBufferBytes }: LoadSetti
     return sink;
   }
 
-  function* feed(load: RunningLoad, input: Uint8Array | WireBatch): Generator<undefined, Fed> {
+  function* feed(load: RunningLoad, { input, inputNumber, endsSpan }: Feeding): Pausable<Fed> {
     workspace ??= new Workspace(writeBufferBytes);
+    const { arena, csv } = workspace;
     const sink = yield* sinkOf(load, workspace);
-    const { format, fields } = load.request;
-    const reading =
-      format.kind === 'csv'
-        ? workspace.csv.read(sink, format, fields.length, input as Uint8Array)
-        : readBatch(sink, input as WireBatch);
-    for (;;) {
-      const step = reading.next();
-      if (step.done) return step.value;
-      if (!sink.buffer.hasRoom(step.value.rows, step.value.textBytes)) yield* writeOut(load);
-      if (load.failure) throw load.failure.error;
-      yield;
+    const { request } = load;
+    const mark = arena.usedBytes;
+    load.inputNumber = inputNumber;
+    try {
+      sink.derived = new DerivedColumns(sink.buffer, bufferedColumns(request), request, compile);
+      const reading =
+        request.format.kind === 'csv'
+          ? csv.read(sink, request.format, request.fields.length, input as Uint8Array)
+          : readBatch(sink, input as WireBatch);
+      for (;;) {
+        const step = reading.next();
+        const isFull = step.done
+          ? endsSpan && 'extent' in step.value
+          : !sink.buffer.hasRoom(step.value.rows, step.value.textBytes);
+        if (isFull) yield* writeOut(load);
+        if (load.failure) throw load.failure.error;
+        if (step.done) return step.value;
+        yield;
+      }
+    } finally {
+      arena.reset(mark);
     }
   }
 
-  function* end(txnId: number, keepsRows: boolean): Generator<undefined, StagedSegment[]> {
+  function* end(txnId: number, keepsRows: boolean): Pausable<NumberedRun[]> {
     const load = keepsRows ? required(loads.get(txnId), 'load') : loads.get(txnId);
     if (!load) return [];
     if (keepsRows) yield* writeOut(load);
@@ -145,12 +165,13 @@ export function createLoadService({ stagingFolder, writeBufferBytes }: LoadSetti
   }
 
   return {
-    feedLoad: ({ txnId, request, input }) =>
+    feedLoad: (feeding) =>
       inTurn(() => {
-        const load = request ? { request, staged: [] } : required(loads.get(txnId), 'load');
+        const { txnId, request } = feeding;
+        const load = request ? { request, staged: [], inputNumber: 0 } : required(loads.get(txnId), 'load');
         loads.delete(txnId);
         loads.set(txnId, load);
-        return feed(load, input);
+        return feed(load, feeding);
       }),
     finishLoad: ({ txnId }) => inTurn(() => end(txnId, true)),
     abandonLoad: async ({ txnId }) => void (await inTurn(() => end(txnId, false))),

@@ -1,7 +1,7 @@
 // Finds the partition of each row among the sorted bounds, a key column at a time.
 import type { PartitionLayout } from '../core/schema.ts';
 import type { PhysicalType } from '../core/types.ts';
-import { compareValues, type Value } from '../core/values.ts';
+import { compareRows, type Value } from '../core/values.ts';
 import { setRow } from '../vector/access.ts';
 import { BATCH_ROWS, type Vector, WIDTH } from '../vector/vector.ts';
 import { isLessAt } from '../vector/words.ts';
@@ -59,15 +59,6 @@ const kernels = defineKernels((module) => ({
   text: defineNarrow(module, 'text'),
 }));
 
-function compareKeys(a: readonly Value[], b: readonly Value[]): number {
-  for (const [index, x] of a.entries()) {
-    const y = b[index];
-    const order = x === null || y === null ? Number(y === null) - Number(x === null) : compareValues(x, y);
-    if (order !== 0) return order;
-  }
-  return 0;
-}
-
 /** NULL is lowest, so it also stands for the columns that a bound leaves out. */
 function boundariesOf(partitions: readonly PartitionLayout[], keyLength: number): Boundary[] {
   const padded = (key: readonly Value[] = []): Value[] =>
@@ -78,7 +69,7 @@ function boundariesOf(partitions: readonly PartitionLayout[], keyLength: number)
     return bounds.upper ? [start, { key: padded(bounds.upper), partition: NO_PARTITION }] : [start];
   });
   // Where one range ends and the next starts, the start comes last, and so counts.
-  return boundaries.sort((a, b) => compareKeys(a.key, b.key) || a.partition - b.partition);
+  return boundaries.sort((a, b) => compareRows(a.key, b.key) || a.partition - b.partition);
 }
 
 export class PartitionSearch {

@@ -1,12 +1,14 @@
 // Takes rows that a reader has put after the buffer's last: adds the columns that the input lacks, and routes them.
+
 import { randomInt } from 'node:crypto';
 import type { ColumnSchema, TableLayout } from '../core/schema.ts';
 import { describeValue } from '../functions/cast.ts';
 import type { LoadRequest } from '../proto/backend.ts';
-import { getRow, setRow } from '../vector/access.ts';
-import { BATCH_ROWS, type Vector, WIDTH } from '../vector/vector.ts';
+import { fillRows, getRow, setRow } from '../vector/access.ts';
+import { BATCH_ROWS, type Vector } from '../vector/vector.ts';
 import type { BadRow } from './bad-row.ts';
 import { BucketHashes } from './bucket-hashes.ts';
+import type { DerivedColumns } from './derived-columns.ts';
 import { NO_PARTITION, PartitionSearch } from './partition-search.ts';
 import type { WriteBuffer } from './write-buffer.ts';
 
@@ -18,7 +20,15 @@ export interface Target {
   readonly index: number;
 }
 
+/** Those of the write buffer: the table's, and then the ones that are not stored. */
+export const bufferedColumns = ({ layout, temporaries = [] }: LoadRequest): ColumnSchema[] => [
+  ...layout.schema.columns,
+  ...temporaries,
+];
+
 export class RowSink {
+  /** Set for each input, since its code lives in the arena's free space. */
+  derived: DerivedColumns | undefined;
   readonly buffer: WriteBuffer;
   readonly targets: readonly Target[];
   /** In the order that the buffer's `tablets` count them. */
@@ -34,14 +44,16 @@ export class RowSink {
   /** Stands in for the hash under random distribution, where a buffer's rows stay together. */
   #draw = randomInt(2 ** 30);
 
-  constructor(buffer: WriteBuffer, { layout, fields, defaults }: LoadRequest) {
-    const { schema, partitions, distribution } = layout;
-    const indexes = new Map(schema.columns.map(({ id }, index) => [id, index]));
+  constructor(buffer: WriteBuffer, request: LoadRequest) {
+    const { layout, fields, defaults } = request;
+    const { partitions, distribution } = layout;
+    const columns = bufferedColumns(request);
+    const indexes = new Map(columns.map(({ id }, index) => [id, index]));
     const indexOf = (id: number): number => indexes.get(id) as number;
     this.buffer = buffer;
     this.#layout = layout;
     this.targets = fields.flatMap((id, field) =>
-      id === null ? [] : [{ field, index: indexOf(id), column: schema.columns[indexOf(id)] }],
+      id === null ? [] : [{ field, index: indexOf(id), column: columns[indexOf(id)] }],
     );
     this.#defaults = Object.entries(defaults).map(([id, given]) => {
       const index = indexOf(Number(id));
@@ -66,12 +78,15 @@ export class RowSink {
   /** At most BATCH_ROWS. */
   accept(count: number): BadRow | undefined {
     const { buffer } = this;
+    for (const { index, value } of this.#defaults)
+      fillRows(buffer.arena, buffer.types[index], buffer.tail(index), count, value);
+    const badRow = this.derived?.fill(count);
+    return this.#route(badRow?.position ?? count) ?? badRow;
+  }
+
+  #route(count: number): BadRow | undefined {
+    const { buffer } = this;
     const { arena } = buffer;
-    for (const { index, value } of this.#defaults) {
-      const [{ values, nulls }, width] = [buffer.tail(index), WIDTH[buffer.types[index]]];
-      arena.slice(values, count * width).fill(arena.slice(value.values, width));
-      if (nulls) arena.slice(nulls, count).fill(arena.bytes[value.nulls]);
-    }
     this.#search?.find(count, this.#partitions);
     const { schema, partitions } = this.#layout;
     const hashed = this.#bucketColumns.map((index) => ({

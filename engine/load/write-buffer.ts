@@ -1,8 +1,8 @@
 // The rows of one load that a worker holds until it writes them, in a fixed region of its arena.
 import { NeriteError } from '../core/errors.ts';
-import type { TabletSchema } from '../core/schema.ts';
+import type { ColumnSchema } from '../core/schema.ts';
 import { type PhysicalType, physicalTypeOf } from '../core/types.ts';
-import { PADDING, type Vector, WIDTH } from '../vector/vector.ts';
+import { PADDING, type Vector, vectorFrom, WIDTH } from '../vector/vector.ts';
 import type { Arena } from '../wasm/arena.ts';
 import { MAX_CHUNK_BYTES } from './limits.ts';
 import { SORT_BYTES_PER_ROW } from './sort.ts';
@@ -16,7 +16,7 @@ export const regionBytes = (bufferBytes: number): number => 2 * bufferBytes + MA
 export class WriteBuffer {
   readonly arena: Arena;
   readonly types: readonly PhysicalType[];
-  /** One for each column of the schema. */
+  /** One for each column. */
   readonly vectors: readonly Vector[];
   /** The index of each row's tablet among the table's, as an i32. */
   readonly tablets: number;
@@ -28,7 +28,7 @@ export class WriteBuffer {
   #free: number;
   #textStart = 0;
 
-  constructor(arena: Arena, region: number, bytes: number, { columns }: TabletSchema) {
+  constructor(arena: Arena, region: number, bytes: number, columns: readonly ColumnSchema[]) {
     this.arena = arena;
     this.#bytes = bytes;
     this.#free = region;
@@ -51,15 +51,14 @@ export class WriteBuffer {
 
   /** The vector of a column from the first free row on. */
   tail(column: number): Vector {
-    const { values, nulls } = this.vectors[column];
-    return { values: values + this.rowCount * WIDTH[this.types[column]], nulls: nulls && nulls + this.rowCount };
+    return vectorFrom(this.vectors[column], this.types[column], this.rowCount);
   }
 
   allocate(bytes: number): number {
     if (this.#free + bytes + PADDING > this.#end) {
       throw new NeriteError(
         'limitExceeded',
-        "The table's partition bounds and default values are too large to load by.",
+        "The table's partition bounds and default values, or the text that the load computes, overfill its buffer.",
       );
     }
     this.#free += bytes;

@@ -39,6 +39,8 @@ export interface BindContext {
   readonly now: number;
   /** An IANA name or an offset such as +08:00. */
   readonly timeZone: string;
+  /** Also lets queries see the rows that mark deletions. */
+  readonly showsHiddenColumns: boolean;
   /** Throws unknownDatabase or unknownTable. */
   relation(database: string, name: string): TableSnapshot | ViewSnapshot;
   /** Throws unknownVariable. */

@@ -41,6 +41,9 @@ function describeNode(node: PlanNode): Description {
         {
           columns: namesOf(node.columns),
           tablets: `${node.tablets.length}/${node.tabletCount}`,
+          PREAGGREGATION:
+            node.merge &&
+            (node.merge.isSkipped ? 'ON, so rows are read without merging' : 'OFF, so rows with equal keys are merged'),
           filters: describeList(node.filters),
           'runtime filters': node.runtimeFilters
             .map(({ id, key }) => `RF${id} -> ${describeExpression(key)}`)

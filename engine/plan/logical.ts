@@ -26,6 +26,7 @@ export interface Scan {
   /** `FROM t PARTITION (p)` leaves only the named partitions in the snapshot's layout. */
   readonly table: TableSnapshot;
   readonly columns: readonly ScanColumn[];
+  readonly skipsMerge?: boolean;
 }
 
 /** A SELECT without FROM reads one row of no columns. */

@@ -1,4 +1,5 @@
 // The rules, in their order, and the check that each leaves a sound plan.
+
 import { NeriteError } from '../core/errors.ts';
 import type { ColumnId } from '../proto/expression.ts';
 import type { Fragment } from '../proto/plan.ts';
@@ -10,6 +11,7 @@ import { pruneColumns } from './rules/prune-columns.ts';
 import { pushDownFilters } from './rules/push-down-filters.ts';
 import { reorderJoins } from './rules/reorder-joins.ts';
 import { simplifyExpressions } from './rules/simplify-expressions.ts';
+import { skipMerges } from './rules/skip-merges.ts';
 import { splitDistinctAggregates } from './rules/split-distinct-aggregates.ts';
 import { idsOf, outerColumnsOf } from './tree.ts';
 
@@ -30,6 +32,7 @@ const RULES: Readonly<Record<string, (plan: LogicalPlan, context: RuleContext) =
   decorrelate: (plan, { ids }) => decorrelate(plan, ids),
   pushDownFilters,
   pruneColumns: (plan, { output }) => pruneColumns(plan, output),
+  skipMerges,
   reorderJoins: (plan, context) => (context.reorderJoins ? reorderJoins(plan) : plan),
 };
 

@@ -49,6 +49,18 @@ export function intersect(a: ValueSet, b: ValueSet): ValueSet {
   return { allowsNull: a.allowsNull && b.allowsNull, intervals };
 }
 
+/** The other values that are not NULL. */
+export function complementOf({ intervals }: ValueSet): ValueSet {
+  const flipped = (bound: Bound | undefined): Bound | undefined => bound && { ...bound, inclusive: !bound.inclusive };
+  const gaps = [undefined, ...intervals].flatMap((before, index) => {
+    const after: Interval | undefined = intervals[index];
+    return (before && !before.high) || (after && !after.low)
+      ? []
+      : [{ low: flipped(before?.high), high: flipped(after?.low) }];
+  });
+  return { allowsNull: false, intervals: gaps.filter(hasValues) };
+}
+
 function unite(sets: readonly ValueSet[]): ValueSet {
   const intervals: Interval[] = [];
   for (const next of sets.flatMap((set) => set.intervals).sort((a, b) => compareBounds(a.low, b.low, -1))) {

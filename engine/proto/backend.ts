@@ -1,19 +1,30 @@
 // All that an FE can ask of a BE. Each call is unary or streams one way, and carries plain data.
 
-import type { TableLayout, TabletSchema } from '../core/schema.ts';
+import type { ColumnSchema, TableLayout, TabletSchema } from '../core/schema.ts';
 import type { Statistics } from '../core/statistics.ts';
 import type { Value } from '../core/values.ts';
 import type { WireBatch } from './batch.ts';
-import type { Fragment, FragmentProfile } from './plan.ts';
+import type { Expression } from './expression.ts';
+import type { Fragment, FragmentProfile, TabletVersion } from './plan.ts';
+import type { DeletePredicate } from './tablet.ts';
 
 export interface Backend {
   /** Idempotent and durable. A new tablet is empty, at FIRST_VERSION. */
   createTablets(request: { readonly tabletIds: readonly number[]; readonly schema: TabletSchema }): Promise<void>;
+  /** Idempotent and durable. For changes that need no data rewritten. */
+  alterTablets(request: { readonly tabletIds: readonly number[]; readonly schema: TabletSchema }): Promise<void>;
   /** Idempotent. The files go once no query reads them. */
   dropTablets(request: { readonly tabletIds: readonly number[] }): Promise<void>;
   /** Moves tablets that the catalog does not know out of the way, and keeps their files. */
   setAsideTablets(request: { readonly tabletIds: readonly number[] }): Promise<void>;
-  report(): Promise<BackendReport>;
+  /** On all its tablets, or on some. */
+  report(request?: { readonly tabletIds: readonly number[] }): Promise<BackendReport>;
+  /** Sent several times a second. No compaction starts before the first. */
+  heartbeat(request: Heartbeat): Promise<HeartbeatReply>;
+
+  /** Resolves when all are done, with the number of tablets that had anything to merge. */
+  compact(request: { readonly tabletIds: readonly number[]; readonly kind: CompactionKind }): Promise<number>;
+  describeCompaction(request: { readonly tabletId: number }): Promise<CompactionReport>;
 
   /** Writes pending rowsets, and resolves once they are durable. A load that fails leaves no files. */
   load(request: LoadRequest, input: AsyncIterable<Uint8Array | WireBatch>, signal: AbortSignal): Promise<LoadResult>;
@@ -31,9 +42,65 @@ export const FIRST_VERSION = 1;
 export interface TabletReport {
   readonly tabletId: number;
   readonly version: number;
+  readonly schemaVersion: number;
   readonly rowsetCount: number;
+  /** Less those in delete bitmaps. Rows that are yet to be merged count each. */
   readonly rowCount: number;
   readonly dataBytes: number;
+  /** What the scrubber found. */
+  readonly damage?: string;
+}
+
+export interface StorageSettings {
+  readonly isVertical: boolean;
+  readonly tapeMemoryBytes: number;
+  /** The score at which a tablet's writers are slowed the most. */
+  readonly maxScore: number;
+  readonly scrubIntervalMs: number;
+}
+
+export interface Heartbeat {
+  /** For the tablets that were said to be retaining: no query will ask for a version before these. */
+  readonly oldestVersions: readonly TabletVersion[];
+  readonly settings: StorageSettings;
+}
+
+export interface HeartbeatReply {
+  /** Tablets that keep replaced rowsets for queries on older versions. */
+  readonly retaining: readonly number[];
+  /** Tablets that have lost rows or bytes since the last heartbeat. */
+  readonly shrunk: readonly number[];
+}
+
+export const COMPACTION_KINDS = ['cumulative', 'base', 'full'] as const;
+export type CompactionKind = (typeof COMPACTION_KINDS)[number];
+
+export interface RowsetReport {
+  readonly firstVersion: number;
+  readonly lastVersion: number;
+  readonly segmentCount: number;
+  readonly runCount: number;
+  readonly isDelete: boolean;
+  readonly dataBytes: number;
+}
+
+/** Since the BE started. Times are in milliseconds since the epoch. */
+export interface CompactionHistory {
+  readonly succeededAt?: number;
+  readonly failedAt?: number;
+  /** Why the last try failed, if it did. */
+  readonly failure?: string;
+  readonly peakMemoryBytes?: number;
+  readonly spilledBytes?: number;
+}
+
+export interface CompactionReport {
+  readonly cumulativePoint: number;
+  readonly rowsets: readonly RowsetReport[];
+  /** Replaced, and kept for running queries. */
+  readonly staleRowsets: readonly RowsetReport[];
+  readonly running?: CompactionKind;
+  readonly history: Partial<Record<CompactionKind, CompactionHistory>>;
 }
 
 export interface BackendReport {
@@ -65,11 +132,27 @@ export interface LoadRequest {
   readonly format: CsvFormat | { readonly kind: 'batches' };
   /** The column id for each input field, or null for a field to skip. */
   readonly fields: readonly (number | null)[];
-  /** A value for every column that `fields` leaves out, by column id. */
+  /** Fields and values that are not stored, which `derived` reads. Their ids are negative. */
+  readonly temporaries?: readonly ColumnSchema[];
+  /** Columns that are computed, in order. An expression names a column by its stored id. */
+  readonly derived?: readonly { readonly columnId: number; readonly expression: Expression }[];
+  /** A value for every other column of the layout, by column id. */
   readonly defaults: Readonly<Record<number, Value>>;
+  /** With this, the layout has only the columns that are given. */
+  readonly partial?: PartialUpdate;
+}
+
+export interface PartialUpdate {
+  /** The key's, the delete sign, and those to change. */
+  readonly columnIds: readonly number[];
+  /** For the other columns of a new key's row. */
+  readonly defaults: Readonly<Record<number, Value>>;
+  /** A key that is deleted between the check that `refuse` asks for and the commit is skipped. */
+  readonly newKeys: { readonly kind: 'append' | 'skip' } | { readonly kind: 'refuse'; readonly reason: string };
 }
 
 export interface LoadResult {
+  /** As they came, before those with equal keys were merged. */
   readonly rowCount: number;
   /** The tablets that got rows. */
   readonly tablets: readonly { readonly tabletId: number; readonly rowCount: number; readonly dataBytes: number }[];
@@ -80,6 +163,8 @@ export interface PublishRequest {
   readonly txnId: number;
   /** Every tablet of each partition that the load touched; one that got no rows only moves to the version. */
   readonly tablets: readonly { readonly tabletId: number; readonly version: number; readonly hasRows: boolean }[];
+  /** For a DELETE that is stored, in place of rows. */
+  readonly predicate?: DeletePredicate;
 }
 
 export interface ExecuteRequest {

@@ -1,5 +1,6 @@
 // Physical plans: what an FE sends to a BE. Plain data, which crosses threads by structured clone.
 import type { ColumnDomain } from '../core/domain.ts';
+import type { ColumnAggregate, MergeKey } from '../core/schema.ts';
 import type { Value } from '../core/values.ts';
 import type { ColumnId, Expression, PlanColumn } from './expression.ts';
 import type { AggregateCall, JoinMark, JoinType, Projection, SortKey, WindowCall } from './operators.ts';
@@ -41,6 +42,7 @@ export interface TabletVersion {
 
 export interface ScanColumn extends PlanColumn {
   readonly storedId: number;
+  readonly aggregate?: ColumnAggregate;
 }
 
 export interface ScanNode extends NodeBase {
@@ -53,6 +55,8 @@ export interface ScanNode extends NodeBase {
   /** Conjuncts, in the order to try them. A column is decoded only for rows that passed the earlier ones. */
   readonly filters: readonly Expression[];
   readonly domains: readonly ColumnDomain[];
+  /** For a table that merges on read. Filters see the merged rows. */
+  readonly merge?: { readonly key: MergeKey; readonly keeps: 'aggregates' | 'last'; readonly isSkipped: boolean };
   /** Each drops rows whose `key` is NULL or is not among a join's build keys. This scan is on that join's probe side. */
   readonly runtimeFilters: readonly { readonly id: number; readonly key: Expression }[];
 }

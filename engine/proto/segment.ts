@@ -10,8 +10,7 @@ const { root } = protobuf.parse(`
   message Zone { bool has_null = 1; bool has_values = 2; bytes min = 3; bytes max = 4; }
   message Zones { repeated Zone zones = 1; }
 
-  // Page n lies between offsets n and n + 1.
-  message OrdinalIndex { repeated uint32 offsets = 1; }
+  message OrdinalIndex { repeated uint32 offsets = 1; repeated uint32 lengths = 2; }
 
   message Column {
     uint32 id = 1;
@@ -22,6 +21,10 @@ const { root } = protobuf.parse(`
     PagePointer dictionary = 5;
     // For a column of the short key: a Zones, with one around each sampled row's value.
     PagePointer key_samples = 6;
+    // The primary-key index, for a key column of a merge-on-write table: a Zones, with each block's last value.
+    PagePointer last_keys = 7;
+    // In bytes.
+    uint32 longest_text = 8;
   }
 
   message Footer {
@@ -51,6 +54,13 @@ export interface ColumnFooter {
   readonly zoneMaps: PagePointer;
   readonly dictionary?: PagePointer | null;
   readonly keySamples?: PagePointer | null;
+  readonly lastKeys?: PagePointer | null;
+  readonly longestText: number;
+}
+
+export interface OrdinalIndex {
+  readonly offsets: readonly number[];
+  readonly lengths: readonly number[];
 }
 
 export interface Footer {
@@ -74,4 +84,4 @@ function codecOf<Message extends object>(name: string): Codec<Message> {
 
 export const FOOTER = codecOf<Footer>('Footer');
 export const ZONES = codecOf<{ readonly zones: readonly Zone[] }>('Zones');
-export const ORDINAL_INDEX = codecOf<{ readonly offsets: readonly number[] }>('OrdinalIndex');
+export const ORDINAL_INDEX = codecOf<OrdinalIndex>('OrdinalIndex');

@@ -79,7 +79,7 @@ function parseSource(tokens: Tokens): Source {
   return inside.kind === 'derived' && !inside.alias ? { ...inside, alias: parseAlias(tokens) } : inside;
 }
 
-function parseAlias(tokens: Tokens): Alias | undefined {
+export function parseAlias(tokens: Tokens): Alias | undefined {
   if (!tokens.accept('AS') && !tokens.seesName()) return undefined;
   return { name: tokens.name('an alias'), columns: tokens.sees('(') ? tokens.names() : undefined };
 }

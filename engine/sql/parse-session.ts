@@ -72,6 +72,8 @@ function parseSubject(tokens: Tokens): ShowSubject {
   if (tokens.accept('PROCESSLIST')) return { kind: 'processlist', full };
   if (full) throw tokens.expected('TABLES, COLUMNS or PROCESSLIST');
   if (tokens.acceptOneOf('DATABASES', 'SCHEMAS')) return { kind: 'databases' };
+  if (tokens.accept('DELETE')) return { kind: 'deletes', database: parseDatabase() };
+  if (tokens.accept('FRONTEND', 'CONFIG')) return { kind: 'config' };
   if (tokens.accept('PARTITIONS')) return { kind: 'partitions', table: parseTable() };
   if (tokens.accept('TABLETS')) return { kind: 'tablets', table: parseTable() };
   if (tokens.accept('CREATE')) {

@@ -1,4 +1,5 @@
 // CREATE TABLE.
+import { COLUMN_AGGREGATES } from '../core/schema.ts';
 import { parseQuery, seesQuery } from './parse-query.ts';
 import { parseType } from './parse-type.ts';
 import type { CreateTable, TableClauses } from './statements.ts';
@@ -6,9 +7,15 @@ import type { ColumnRequest, ListRequest, PartitioningRequest, Property, RangeRe
 import type { Tokens } from './tokens.ts';
 
 const CURRENT_TIME = ['CURRENT_TIMESTAMP', 'CURRENT_DATE', 'NOW'];
-const UNSUPPORTED_IN_COLUMN = new Set(
-  'PRIMARY UNIQUE AUTO_INCREMENT REFERENCES CHECK GENERATED SUM MIN MAX REPLACE REPLACE_IF_NOT_NULL'.split(' '),
-);
+const UNSUPPORTED_IN_COLUMN = new Set([
+  'UNIQUE',
+  'AUTO_INCREMENT',
+  'REFERENCES',
+  'CHECK',
+  'GENERATED',
+  'QUANTILE_UNION',
+]);
+const MODELS = ['duplicate', 'unique', 'aggregate'] as const;
 
 export function parseCreateTable(tokens: Tokens): CreateTable {
   const ifNotExists = tokens.accept('IF', 'NOT', 'EXISTS');
@@ -18,22 +25,48 @@ export function parseCreateTable(tokens: Tokens): CreateTable {
 function parseShape(tokens: Tokens): CreateTable['shape'] {
   if (tokens.accept('LIKE')) return { kind: 'like', model: tokens.tableName() };
   const hasOnlyNames = !tokens.sees('(') || [',', ')'].includes(tokens.peek(2).key);
-  if (!hasOnlyNames) {
-    const columns = tokens.bracketedList(() => (tokens.sees(')') ? [] : [parseColumn(tokens)])).flat();
-    return { kind: 'columns', columns, clauses: parseClauses(tokens) };
-  }
+  if (!hasOnlyNames) return parseColumnsAndClauses(tokens);
   const names = tokens.sees('(') ? tokens.names() : undefined;
   const clauses = parseClauses(tokens);
   if (!tokens.accept('AS') && !seesQuery(tokens)) throw tokens.expected('columns with their types, AS or LIKE');
   return { kind: 'as', names, clauses, query: parseQuery(tokens) };
 }
 
-function parseColumn(tokens: Tokens): ColumnRequest {
-  if (tokens.sees('PRIMARY', 'KEY')) throw tokens.unsupported('PRIMARY KEY');
+/** A PRIMARY KEY is a UNIQUE KEY whose columns are NOT NULL. */
+function parseColumnsAndClauses(tokens: Tokens): CreateTable['shape'] {
+  let keys: readonly string[] | undefined;
+  const setPrimaryKey = (names: readonly string[]): void => {
+    if (keys) throw tokens.invalid('The table has a PRIMARY KEY already.');
+    keys = names;
+  };
+  const columns = tokens
+    .bracketedList(() => {
+      if (tokens.accept('PRIMARY', 'KEY')) setPrimaryKey(tokens.names());
+      else if (!tokens.sees(')')) return [parseColumn(tokens, setPrimaryKey)];
+      return [];
+    })
+    .flat();
+  const { at } = tokens;
+  const clauses = parseClauses(tokens);
+  if (!keys) return { kind: 'columns', columns, clauses };
+  if (clauses.model) throw tokens.invalid('The table has a PRIMARY KEY already.', at);
+  const keyNames = keys.map((key) => key.toLowerCase());
+  const tightened = columns.map((column) =>
+    keyNames.includes(column.name.toLowerCase()) ? { ...column, nullable: false } : column,
+  );
+  return { kind: 'columns', columns: tightened, clauses: { ...clauses, model: 'unique', keys } };
+}
+
+function parseColumn(tokens: Tokens, setPrimaryKey: (names: readonly string[]) => void): ColumnRequest {
   if (tokens.sees('INDEX') && tokens.peek(2).key === '(' && tokens.seesName(3)) throw tokens.unsupported('INDEX');
   let column: ColumnRequest = { name: tokens.name('a column name'), type: parseType(tokens), nullable: true };
   for (;;) {
-    if (tokens.accept('NOT', 'NULL')) column = { ...column, nullable: false };
+    const aggregate = column.aggregate
+      ? undefined
+      : COLUMN_AGGREGATES.find((name) => tokens.accept(name.toUpperCase()));
+    if (aggregate) column = { ...column, aggregate };
+    else if (tokens.accept('PRIMARY', 'KEY')) setPrimaryKey([column.name]);
+    else if (tokens.accept('NOT', 'NULL')) column = { ...column, nullable: false };
     else if (tokens.accept('NULL')) column = { ...column, nullable: true };
     else if (tokens.accept('DEFAULT')) column = { ...column, default: parseDefault(tokens, column) };
     else if (tokens.accept('COMMENT')) column = { ...column, comment: tokens.string() };
@@ -44,6 +77,8 @@ function parseColumn(tokens: Tokens): ColumnRequest {
 
 function parseDefault(tokens: Tokens, { type }: ColumnRequest): ColumnRequest['default'] {
   const { at } = tokens;
+  // Doris's spelling of what a NOT NULL bitmap has anyway.
+  if (type.kind === 'bitmap' && tokens.accept('BITMAP_EMPTY')) return { kind: 'value', text: '' };
   if (!tokens.acceptOneOf(...CURRENT_TIME)) return { kind: 'value', text: parseValue(tokens) };
   const [precision] = tokens.sees('(') ? tokens.bracketedList(() => tokens.count(), { mayBeEmpty: true }) : [];
   if (precision !== undefined && precision !== (type.kind === 'datetime' ? type.precision : 0)) {
@@ -66,28 +101,33 @@ function parseClauses(tokens: Tokens): TableClauses {
     tokens.accept('=');
     if (!tokens.accept('OLAP')) throw tokens.unsupported('An engine other than OLAP');
   }
-  if (tokens.sees('UNIQUE') || tokens.sees('AGGREGATE')) throw tokens.unsupported(`${tokens.peek().key} KEY`);
-  const keys = tokens.accept('DUPLICATE', 'KEY') ? tokens.names() : undefined;
+  const model =
+    MODELS.find((name) => tokens.accept(name.toUpperCase(), 'KEY')) ??
+    (tokens.accept('PRIMARY', 'KEY') ? 'unique' : undefined);
+  const keys = model && tokens.names();
+  if (tokens.sees('CLUSTER', 'BY')) throw tokens.unsupported('CLUSTER BY');
   const comment = tokens.accept('COMMENT') ? tokens.string() : undefined;
   if (tokens.sees('AUTO', 'PARTITION')) throw tokens.unsupported('AUTO PARTITION');
   const partitioning = tokens.accept('PARTITION', 'BY') ? parsePartitioning(tokens) : undefined;
   const distribution = tokens.accept('DISTRIBUTED', 'BY') ? parseDistribution(tokens) : undefined;
   if (tokens.sees('ROLLUP')) throw tokens.unsupported('ROLLUP on a table');
-  return { keys, comment, partitioning, distribution, properties: parseProperties(tokens) };
+  const properties = tokens.accept('PROPERTIES') ? parseProperties(tokens) : undefined;
+  return { model, keys, comment, partitioning, distribution, properties };
 }
 
 function parseDistribution(tokens: Tokens): TableClauses['distribution'] {
-  const columns = tokens.expectOneOf('HASH', 'RANDOM') === 'HASH' ? tokens.names() : undefined;
+  const columns = tokens.expectOneOf('HASH', 'RANDOM') === 'HASH' ? tokens.names() : [];
   return { columns, buckets: tokens.accept('BUCKETS') && !tokens.accept('AUTO') ? tokens.count() : undefined };
 }
 
-function parseProperties(tokens: Tokens): Property[] | undefined {
-  if (!tokens.accept('PROPERTIES')) return undefined;
-  return tokens.bracketedList((): Property => {
+/** The last may have a comma after it. */
+export function parseProperties(tokens: Tokens): Property[] {
+  const parseProperty = (): Property => {
     const name = tokens.string();
     tokens.expect('=');
     return [name, tokens.string()];
-  });
+  };
+  return tokens.bracketedList(() => (tokens.sees(')') ? [] : [parseProperty()])).flat();
 }
 
 function parsePartitioning(tokens: Tokens): PartitioningRequest {

@@ -1,6 +1,7 @@
 import { MAX_DATETIME_PRECISION } from '../core/calendar.ts';
 import {
   BIGINT,
+  BITMAP,
   BOOLEAN,
   DATE,
   type DataType,
@@ -8,6 +9,7 @@ import {
   datetime,
   decimal,
   FLOAT,
+  HLL,
   INT,
   isInteger,
   LARGEINT,
@@ -24,11 +26,11 @@ import type { Tokens } from './tokens.ts';
 const PLAIN_TYPES = new Map(
   Object.entries({
     ...{ BOOLEAN, BOOL: BOOLEAN, TINYINT, SMALLINT, INT, INTEGER: INT, BIGINT, LARGEINT },
-    ...{ FLOAT, DOUBLE, REAL: DOUBLE, DATE, DATEV2: DATE, STRING, TEXT: STRING },
+    ...{ FLOAT, DOUBLE, REAL: DOUBLE, DATE, DATEV2: DATE, STRING, TEXT: STRING, BITMAP, HLL },
   }),
 );
 const UNSUPPORTED_TYPES = new Set(
-  'ARRAY MAP STRUCT JSON JSONB VARIANT BITMAP HLL QUANTILE_STATE AGG_STATE IPV4 IPV6 TIME BLOB'.split(' '),
+  'ARRAY MAP STRUCT JSON JSONB VARIANT QUANTILE_STATE AGG_STATE IPV4 IPV6 TIME BLOB'.split(' '),
 );
 const BARE_DECIMAL_SCALE = 9;
 

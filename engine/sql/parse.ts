@@ -1,15 +1,18 @@
 // From the text of one statement to its syntax tree.
+
 import type { DataType } from '../core/types.ts';
+import { parseAlterTable, parseDelete, parseInsert, parseUpdate } from './parse-change.ts';
 import { parseQuery, seesQuery } from './parse-query.ts';
 import { parseSet, parseShow } from './parse-session.ts';
-import { parseCreateTable } from './parse-table.ts';
+import { parseCreateTable, parseProperties } from './parse-table.ts';
+import { parseTerm } from './parse-term.ts';
 import { parseType } from './parse-type.ts';
-import type { CreateView, Insert, Statement } from './statements.ts';
-import type { Query } from './syntax.ts';
+import type { CreateView, Statement } from './statements.ts';
+import type { Query, Term } from './syntax.ts';
 import { Tokens } from './tokens.ts';
 
 const UNSUPPORTED_STATEMENTS = new Set(
-  'ALTER UPDATE DELETE REPLACE MERGE GRANT REVOKE LOAD ADMIN ANALYZE PREPARE LOCK SAVEPOINT RENAME CALL'.split(' '),
+  'ALTER REPLACE MERGE GRANT REVOKE LOAD ADMIN ANALYZE PREPARE LOCK SAVEPOINT RENAME CALL'.split(' '),
 );
 
 export function parseStatement(sql: string): { statement: Statement; warnings: readonly string[] } {
@@ -30,6 +33,12 @@ export function parseQueryText(sql: string): Query {
   return whole(tokens, parseQuery(tokens));
 }
 
+/** For an expression in the header of a load. */
+export function parseTermText(text: string): Term {
+  const tokens = new Tokens(text);
+  return whole(tokens, parseTerm(tokens));
+}
+
 const whole = <Parsed>(tokens: Tokens, parsed: Parsed): Parsed =>
   tokens.peek().kind === 'end' ? parsed : tokens.fail('the end of the statement');
 
@@ -38,10 +47,19 @@ const startsQuery = (tokens: Tokens): boolean => seesQuery(tokens) || tokens.see
 function parseAny(tokens: Tokens): Statement {
   if (startsQuery(tokens)) return { kind: 'query', query: parseQuery(tokens) };
   if (tokens.accept('INSERT')) return parseInsert(tokens);
+  if (tokens.accept('UPDATE')) return parseUpdate(tokens);
+  if (tokens.accept('DELETE')) return parseDelete(tokens);
+  if (tokens.accept('ALTER', 'TABLE')) return parseAlterTable(tokens);
+  if (
+    tokens.accept('ADMIN', 'SET', 'FRONTEND', 'CONFIG') ||
+    tokens.accept('ADMIN', 'SET', 'ALL', 'FRONTENDS', 'CONFIG')
+  ) {
+    return { kind: 'setConfig', properties: parseProperties(tokens) };
+  }
   if (tokens.accept('CREATE')) return parseCreate(tokens);
   if (tokens.accept('DROP')) return parseDrop(tokens);
   if (tokens.accept('SET')) return parseSet(tokens);
-  if (tokens.accept('SHOW')) return parseShow(tokens);
+  if (tokens.accept('SHOW') || tokens.accept('ADMIN', 'SHOW')) return parseShow(tokens);
   if (tokens.acceptOneOf('EXPLAIN', 'DESC', 'DESCRIBE')) return parseExplain(tokens);
   if (tokens.accept('USE')) return { kind: 'use', database: tokens.name('a database name') };
   if (tokens.accept('TRUNCATE')) {
@@ -67,17 +85,6 @@ function parseExplain(tokens: Tokens): Statement {
   if (analyze || startsQuery(tokens)) return { kind: 'explain', analyze, query: parseQuery(tokens) };
   if (tokens.seesName() && tokens.peek(1).kind === 'word') throw tokens.unsupported(`EXPLAIN ${tokens.peek().key}`);
   return { kind: 'show', subject: { kind: 'columns', table: tokens.tableName(), full: false } };
-}
-
-function parseInsert(tokens: Tokens): Insert {
-  if (tokens.sees('OVERWRITE') || tokens.sees('IGNORE')) throw tokens.unsupported(`INSERT ${tokens.peek().key}`);
-  tokens.expect('INTO');
-  const table = tokens.tableName();
-  const partitions = tokens.partitionNames();
-  const label = tokens.accept('WITH', 'LABEL') ? tokens.name('a label') : undefined;
-  const hasColumns = tokens.sees('(', ')') || (tokens.sees('(') && tokens.seesName(1));
-  const columns = hasColumns ? tokens.bracketedList(() => tokens.name(), { mayBeEmpty: true }) : undefined;
-  return { kind: 'insert', table, partitions, label, columns, query: parseQuery(tokens) };
 }
 
 function parseCreate(tokens: Tokens): Statement {

@@ -1,11 +1,14 @@
 // Statements as they were written.
-import type { Query, TableName, Term, VariableScope } from './syntax.ts';
-import type { TableRequest } from './table-request.ts';
+import type { Query, Source, TableName, TableSource, Term, VariableScope } from './syntax.ts';
+import type { Property, TableRequest } from './table-request.ts';
 
 export type Statement =
   | { readonly kind: 'query'; readonly query: Query }
   | { readonly kind: 'explain'; readonly query: Query; readonly analyze: boolean }
   | Insert
+  | Update
+  | Delete
+  | AlterTable
   | { readonly kind: 'createDatabase'; readonly name: string; readonly ifNotExists: boolean }
   | { readonly kind: 'dropDatabase'; readonly name: string; readonly ifExists: boolean }
   | CreateTable
@@ -14,6 +17,7 @@ export type Statement =
   | { readonly kind: 'truncate'; readonly table: TableName; readonly partitions?: readonly string[] }
   | { readonly kind: 'use'; readonly database: string }
   | { readonly kind: 'set'; readonly settings: readonly Setting[] }
+  | { readonly kind: 'setConfig'; readonly properties: readonly Property[] }
   | { readonly kind: 'show'; readonly subject: ShowSubject; readonly filter?: ShowFilter }
   | { readonly kind: 'kill'; readonly target: 'query' | 'connection'; readonly id: number }
   | { readonly kind: 'begin' | 'commit' | 'rollback' };
@@ -24,7 +28,40 @@ export interface Insert {
   readonly partitions?: readonly string[];
   readonly label?: string;
   readonly columns?: readonly string[];
+  /** The partitions to replace: those that are named, which may be all, or those that get rows. */
+  readonly overwrite?: 'named' | 'filled';
   readonly query: Query;
+}
+
+export interface Assignment {
+  readonly name: string;
+  readonly value: Term;
+}
+
+export interface Update {
+  readonly kind: 'update';
+  readonly target: TableSource;
+  readonly assignments: readonly Assignment[];
+  /** The tables of FROM. */
+  readonly others?: Source;
+  readonly where?: Term;
+}
+
+export interface Delete {
+  readonly kind: 'delete';
+  readonly target: TableSource;
+  /** The tables of USING. */
+  readonly others?: Source;
+  readonly where?: Term;
+  readonly whereText: string;
+}
+
+export interface AlterTable {
+  readonly kind: 'alterTable';
+  readonly table: TableName;
+  /** Without one, the statement sets properties. */
+  readonly feature?: 'SEQUENCE_LOAD' | 'BATCH_DELETE';
+  readonly properties: readonly Property[];
 }
 
 export type TableClauses = Omit<TableRequest, 'name' | 'columns'>;
@@ -69,7 +106,8 @@ export interface Setting {
 }
 
 export type ShowSubject =
-  | { readonly kind: 'databases' | 'warnings' | 'errors' | 'backends' | 'frontends' }
+  | { readonly kind: 'databases' | 'warnings' | 'errors' | 'backends' | 'frontends' | 'config' }
+  | { readonly kind: 'deletes'; readonly database?: string }
   | { readonly kind: 'tables'; readonly database?: string; readonly full: boolean }
   | { readonly kind: 'processlist'; readonly full: boolean }
   | { readonly kind: 'variables'; readonly scope: 'session' | 'global' }

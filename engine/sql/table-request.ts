@@ -1,12 +1,15 @@
+import type { ColumnAggregate } from '../core/schema.ts';
 import type { DataType } from '../core/types.ts';
 
 /** What SQL and manifests both reduce to. Columns go by name and values are text, as the user wrote them. */
 export interface TableRequest {
   readonly name: string;
   readonly columns: readonly ColumnRequest[];
+  /** Absent with no KEY clause. */
+  readonly model?: 'duplicate' | 'unique' | 'aggregate';
   readonly keys?: readonly string[];
   readonly partitioning?: PartitioningRequest;
-  /** With no columns, buckets are chosen at random. */
+  /** An empty list of columns asks for random buckets, and none for the model's default. */
   readonly distribution?: { readonly columns?: readonly string[]; readonly buckets?: number };
   readonly comment?: string;
   readonly properties?: readonly Property[];
@@ -18,6 +21,7 @@ export interface ColumnRequest {
   readonly name: string;
   readonly type: DataType;
   readonly nullable: boolean;
+  readonly aggregate?: ColumnAggregate;
   readonly default?: { readonly kind: 'value'; readonly text: string | null } | { readonly kind: 'now' };
   readonly comment?: string;
 }

@@ -77,3 +77,15 @@ export function setRow(
   if (vector.nulls !== 0) arena.bytes[vector.nulls + row] = value === null ? 1 : 0;
   writeValue(arena, type, vector.values + row * WIDTH[type], value ?? (type === 'text' ? '' : 0), heap);
 }
+
+/** Gives the first `count` rows of a vector the value of another's first row, which must have room for NULL. */
+export function fillRows(
+  arena: Arena,
+  type: PhysicalType,
+  { values, nulls }: Vector,
+  count: number,
+  value: Vector,
+): void {
+  arena.slice(values, count * WIDTH[type]).fill(arena.slice(value.values, WIDTH[type]));
+  if (nulls) arena.slice(nulls, count).fill(arena.bytes[value.nulls]);
+}

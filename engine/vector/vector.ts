@@ -35,3 +35,16 @@ export function allocateVector(arena: Arena, type: PhysicalType, nullable: boole
     nulls: nullable ? arena.allocate(rows + PADDING) : 0,
   };
 }
+
+/** The rows from 0 to `count`, in order. */
+export function allocateSequence(arena: Arena, count: number): Selection {
+  const rows = arena.allocate(count * 4);
+  for (let row = 0; row < count; row++) arena.u32[rows / 4 + row] = row;
+  return { rows, count };
+}
+
+/** A vector from one of its rows on. */
+export const vectorFrom = ({ values, nulls }: Vector, type: PhysicalType, row: number): Vector => ({
+  values: values + row * WIDTH[type],
+  nulls: nulls && nulls + row,
+});

@@ -125,3 +125,43 @@ export class Scratch {
     return this.#address;
   }
 }
+
+const SLAB_BYTES = 256 << 10;
+
+/** Hands out part of a shared arena again and again, for work that a query does many times over. */
+export class RecyclingArena extends Arena {
+  /** By their size, which is a power of two. */
+  readonly #spare = new Map<number, number[]>();
+  #lent: (readonly [bytes: number, address: number])[] = [];
+  #slab = { free: 0, end: 0 };
+
+  constructor(whole: Arena) {
+    super(whole.memory);
+  }
+
+  override allocate(bytes: number): number {
+    if (bytes > SLAB_BYTES / 4) return this.#lend(2 ** Math.ceil(Math.log2(bytes)));
+    const size = Math.ceil(bytes / LINE) * LINE;
+    if (this.#slab.free + size >= this.#slab.end) {
+      const free = this.#lend(SLAB_BYTES);
+      this.#slab = { free, end: free + SLAB_BYTES };
+    }
+    this.#slab.free += size;
+    return this.#slab.free - size;
+  }
+
+  /** Frees all that it has handed out. */
+  recycle(): void {
+    for (const [bytes, address] of this.#lent) this.#spare.get(bytes)?.push(address);
+    this.#lent = [];
+    this.#slab = { free: 0, end: 0 };
+  }
+
+  #lend(bytes: number): number {
+    const spare = this.#spare.get(bytes) ?? [];
+    const address = spare.pop() ?? super.allocate(bytes);
+    this.#spare.set(bytes, spare);
+    this.#lent.push([bytes, address]);
+    return address;
+  }
+}

@@ -23,9 +23,9 @@ export function defineKernels<K extends Record<string, { readonly exportName: st
   host?: (arena: Arena) => HostFunctions,
 ): (arena: Arena) => Kernels<K> {
   let compiled: { module: WebAssembly.Module; callables: K } | undefined;
-  const instances = new WeakMap<Arena, Kernels<K>>();
+  const instances = new WeakMap<WebAssembly.Memory, Kernels<K>>();
   return (arena) => {
-    const known = instances.get(arena);
+    const known = instances.get(arena.memory);
     if (known) return known;
     if (!compiled) {
       const builder = new ModuleBuilder();
@@ -35,7 +35,7 @@ export function defineKernels<K extends Record<string, { readonly exportName: st
     const exports = instantiate(compiled.module, arena, host?.(arena));
     const entries = Object.entries(compiled.callables).map(([name, { exportName }]) => [name, exports[exportName]]);
     const kernels = Object.fromEntries(entries) as Kernels<K>;
-    instances.set(arena, kernels);
+    instances.set(arena.memory, kernels);
     return kernels;
   };
 }

@@ -1,4 +1,5 @@
 // A real FE, BE and journal, with a way to pause or fail the calls between them.
+
 import { cpSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { pino } from 'pino';
@@ -7,11 +8,12 @@ import { onTestFinished } from 'vitest';
 import { LocalBackend } from '../../engine/be/local-backend.ts';
 import { LocalJournal } from '../../engine/core/journal/local-journal.ts';
 import { Frontend, type FrontendOptions } from '../../engine/fe/frontend.ts';
+import { JobRunner } from '../../engine/sidecar/job-runner.ts';
 import { clientsOf } from '../support/node.ts';
 import { makeTemporaryFolder, removeFolder } from '../support/process.ts';
 
 /** Runs in place of a call. `proceed` makes the real one. */
-export type Interceptor = (proceed: () => Promise<unknown>) => Promise<unknown>;
+export type Interceptor = (proceed: () => Promise<unknown>, args: unknown[]) => Promise<unknown>;
 
 export function temporaryFolder(): string {
   const folder = makeTemporaryFolder();
@@ -33,31 +35,53 @@ export function gate() {
   return { open, opened };
 }
 
-type RigOptions = Partial<FrontendOptions> & { dataDir?: string; imageAfterBytes?: number };
+type RigOptions = Partial<FrontendOptions> & {
+  dataDir?: string;
+  imageAfterBytes?: number;
+  threads?: number;
+  writeBufferBytes?: number;
+};
 
-export async function startRig({ dataDir = temporaryFolder(), imageAfterBytes, ...options }: RigOptions = {}) {
-  /** By a method of the BE or the journal; an append goes by its entry's kind. */
+export async function startRig({
+  dataDir = temporaryFolder(),
+  imageAfterBytes,
+  threads = 1,
+  writeBufferBytes,
+  ...options
+}: RigOptions = {}) {
+  /** By a method of the BE, the journal or `sidecar.`; an append goes by its entry's kind. */
   const interceptors = new Map<string, Interceptor>();
-  const intercepted = <Target extends object>(real: Target): Target =>
+  const intercepted = <Target extends object>(real: Target, prefix = ''): Target =>
     new Proxy(real, {
       get(_, method: string) {
         const member = Reflect.get(real, method);
         if (typeof member !== 'function') return member;
         return (...args: unknown[]) => {
-          const name = method === 'append' ? JSON.parse(String(args[0])).kind : method;
+          const name = method === 'append' ? JSON.parse(String(args[0])).kind : prefix + method;
           const proceed = () => member.apply(real, args);
-          return interceptors.get(name)?.(proceed) ?? proceed();
+          return interceptors.get(name)?.(proceed, args) ?? proceed();
         };
       },
     });
 
-  const backend = await LocalBackend.open({ dataDir: join(dataDir, 'be'), threads: 1, pageCacheBytes: 16 << 20 });
+  const [folder, logger] = [join(dataDir, 'be'), pino({ level: 'silent' })];
+  const sidecar = intercepted(new JobRunner(folder), 'sidecar.');
+  const registry = new Registry();
+  const backend = await LocalBackend.open({
+    dataDir: folder,
+    threads,
+    writeBufferBytes,
+    pageCacheBytes: 16 << 20,
+    sidecar,
+    logger,
+    registry,
+  });
   const frontend = await Frontend.start({
     ...{ host: '127.0.0.1', queryPort: 0, httpPort: 0, rootPassword: '', ...options },
     journal: intercepted(new LocalJournal(join(dataDir, 'fe'), imageAfterBytes)),
     backend: intercepted(backend),
-    logger: pino({ level: 'silent' }),
-    registry: new Registry(),
+    logger,
+    registry,
   }).catch(async (error) => {
     await backend.close();
     throw error;
@@ -72,9 +96,9 @@ export async function startRig({ dataDir = temporaryFolder(), imageAfterBytes, .
   onTestFinished(stop);
 
   const once = (name: string, interceptor: Interceptor) =>
-    interceptors.set(name, (proceed) => {
+    interceptors.set(name, (proceed, args) => {
       interceptors.delete(name);
-      return interceptor(proceed);
+      return interceptor(proceed, args);
     });
 
   return {

@@ -1,13 +1,15 @@
 // Loading and reading segments on this thread, with no server.
+
 import { onTestFinished } from 'vitest';
 import type { TableLayout, TabletSchema } from '../../engine/core/schema.ts';
 import { type DataType, physicalTypeOf } from '../../engine/core/types.ts';
 import type { Value } from '../../engine/core/values.ts';
+import { compileExpression } from '../../engine/exec/expression/vector-function.ts';
 import { createLoadService } from '../../engine/load/load-service.ts';
 import type { LoadRequest } from '../../engine/proto/backend.ts';
 import type { WireBatch } from '../../engine/proto/batch.ts';
+import type { SegmentInfo } from '../../engine/proto/tablet.ts';
 import { ColumnReader } from '../../engine/storage/segment/column-reader.ts';
-import type { SegmentInfo } from '../../engine/storage/segment/info.ts';
 import { PageCache } from '../../engine/storage/segment/page-cache.ts';
 import { Segment } from '../../engine/storage/segment/segment.ts';
 import { getRow } from '../../engine/vector/access.ts';
@@ -19,6 +21,9 @@ import { makeTemporaryFolder, removeFolder } from '../support/process.ts';
 export const schemaOf = (types: readonly DataType[], keyCount = 0): TabletSchema => ({
   columns: types.map((type, index) => ({ id: index + 1, name: `c${index}`, type, nullable: true })),
   keyCount,
+  version: 1,
+  model: 'duplicate',
+  compaction: { isAutomatic: true, columnsPerGroup: 5 },
 });
 
 export const oneTablet = (schema: TabletSchema): TableLayout => ({
@@ -38,7 +43,7 @@ export function batchesOf(rows: readonly Value[][], { columns }: TabletSchema): 
 export function startLoader(writeBufferBytes = 32 << 20) {
   const stagingFolder = makeTemporaryFolder();
   onTestFinished(() => removeFolder(stagingFolder));
-  const service = createLoadService({ stagingFolder, writeBufferBytes });
+  const service = createLoadService({ stagingFolder, writeBufferBytes }, compileExpression);
   let lastTxnId = 0;
   /** Gives the segments, or the first bad row with its position in the whole input. */
   async function load(
@@ -56,7 +61,7 @@ export function startLoader(writeBufferBytes = 32 << 20) {
     };
     let extent = 0;
     for (const input of inputs) {
-      const fed = await service.feedLoad({ txnId, request, input });
+      const fed = await service.feedLoad({ txnId, request, input, inputNumber: 0 });
       request = undefined;
       if ('badRow' in fed) {
         await service.abandonLoad({ txnId });
@@ -64,7 +69,10 @@ export function startLoader(writeBufferBytes = 32 << 20) {
       }
       extent += fed.extent;
     }
-    return { segments: request ? [] : await service.finishLoad({ txnId }) };
+    const runs = request ? [] : await service.finishLoad({ txnId });
+    return {
+      segments: runs.flatMap(({ tabletId, segments }) => segments.map((segment) => ({ ...segment, tabletId }))),
+    };
   }
   return { service, load };
 }

@@ -4,6 +4,8 @@ import { NeriteError } from '../../core/errors.ts';
 import { startNode } from '../node.ts';
 import { readRootPassword } from '../secrets.ts';
 import { isLoopback } from './address.ts';
+import { explainListenFailure } from './listen-failure.ts';
+import { socketPath } from './paths.ts';
 
 export interface ServerOptions {
   readonly dataDir: string;
@@ -11,6 +13,7 @@ export interface ServerOptions {
   readonly queryPort: number;
   readonly httpPort: number;
   readonly threads?: number;
+  readonly sidecar?: string;
 }
 
 export type Server = Awaited<ReturnType<typeof startNode>>;
@@ -29,32 +32,21 @@ export async function startServer(options: ServerOptions): Promise<Server> {
   const { host, queryPort, httpPort, threads = availableParallelism() } = options;
   const rootPassword = readRootPassword();
   checkHost(host);
+  const sidecarSocket = options.sidecar && socketPath(options.sidecar, '--sidecar');
   if (queryPort === httpPort && queryPort !== 0) {
     throw new NeriteError('invalid', `--query-port and --http-port are both ${queryPort}. Give each its own port.`);
   }
   try {
-    return await startNode({ dataDir: resolve(options.dataDir), host, queryPort, httpPort, threads, rootPassword });
+    return await startNode({
+      dataDir: resolve(options.dataDir),
+      host,
+      queryPort,
+      httpPort,
+      threads,
+      rootPassword,
+      sidecarSocket,
+    });
   } catch (error) {
     throw explainListenFailure(error, options) ?? error;
-  }
-}
-
-function explainListenFailure(error: unknown, options: ServerOptions): NeriteError | undefined {
-  const { code, syscall, port } = error as NodeJS.ErrnoException & { port?: number };
-  if (syscall !== 'listen' && syscall !== 'getaddrinfo') return undefined;
-  const portFlag = port === options.queryPort ? '--query-port' : '--http-port';
-  switch (code) {
-    case 'EADDRINUSE':
-      return new NeriteError(
-        'invalid',
-        `Port ${port} is in use. Stop what holds it, or choose another with ${portFlag}.`,
-      );
-    case 'EACCES':
-      return new NeriteError('invalid', `This user may not listen on port ${port}. Choose another with ${portFlag}.`);
-    case 'EADDRNOTAVAIL':
-    case 'ENOTFOUND':
-      return new NeriteError('invalid', `${options.host} is not an address of this machine. Check --host.`);
-    default:
-      return undefined;
   }
 }

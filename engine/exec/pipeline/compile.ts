@@ -16,7 +16,7 @@ import type { Compiler, Wanted } from './compiler.ts';
 import type { Profiler } from './profiler.ts';
 import { type Batches, type Phase, type Stream, withStep } from './stream.ts';
 
-export type Environment = Pick<Compiler, 'program' | 'profiler' | 'pageCache' | 'segments'>;
+export type Environment = Pick<Compiler, 'program' | 'profiler' | 'pageCache' | 'tablets'>;
 
 /** Generates a fragment's code into the program, and returns the phases that run it. */
 export function compileFragment({ root, output }: Fragment, environment: Environment): Phase[] {

@@ -1,6 +1,6 @@
 import type { ColumnId } from '../../proto/expression.ts';
 import type { PlanNode } from '../../proto/plan.ts';
-import type { SegmentInfo } from '../../storage/segment/info.ts';
+import type { Run } from '../../proto/tablet.ts';
 import type { PageCache } from '../../storage/segment/page-cache.ts';
 import type { Selection } from '../../vector/vector.ts';
 import type { KeyFilter } from '../operators/join/key-filter.ts';
@@ -17,8 +17,8 @@ export interface Compiler {
   readonly program: Program;
   readonly profiler: Profiler;
   readonly pageCache: PageCache;
-  /** The pinned segments of each scan, by its node's id. */
-  readonly segments: ReadonlyMap<number, readonly SegmentInfo[]>;
+  /** The runs of each tablet that a scan has pinned, by its node's id. */
+  readonly tablets: ReadonlyMap<number, readonly (readonly Run[])[]>;
   readonly runtimeFilters: Map<number, KeyFilter>;
   /** For each shared plan, a function that makes a new stream over its rows. */
   readonly sharedPlans: Map<number, (columns: Wanted) => Stream>;

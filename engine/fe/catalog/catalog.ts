@@ -1,7 +1,8 @@
 // Looks up and changes databases, tables and views. SQL and manifests both end here.
 import { NeriteError } from '../../core/errors.ts';
+import { Locks } from '../../core/turns.ts';
 import type { TableRequest } from '../../sql/table-request.ts';
-import type { EditLog } from '../journal/edit-log.ts';
+import { type EditLog, UnknownOutcome } from '../journal/edit-log.ts';
 import type { Commit } from '../state/entries.ts';
 import type { Database, Partition, Relation, Table, View } from '../state/state.ts';
 import { checkColumnNames } from './columns.ts';
@@ -26,6 +27,8 @@ export class Catalog {
   readonly backendCount = 1;
   readonly #log: EditLog;
   readonly #tablets: Tablets;
+  /** By table. Held while its definition or its tablets are changed, so that all its tablets have that definition. */
+  readonly #reshaping = new Locks();
 
   constructor(log: EditLog, tablets: Tablets) {
     this.#log = log;
@@ -146,16 +149,54 @@ export class Catalog {
     return dropped;
   }
 
+  /** The BE learns first, so that no load can bring it a column that it does not know. */
+  alterTable(database: string, name: string, alter: (definition: TableDefinition) => TableDefinition): Promise<void> {
+    const { id } = this.table(database, name);
+    return this.#reshaping.holding([id], async () => {
+      const table = this.#stillThere(id, name);
+      const definition = alter(table.definition);
+      if (definition === table.definition) return;
+      try {
+        await this.#tablets.bringUpToDate({ ...table, definition });
+        await this.#log.change(() => ({ kind: 'alterTable', tableId: this.#stillThere(id, name).id, definition }));
+      } catch (error) {
+        if (!(error instanceof UnknownOutcome)) await this.#tablets.bringUpToDate(table).catch(() => {});
+        throw error;
+      }
+    });
+  }
+
   /** Swaps the partitions, all of them by default, for empty ones. Running queries keep the old ones. */
-  async truncateTable(database: string, name: string, partitionNames?: readonly string[]): Promise<void> {
-    const table = this.table(database, name);
-    await this.#tablets.withNewPartitions(table.definition, partitionsNamed(table, partitionNames), (partitions) =>
-      this.#log.change((state) => {
-        if (state.tablesById.has(table.id)) return { kind: 'truncate', tableId: table.id, partitions };
-        throw new NeriteError('unknownTable', `Table '${database}.${name}' was dropped while it was being truncated.`);
-      }),
-    );
+  truncateTable(database: string, name: string, partitionNames?: readonly string[]): Promise<void> {
+    return this.replacePartitions(this.table(database, name), partitionNames);
+  }
+
+  /** `fill` loads the new partitions before anyone can see them, and says which of them are to go in. */
+  async replacePartitions(
+    table: Table,
+    partitionNames: readonly string[] | undefined,
+    fill?: (fresh: Table) => Promise<{ partitions: readonly Partition[]; contents: Commit }>,
+  ): Promise<void> {
+    const { id, name, definition } = table;
+    await this.#tablets.withNewPartitions(definition, partitionsNamed(table, partitionNames), async (partitions) => {
+      const filled = await fill?.({ ...table, partitions });
+      await this.#reshaping.holding([id], async () => {
+        await this.#tablets.bringUpToDate({ ...this.#stillThere(id, name), partitions });
+        await this.#log.change(() => ({
+          kind: 'truncate',
+          tableId: this.#stillThere(id, name).id,
+          partitions,
+          ...filled,
+        }));
+      });
+    });
     await this.#tablets.sweep();
+  }
+
+  #stillThere(id: number, name: string): Table {
+    const table = this.#log.state.tablesById.get(id);
+    if (table) return table;
+    throw new NeriteError('unknownTable', `Table '${name}' was dropped while it was being changed.`);
   }
 
   #isFree({ database, name }: RelationName, mayBeTaken = false): boolean {

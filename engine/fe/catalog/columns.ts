@@ -4,7 +4,7 @@ import { parseValue } from '../../core/text.ts';
 import { isTemporal } from '../../core/types.ts';
 import { typeName } from '../../functions/coercion.ts';
 import type { ColumnRequest } from '../../sql/table-request.ts';
-import type { ColumnDefault, ColumnDefinition } from './definition.ts';
+import { type ColumnDefault, type ColumnDefinition, emptySetOf } from './definition.ts';
 import { checkCount, checkedComment, checkName, MAX_COLUMNS, shown } from './limits.ts';
 
 const RESERVED_PREFIX = '__DORIS_';
@@ -14,7 +14,7 @@ export function defineColumns(table: string, requests: readonly ColumnRequest[])
   const names = requests.map(({ name }) => name);
   checkColumnNames(`Table '${table}'`, names);
   return requests.map((request, index) => {
-    const { name, type, nullable } = request;
+    const { name, type, nullable, aggregate } = request;
     if (name.toUpperCase().startsWith(RESERVED_PREFIX)) {
       throw new NeriteError(
         'invalid',
@@ -23,7 +23,15 @@ export function defineColumns(table: string, requests: readonly ColumnRequest[])
     }
     const comment = checkedComment(`column '${name}'`, request.comment);
     const fallback = defineDefault(request);
-    return { id: index + 1, name, type, nullable, comment, ...(fallback && { default: fallback }) };
+    return {
+      id: index + 1,
+      name,
+      type,
+      nullable,
+      comment,
+      ...(aggregate && { aggregate }),
+      ...(fallback && { default: fallback }),
+    };
   });
 }
 
@@ -59,7 +67,7 @@ function defineDefault({ name, type, nullable, default: given }: ColumnRequest):
     if (!nullable) throw refuse('NULL');
     return undefined;
   }
-  const value = parseValue(given.text, type);
+  const value = (given.text === '' ? emptySetOf(type) : undefined) ?? parseValue(given.text, type);
   if (value === undefined) throw refuse(shown(given.text));
   return { kind: 'value', value };
 }

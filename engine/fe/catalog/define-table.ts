@@ -1,14 +1,16 @@
 // The one place where a table is checked and its defaults are chosen.
+
 import { NeriteError } from '../../core/errors.ts';
-import type { Distribution } from '../../core/schema.ts';
-import { type DataType, INTEGER_BITS, isFloating } from '../../core/types.ts';
+import type { Distribution, TableModel } from '../../core/schema.ts';
+import { type DataType, INTEGER_BITS, isFloating, isOpaque } from '../../core/types.ts';
 import { typeName } from '../../functions/coercion.ts';
 import type { TableRequest } from '../../sql/table-request.ts';
 import { columnsNamed, defineColumns } from './columns.ts';
 import type { ColumnDefinition, TableDefinition } from './definition.ts';
 import { checkCount, checkedComment, checkName, MAX_BUCKETS, MAX_TABLETS } from './limits.ts';
+import { checkAggregates, checkPlacement, chooseModel, defineHidden, modelName } from './model.ts';
 import { definePartitioning } from './partitions.ts';
-import { readProperties } from './properties.ts';
+import { optionsOf, readProperties } from './properties.ts';
 
 const DEFAULT_KEY_COLUMNS = 3;
 const DEFAULT_KEY_BYTES = 36;
@@ -25,9 +27,13 @@ export function defineTable(request: TableRequest, backendCount: number): Define
   const owner = `Table '${name}'`;
   checkName('table', name);
   const columns = defineColumns(name, request.columns);
-  const keyCount = request.keys ? countKeys(columns, request.keys) : chooseKeyCount(columns);
+  const settings = readProperties(request.properties ?? [], backendCount);
+  const model = chooseModel(request, settings);
+  const keyCount = request.keys ? countKeys(columns, request.keys, model) : chooseKeyCount(columns, model);
+  checkAggregates(model, columns, keyCount);
   const partitioning = definePartitioning(name, columns, request.partitioning);
-  const distribution = defineDistribution(columns, request.distribution?.columns ?? []);
+  const hashedByDefault = model === 'duplicate' ? [] : columns.slice(0, keyCount).map((key) => key.name);
+  const distribution = defineDistribution(columns, request.distribution?.columns ?? hashedByDefault);
 
   // A scan of one tablet already uses every thread, so random buckets only need to reach every backend.
   const defaultBuckets = distribution.kind === 'hash' ? DEFAULT_HASH_BUCKETS : backendCount;
@@ -36,16 +42,21 @@ export function defineTable(request: TableRequest, backendCount: number): Define
   checkCount(owner, bucketCount, 'buckets', MAX_BUCKETS);
   checkCount(owner, bucketCount * partitioning.partitions.length, 'tablets (partitions times buckets)', MAX_TABLETS);
 
-  const { replicaCount, warnings } = readProperties(request.properties ?? [], backendCount);
+  const { replicaCount, warnings } = settings;
   const comment = checkedComment(`table '${name}'`, request.comment);
-  const definition = { name, columns, keyCount, partitioning, distribution, bucketCount, replicaCount, comment };
+  const definition = {
+    ...{ name, version: 1, model, columns, keyCount, partitioning, distribution, bucketCount, replicaCount, comment },
+    ...defineHidden(model, columns, keyCount, settings),
+    ...optionsOf(model, settings),
+  };
+  checkPlacement(definition);
   return { definition, warnings };
 }
 
-const canBeKey = (type: DataType): boolean => !isFloating(type) && type.kind !== 'string';
+const canBeKey = (type: DataType): boolean => !isFloating(type) && !isOpaque(type) && type.kind !== 'string';
 
-function countKeys(columns: readonly ColumnDefinition[], names: readonly string[]): number {
-  for (const [index, key] of columnsNamed(columns, names, 'DUPLICATE KEY').entries()) {
+function countKeys(columns: readonly ColumnDefinition[], names: readonly string[], model: TableModel): number {
+  for (const [index, key] of columnsNamed(columns, names, `${modelName(model).toUpperCase()} KEY`).entries()) {
     if (key !== columns[index]) {
       throw new NeriteError(
         'invalid',
@@ -65,7 +76,29 @@ function countKeys(columns: readonly ColumnDefinition[], names: readonly string[
 }
 
 /** As Doris chooses, except that a table whose first column cannot be a key gets none. */
-function chooseKeyCount(columns: readonly ColumnDefinition[]): number {
+function chooseKeyCount(columns: readonly ColumnDefinition[], model: TableModel): number {
+  if (model !== 'duplicate') {
+    const plain =
+      model === 'aggregate'
+        ? columns.slice(
+            0,
+            Math.max(
+              0,
+              columns.findIndex(({ aggregate }) => aggregate),
+            ),
+          )
+        : [];
+    if (plain.length > 0)
+      return countKeys(
+        columns,
+        plain.map(({ name }) => name),
+        model,
+      );
+    throw new NeriteError(
+      'invalid',
+      `The model ${modelName(model)} merges rows by their key, but there is none. Name the key columns.`,
+    );
+  }
   let count = 0;
   let bytes = 0;
   for (const { type } of columns.slice(0, DEFAULT_KEY_COLUMNS)) {
@@ -95,6 +128,8 @@ function keyBytes(type: DataType): number {
       return type.length;
     case 'varchar':
     case 'string':
+    case 'bitmap':
+    case 'hll':
       return VARCHAR_KEY_BYTES;
     default:
       return INTEGER_BITS[type.kind] / 8;
@@ -104,7 +139,7 @@ function keyBytes(type: DataType): number {
 function defineDistribution(columns: readonly ColumnDefinition[], names: readonly string[]): Distribution {
   if (names.length === 0) return { kind: 'random' };
   const hashed = columnsNamed(columns, names, 'DISTRIBUTED BY');
-  const unfit = hashed.find(({ type }) => isFloating(type));
+  const unfit = hashed.find(({ type }) => isFloating(type) || isOpaque(type));
   if (unfit) {
     throw new NeriteError(
       'invalid',

@@ -1,6 +1,10 @@
 // A table as it stands once `defineTable` has checked it.
-import type { ColumnSchema, Distribution, PartitionBounds } from '../../core/schema.ts';
+
+import type { ColumnSchema, CompactionOptions, Distribution, PartitionBounds, TableModel } from '../../core/schema.ts';
+import type { DataType } from '../../core/types.ts';
 import type { NonNullValue } from '../../core/values.ts';
+import { EMPTY_BITMAP } from '../../functions/sets/bitmap.ts';
+import { EMPTY_HLL } from '../../functions/sets/hll.ts';
 
 export type ColumnDefault = { readonly kind: 'value'; readonly value: NonNullValue } | { readonly kind: 'now' };
 
@@ -25,13 +29,32 @@ export interface Partitioning {
 /** Plain data with every default filled in, so two requests that mean the same table give equal definitions. */
 export interface TableDefinition {
   readonly name: string;
+  /** Goes up when the table is altered. */
+  readonly version: number;
+  readonly model: TableModel;
   readonly columns: readonly ColumnDefinition[];
+  /** A Unique table's delete sign, and its sequence column if that is none of the others. */
+  readonly hiddenColumns: readonly ColumnDefinition[];
   readonly keyCount: number;
+  readonly sequenceId?: number;
+  readonly compaction: CompactionOptions;
+  /** Whether a merge-on-write table stores the predicate of a simple DELETE, as the other models do. */
+  readonly usesLightDelete: boolean;
   readonly partitioning: Partitioning;
   readonly distribution: Distribution;
   readonly bucketCount: number;
   readonly replicaCount: number;
   readonly comment: string;
+}
+
+export const allColumnsOf = ({ columns, hiddenColumns }: TableDefinition): readonly ColumnDefinition[] => [
+  ...columns,
+  ...hiddenColumns,
+];
+
+export function emptySetOf({ kind }: DataType): string | undefined {
+  if (kind === 'bitmap') return EMPTY_BITMAP;
+  return kind === 'hll' ? EMPTY_HLL : undefined;
 }
 
 /** The same table under another name. */

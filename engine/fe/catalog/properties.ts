@@ -1,7 +1,9 @@
 // The PROPERTIES of a table or a database. Each is honoured, noted as having no effect, or refused.
 import { NeriteError } from '../../core/errors.ts';
+import type { TableModel } from '../../core/schema.ts';
 import type { Property } from '../../sql/table-request.ts';
-import { shown } from './limits.ts';
+import type { TableDefinition } from './definition.ts';
+import { MAX_COLUMNS, shown } from './limits.ts';
 
 const DEFAULT_REPLICAS = 3;
 
@@ -9,8 +11,6 @@ const DEFAULT_REPLICAS = 3;
 const TUNING_PROPERTIES = new Set([
   'compaction_policy',
   'compression',
-  'disable_auto_compaction',
-  'enable_mow_light_delete',
   'enable_single_replica_compaction',
   'estimate_partition_size',
   'group_commit_data_bytes',
@@ -37,17 +37,56 @@ const TUNING_PROPERTIES = new Set([
 const FEATURES_WHEN_OFF = new Map([
   ['binlog.enable', 'false'],
   ['dynamic_partition.enable', 'false'],
+  ['enable_unique_key_skip_bitmap_column', 'false'],
   ['is_being_synced', 'false'],
   ['min_load_replica_num', '-1'],
 ]);
 
+const READERS = {
+  enable_unique_key_merge_on_write: (name, value) => ({ mergesOnWrite: readFlag(name, value) }),
+  'function_column.sequence_col': (_, value) => ({ sequenceColumn: value }),
+  'function_column.sequence_type': (_, value) => ({ sequenceType: value }),
+  enable_mow_light_delete: (name, value) => ({ usesLightDelete: readFlag(name, value) }),
+  disable_auto_compaction: (name, value) => ({ isAutomatic: !readFlag(name, value) }),
+  vertical_compaction_num_columns_per_group: (name, value) => ({ columnsPerGroup: readGroupSize(name, value) }),
+} satisfies Record<string, (name: string, value: string) => Partial<Settings>>;
+
+export const ALTERABLE_PROPERTIES: readonly (keyof typeof READERS)[] = [
+  'enable_mow_light_delete',
+  'disable_auto_compaction',
+  'vertical_compaction_num_columns_per_group',
+];
+
+/** What is absent was not given. */
 export interface Settings {
   readonly replicaCount: number;
+  readonly mergesOnWrite?: boolean;
+  readonly sequenceColumn?: string;
+  readonly sequenceType?: string;
+  readonly usesLightDelete?: boolean;
+  readonly isAutomatic?: boolean;
+  readonly columnsPerGroup?: number;
   readonly warnings: string[];
+}
+
+type Options = Pick<TableDefinition, 'compaction' | 'usesLightDelete'>;
+
+export const DEFAULT_OPTIONS: Options = {
+  compaction: { isAutomatic: true, columnsPerGroup: 5 },
+  usesLightDelete: false,
+};
+
+export function optionsOf(model: TableModel, settings: Settings, before = DEFAULT_OPTIONS): Options {
+  const { isAutomatic, columnsPerGroup, usesLightDelete } = { ...before.compaction, ...before, ...settings };
+  if (usesLightDelete && model !== 'mergeOnWrite') {
+    throw new NeriteError('invalid', "'enable_mow_light_delete' is for Unique tables with merge-on-write. Remove it.");
+  }
+  return { compaction: { isAutomatic, columnsPerGroup }, usesLightDelete };
 }
 
 export function readProperties(properties: readonly Property[], backendCount: number): Settings {
   const warnings: string[] = [];
+  const given = new Map<string, Partial<Settings>>();
   let replicaCount: number | undefined;
   for (const [spelling, value] of properties) {
     const name = spelling.toLowerCase();
@@ -60,13 +99,32 @@ export function readProperties(properties: readonly Property[], backendCount: nu
         );
       }
       replicaCount = count;
+    } else if (Object.hasOwn(READERS, name)) {
+      if (given.has(name)) throw new NeriteError('invalid', `The property '${name}' is given twice. Keep one.`);
+      given.set(name, READERS[name as keyof typeof READERS](name, value));
     } else if (TUNING_PROPERTIES.has(name)) {
       warnings.push(`The property '${name}' tunes Doris's internals, and has no effect here.`);
     } else if (FEATURES_WHEN_OFF.get(name) !== value.toLowerCase()) {
       throw new NeriteError('unsupported', `The property ${shown(spelling)} is not supported. Remove it.`);
     }
   }
-  return { replicaCount: replicaCount ?? Math.min(DEFAULT_REPLICAS, backendCount), warnings };
+  return Object.assign(
+    { replicaCount: replicaCount ?? Math.min(DEFAULT_REPLICAS, backendCount), warnings },
+    ...given.values(),
+  );
+}
+
+function readFlag(name: string, value: string): boolean {
+  if (/^(true|false)$/i.test(value)) return value.toLowerCase() === 'true';
+  throw new NeriteError('invalid', `The property '${name}' is ${shown(value)}. Give 'true' or 'false'.`);
+}
+
+function readGroupSize(name: string, value: string): number {
+  if (/^[1-9]\d*$/.test(value) && Number(value) <= MAX_COLUMNS) return Number(value);
+  throw new NeriteError(
+    'invalid',
+    `The property '${name}' is ${shown(value)}. Give a number from 1 to ${MAX_COLUMNS}.`,
+  );
 }
 
 function readReplicaCount(name: string, value: string, backendCount: number): number {

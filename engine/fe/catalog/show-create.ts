@@ -1,13 +1,17 @@
 // Prints DDL that, run again, makes the same table or view.
-import type { PartitionBounds } from '../../core/schema.ts';
+
+import { isUnique, type PartitionBounds, SEQUENCE_COLUMN } from '../../core/schema.ts';
 import { formatValue } from '../../core/text.ts';
-import { type DataType, formatType } from '../../core/types.ts';
+import { type DataType, formatType, isOpaque } from '../../core/types.ts';
 import type { NonNullValue, Value } from '../../core/values.ts';
 import { quoteIdentifier, quoteString } from '../../sql/quote.ts';
+import type { Property } from '../../sql/table-request.ts';
 import type { View } from '../state/state.ts';
 import { columnsWithIds } from './columns.ts';
-import type { ColumnDefinition, TableDefinition } from './definition.ts';
+import { allColumnsOf, type ColumnDefinition, type TableDefinition } from './definition.ts';
+import { modelName } from './model.ts';
 import { compareKeys } from './partitions.ts';
+import { DEFAULT_OPTIONS } from './properties.ts';
 
 const nameList = (columns: readonly ColumnDefinition[]): string =>
   columns.map(({ name }) => quoteIdentifier(name)).join(', ');
@@ -23,21 +27,55 @@ export function renderCreateTable(definition: TableDefinition, database?: string
     distribution.kind === 'hash' ? `HASH(${nameList(columnsWithIds(columns, distribution.columnIds))})` : 'RANDOM';
   const clauses = [
     `CREATE TABLE ${qualifier}${quoteIdentifier(name)} ${indented(columns.map(renderColumn))} ENGINE=OLAP`,
-    keyCount > 0 && `DUPLICATE KEY(${nameList(columns.slice(0, keyCount))})`,
+    keyCount > 0 && `${modelName(definition.model).toUpperCase()} KEY(${nameList(columns.slice(0, keyCount))})`,
     comment !== '' && `COMMENT ${quoteString(comment)}`,
     definition.partitioning.kind !== 'none' && renderPartitioning(definition),
     `DISTRIBUTED BY ${spread} BUCKETS ${definition.bucketCount}`,
-    `PROPERTIES ('replication_num' = '${definition.replicaCount}')`,
+    `PROPERTIES ${indented(propertiesOf(definition).map((pair) => pair.map(doubleQuoted).join(' = ')))}`,
   ];
   return clauses.filter(Boolean).join('\n');
 }
 
-export function renderColumn({ name, type, nullable, default: fallback, comment }: ColumnDefinition): string {
+/** As Doris prints properties, which tools look for. */
+const doubleQuoted = (text: string): string => `"${text.replace(/["\\]/g, '\\$&')}"`;
+
+/** Options that have their defaults are left out. */
+export function propertiesOf(definition: TableDefinition): Property[] {
+  const { model, compaction, usesLightDelete } = definition;
+  const sequence = allColumnsOf(definition).find(({ id }) => id === definition.sequenceId);
+  const isHidden = sequence?.name === SEQUENCE_COLUMN;
+  const values = {
+    replication_num: definition.replicaCount,
+    enable_unique_key_merge_on_write: isUnique(model) ? model === 'mergeOnWrite' : undefined,
+    'function_column.sequence_col': isHidden ? undefined : sequence?.name,
+    'function_column.sequence_type': isHidden ? formatType(sequence.type) : undefined,
+    enable_mow_light_delete: usesLightDelete || undefined,
+    disable_auto_compaction: !compaction.isAutomatic || undefined,
+    vertical_compaction_num_columns_per_group:
+      compaction.columnsPerGroup === DEFAULT_OPTIONS.compaction.columnsPerGroup
+        ? undefined
+        : compaction.columnsPerGroup,
+  };
+  return Object.entries(values).flatMap(([name, value]) =>
+    value === undefined ? [] : [[name, String(value)] as const],
+  );
+}
+
+export function renderColumn({
+  name,
+  type,
+  nullable,
+  aggregate,
+  default: fallback,
+  comment,
+}: ColumnDefinition): string {
   const parts = [
     quoteIdentifier(name),
     formatType(type),
+    aggregate?.toUpperCase(),
     nullable ? 'NULL' : 'NOT NULL',
-    fallback && `DEFAULT ${fallback.kind === 'now' ? renderNow(type) : valueText(fallback.value, type)}`,
+    fallback &&
+      `DEFAULT ${fallback.kind === 'now' ? renderNow(type) : valueText(isOpaque(type) ? '' : fallback.value, type)}`,
     comment !== '' && `COMMENT ${quoteString(comment)}`,
   ];
   return parts.filter(Boolean).join(' ');

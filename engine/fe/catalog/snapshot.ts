@@ -1,14 +1,22 @@
 // Tables and views as the planner and loads see them.
 import { estimateDistinct } from '../../core/distinct-sketch.ts';
-import type { TableLayout, TabletSchema } from '../../core/schema.ts';
+import { DELETE_SIGN, type TableLayout, type TabletSchema } from '../../core/schema.ts';
 import type { ColumnEstimate, TableSnapshot, ViewSnapshot } from '../../plan/catalog.ts';
 import type { Relation, Table } from '../state/state.ts';
-import type { TableDefinition } from './definition.ts';
+import { allColumnsOf, type TableDefinition } from './definition.ts';
 
-export const schemaOf = ({ columns, keyCount }: TableDefinition): TabletSchema => ({
-  columns: columns.map(({ id, name, type, nullable }) => ({ id, name, type, nullable })),
-  keyCount,
-});
+export function schemaOf(definition: TableDefinition): TabletSchema {
+  const { version, model, keyCount, sequenceId, hiddenColumns, compaction } = definition;
+  const columns = allColumnsOf(definition).map(({ id, name, type, nullable, aggregate }) => ({
+    id,
+    name,
+    type,
+    nullable,
+    aggregate,
+  }));
+  const deleteSignId = hiddenColumns.find(({ name }) => name === DELETE_SIGN)?.id;
+  return { version, model, columns, keyCount, sequenceId, deleteSignId, compaction };
+}
 
 export const layoutOf = ({ definition, partitions }: Table): TableLayout => ({
   schema: schemaOf(definition),

@@ -10,7 +10,7 @@ export class Tablets {
   readonly #log: EditLog;
   readonly #backend: Backend;
   readonly #logger: Logger;
-  readonly #holds = new Set<{ readonly tables: Iterable<Table> }>();
+  readonly #holds = new Set<{ readonly tables: Iterable<Table>; readonly readsRows: boolean }>();
   #sweeping = Promise.resolve();
 
   constructor(log: EditLog, backend: Backend, logger: Logger) {
@@ -41,13 +41,27 @@ export class Tablets {
   }
 
   /** Keeps these tables' tablets on the BE, even if they are dropped, until the returned function is called. */
-  hold(tables: Iterable<Table>): () => void {
-    const hold = { tables };
+  hold(tables: Iterable<Table>, { readsRows = true } = {}): () => void {
+    const hold = { tables, readsRows };
     this.#holds.add(hold);
     return () => {
       this.#holds.delete(hold);
       if (this.#log.state.droppedTablets.size > 0) void this.sweep();
     };
+  }
+
+  /** At the versions that running statements read. */
+  tablesBeingRead(): Table[] {
+    return [...this.#holds].flatMap(({ tables, readsRows }) => (readsRows ? [...tables] : []));
+  }
+
+  /** Tells the BE of a table's new definition, for those of its tablets that have another. */
+  async bringUpToDate({ definition, partitions }: Table): Promise<void> {
+    const { tablets } = await this.#backend.report({ tabletIds: tabletsOf(partitions) });
+    const tabletIds = tablets.flatMap(({ tabletId, schemaVersion }) =>
+      schemaVersion === definition.version ? [] : [tabletId],
+    );
+    if (tabletIds.length > 0) await this.#backend.alterTablets({ tabletIds, schema: schemaOf(definition) });
   }
 
   /** Removes the dropped tablets that nothing holds. */

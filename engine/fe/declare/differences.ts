@@ -1,10 +1,12 @@
 // Says how a table differs from its spec. Each aspect is compared as it prints, which is the same for every spelling.
-import { compareValues, type Value } from '../../core/values.ts';
+
+import { compareRows } from '../../core/values.ts';
 import { quoteString } from '../../sql/quote.ts';
 import type { TableRequest } from '../../sql/table-request.ts';
 import { columnsWithIds } from '../catalog/columns.ts';
 import type { ColumnDefinition, TableDefinition } from '../catalog/definition.ts';
-import { renderBounds, renderColumn } from '../catalog/show-create.ts';
+import { modelName } from '../catalog/model.ts';
+import { propertiesOf, renderBounds, renderColumn } from '../catalog/show-create.ts';
 
 interface Aspect {
   readonly subject: string;
@@ -25,6 +27,7 @@ const namesWithIds = (table: TableDefinition, ids: readonly number[]): string =>
   nameList(columnsWithIds(table.columns, ids));
 
 const ASPECTS: readonly Aspect[] = [
+  { subject: 'The model', describe: ({ model }) => modelName(model) },
   {
     subject: 'The key',
     describe: ({ columns, keyCount }) => nameList(columns.slice(0, keyCount)),
@@ -62,6 +65,7 @@ export function findDifferences(actual: TableDefinition, wanted: TableDefinition
     ...compareParts('Column', actual.columns.map(columnPart), wanted.columns.map(columnPart)),
     ...compare('The order of the columns', sharedOrder(actual, wanted), sharedOrder(wanted, actual)),
     ...aspects.flatMap(({ subject, describe }) => compare(subject, describe(actual), describe(wanted))),
+    ...compareParts('The property', propertyParts(actual), propertyParts(wanted)),
     ...compareParts('Partition', partitionParts(actual), partitionParts(wanted)),
   ];
 }
@@ -78,6 +82,12 @@ function compareParts(noun: string, actual: readonly Part[], wanted: readonly Pa
 
 const columnPart = (column: ColumnDefinition): Part => ({ name: column.name, text: renderColumn(column) });
 
+/** The replica count is an aspect of its own. */
+const propertyParts = (table: TableDefinition): Part[] =>
+  propertiesOf(table).flatMap(([name, value]) =>
+    name === 'replication_num' ? [] : [{ name, text: quoteString(value) }],
+  );
+
 function sharedOrder(table: TableDefinition, other: TableDefinition): string {
   const shared = new Set(other.columns.map(({ name }) => name));
   return nameList(table.columns.filter(({ name }) => shared.has(name)));
@@ -88,17 +98,7 @@ function partitionParts({ columns, partitioning }: TableDefinition): Part[] {
   const keyColumns = columnsWithIds(columns, partitioning.columnIds);
   return partitioning.partitions.map(({ name, bounds }) => {
     // The order of a list's keys means nothing.
-    const ordered = bounds.kind === 'list' ? { ...bounds, keys: bounds.keys.toSorted(compareListKeys) } : bounds;
+    const ordered = bounds.kind === 'list' ? { ...bounds, keys: bounds.keys.toSorted(compareRows) } : bounds;
     return { name, text: renderBounds(ordered, keyColumns) };
   });
-}
-
-function compareListKeys(a: readonly Value[], b: readonly Value[]): number {
-  const orders = a.map((left, index) => {
-    const right = b[index];
-    return left === null || right === null
-      ? Number(left !== null) - Number(right !== null)
-      : compareValues(left, right);
-  });
-  return orders.find((order) => order !== 0) ?? 0;
 }

@@ -1,6 +1,8 @@
 // Turns a declared table into the request that CREATE TABLE would make.
+
 import type { DeclaredTable, Literal } from '../../../crds/schema/table.ts';
 import { NeriteError } from '../../core/errors.ts';
+import { COLUMN_AGGREGATES, type ColumnAggregate } from '../../core/schema.ts';
 import { type DataType, isTemporal, isText } from '../../core/types.ts';
 import { parseDataType } from '../../sql/parse.ts';
 import type {
@@ -20,6 +22,8 @@ type DeclaredPartition = DeclaredPartitioning['partitions'][number];
 /** The type of each partition column, where the table has that column. */
 type KeyTypes = readonly (DataType | undefined)[];
 
+const MODELS = { Duplicate: 'duplicate', Unique: 'unique', Aggregate: 'aggregate' } as const;
+
 export function toTableRequest(table: DeclaredTable): TableRequest {
   refuseUnsupported(table);
   const { name, keys, distribution, comment, replicas } = table;
@@ -27,18 +31,26 @@ export function toTableRequest(table: DeclaredTable): TableRequest {
   const partitioning = table.partitioning && toPartitioning(table.partitioning, columns);
   const properties: Property[] = Object.entries(table.properties ?? {});
   if (replicas !== undefined) properties.push(['replication_num', String(replicas)]);
+  if (table.sequenceColumn !== undefined) properties.push(['function_column.sequence_col', table.sequenceColumn]);
+  const model = MODELS[table.model];
   // CREATE TABLE cannot spell an empty key, and each step must have its SQL.
-  return { name, columns, keys: keys?.length ? keys : undefined, partitioning, distribution, comment, properties };
+  return {
+    name,
+    model,
+    columns,
+    keys: keys?.length ? keys : undefined,
+    partitioning,
+    distribution,
+    comment,
+    properties,
+  };
 }
 
 function refuseUnsupported(table: DeclaredTable): void {
   const uses: [feature: string, isUsed: unknown][] = [
-    [`model: ${table.model}`, table.model !== 'Duplicate'],
-    ['sequenceColumn', table.sequenceColumn],
     ['colocateWith', table.colocateWith],
     ['indexes', table.indexes?.length],
     ['rollups', table.rollups?.length],
-    ["a column's aggregate", table.columns.some(({ aggregate }) => aggregate)],
     ["a column's renamedFrom", table.columns.some(({ renamedFrom }) => renamedFrom)],
   ];
   const features = uses.filter(([, isUsed]) => isUsed).map(([feature]) => feature);
@@ -49,10 +61,18 @@ function refuseUnsupported(table: DeclaredTable): void {
 function toColumn(column: DeclaredColumn): ColumnRequest {
   const { name, nullable, comment, default: given } = column;
   const type = readType(column);
-  if (given === undefined) return { name, type, nullable, comment };
+  const aggregate = readAggregate(column);
+  if (given === undefined) return { name, type, nullable, aggregate, comment };
   const text = textOf(given, type, `The default of column '${name}'`);
   const fallback = meansNow(text, type) ? ({ kind: 'now' } as const) : ({ kind: 'value', text } as const);
-  return { name, type, nullable, comment, default: fallback };
+  return { name, type, nullable, aggregate, comment, default: fallback };
+}
+
+function readAggregate({ name, aggregate }: DeclaredColumn): ColumnAggregate | undefined {
+  const known = COLUMN_AGGREGATES.find((each) => each === aggregate?.toLowerCase());
+  if (known || aggregate === undefined) return known;
+  const choices = COLUMN_AGGREGATES.join(', ').toUpperCase();
+  throw new NeriteError('invalid', `Column '${name}' has the aggregate ${shown(aggregate)}. Give one of ${choices}.`);
 }
 
 function readType({ name, type }: DeclaredColumn): DataType {

@@ -2,8 +2,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { NeriteError } from '../../core/errors.ts';
 import type { CsvFormat } from '../../proto/backend.ts';
-import { columnsNamed, findColumn } from '../catalog/columns.ts';
-import type { ColumnDefinition } from '../catalog/definition.ts';
+import { Lexer } from '../../sql/lexer.ts';
 import { shown } from '../catalog/limits.ts';
 
 const DEFAULT_TIMEOUT_SECONDS = 259_200;
@@ -17,32 +16,41 @@ const UNSUPPORTED_HEADERS: Readonly<Record<string, RegExp | null>> = {
   compress_type: /^plain$/i,
   compute_group: null,
   'content-encoding': /^identity$/i,
-  delete: null,
   enable_profile: /^false$/i,
   exec_mem_limit: /^2147483648$/,
-  'function_column.sequence_col': null,
   fuzzy_parse: /^false$/i,
   group_commit: /^off_mode$/i,
-  hidden_columns: null,
   json_root: null,
   jsonpaths: null,
   load_to_single_tablet: /^false$/i,
   max_filter_ratio: /^0(\.0*)?$/,
   memtable_on_sink_node: /^false$/i,
-  merge_type: /^append$/i,
   negative: /^false$/i,
   num_as_string: /^false$/i,
-  partial_columns: /^false$/i,
-  partial_update_new_key_behavior: /^append$/i,
   read_json_by_line: /^false$/i,
   send_batch_parallelism: /^1$/,
   sql: null,
   strip_outer_array: /^false$/i,
   temporary_partitions: null,
   two_phase_commit: /^false$/i,
-  unique_key_update_mode: /^upsert$/i,
   where: null,
 };
+
+/** A field, or with an expression a value to compute. */
+export interface ColumnItem {
+  readonly name: string;
+  readonly expression?: string;
+}
+
+/** The first comma from `start` on that is outside all brackets and quotes, or the end of the list. */
+function endOfExpression(list: string, start: number): number {
+  const lexer = new Lexer(list.slice(start));
+  for (let depth = 0, token = lexer.next(); token.kind !== 'end' && token.kind !== 'unclosed'; token = lexer.next()) {
+    if (token.key === ',' && depth === 0) return start + token.at;
+    depth += Number(token.key === '(') - Number(token.key === ')');
+  }
+  return list.length;
+}
 
 export class LoadHeaders {
   readonly #headers: IncomingHttpHeaders;
@@ -72,21 +80,38 @@ export class LoadHeaders {
     return this.#count('timeout', 1, DEFAULT_TIMEOUT_SECONDS) ?? DEFAULT_TIMEOUT_SECONDS;
   }
 
-  partitionNames(): string[] | undefined {
-    return this.#names('partitions');
+  /** The items of the header columns. A name may hold spaces, and an expression commas. */
+  columnItems(): ColumnItem[] | undefined {
+    const list = this.text('columns');
+    if (list === undefined) return undefined;
+    const items: ColumnItem[] = [];
+    for (let at = 0; at <= list.length; ) {
+      const { name, end } = this.#nameAt('columns', list, at);
+      const stop = list[end] === '=' ? endOfExpression(list, end + 1) : end;
+      items.push(stop === end ? { name } : { name, expression: list.slice(end + 1, stop).trim() });
+      at = stop + 1;
+    }
+    return items;
   }
 
-  /** As in Doris, a name that the table lacks is a field to skip. */
-  fields(columns: readonly ColumnDefinition[]): readonly (ColumnDefinition | null)[] {
-    const names = this.#names('columns');
-    if (!names) return columns;
-    const fields = names.map((name) => findColumn(columns, name) ?? null);
-    const known = names.filter((_, index) => fields[index]);
-    if (known.length === 0) throw this.#invalid('columns', "Name at least one of the table's columns.");
-    columnsNamed(columns, known, 'The header columns');
-    const reserved = names.find((name) => /^__DORIS_/i.test(name));
-    if (reserved) throw this.#unsupported('columns', `Leave out the hidden column ${reserved}.`);
-    return fields;
+  /** A comma list, in which a name may be back-quoted. */
+  names(header: string): string[] | undefined {
+    const list = this.text(header);
+    if (list === undefined) return undefined;
+    const names: string[] = [];
+    for (let at = 0; at <= list.length; ) {
+      const { name, end } = this.#nameAt(header, list, at);
+      if (list[end] === '=') throw this.invalid(header, 'Give only names.');
+      names.push(name);
+      at = end + 1;
+    }
+    return names;
+  }
+
+  choice<const Choice extends string>(name: string, choices: readonly Choice[]): Choice | undefined {
+    const value = this.text(name)?.toUpperCase();
+    if (value === undefined || choices.includes(value as Choice)) return value as Choice | undefined;
+    throw this.invalid(name, `Give one of ${choices.join(', ')}.`);
   }
 
   format(): CsvFormat {
@@ -95,18 +120,18 @@ export class LoadHeaders {
       throw this.#unsupported('format', `Use one of ${[...HEADER_LINES.keys()].join(', ')}.`);
     const skipLines = this.#count('skip_lines', 0, 2 ** 31 - 1) ?? 0;
     if (headerLines > 0 && skipLines > 0)
-      throw this.#invalid('skip_lines', 'Use it with the format csv, which skips no header.');
+      throw this.invalid('skip_lines', 'Use it with the format csv, which skips no header.');
     const columnSeparator = this.#bytes('column_separator', MAX_DELIMITER_BYTES) ?? Buffer.from('\t');
     const lineDelimiter = this.#bytes('line_delimiter', MAX_DELIMITER_BYTES) ?? Buffer.from('\n');
     if (columnSeparator.includes(lineDelimiter))
-      throw this.#invalid('column_separator', 'Make it differ from line_delimiter.');
+      throw this.invalid('column_separator', 'Make it differ from line_delimiter.');
     const [enclose, escapeByte] = ['enclose', 'escape'].map((name) => {
       const byte = this.#bytes(name, 1)?.[0];
       if (byte === undefined || !(columnSeparator.includes(byte) || lineDelimiter.includes(byte))) return byte;
-      throw this.#invalid(name, 'Use a byte that is not in column_separator or line_delimiter.');
+      throw this.invalid(name, 'Use a byte that is not in column_separator or line_delimiter.');
     });
     if (escapeByte !== undefined && enclose === undefined) {
-      throw this.#invalid('escape', 'It works inside quoted fields, so send enclose too.');
+      throw this.invalid('escape', 'It works inside quoted fields, so send enclose too.');
     }
     return {
       kind: 'csv',
@@ -114,17 +139,17 @@ export class LoadHeaders {
       lineDelimiter: new Uint8Array(lineDelimiter),
       enclose,
       escape: escapeByte,
-      trimDoubleQuotes: this.#flag('trim_double_quotes') ?? false,
+      trimDoubleQuotes: this.flag('trim_double_quotes') ?? false,
       skipLines: headerLines + skipLines,
-      emptyFieldAsNull: this.#flag('empty_field_as_null') ?? false,
-      strict: this.#flag('strict_mode') ?? true,
+      emptyFieldAsNull: this.flag('empty_field_as_null') ?? false,
+      strict: this.flag('strict_mode') ?? true,
     };
   }
 
-  #flag(name: string): boolean | undefined {
+  flag(name: string): boolean | undefined {
     const value = this.text(name)?.toLowerCase();
     if (value === undefined) return undefined;
-    if (value !== 'true' && value !== 'false') throw this.#invalid(name, 'Give true or false.');
+    if (value !== 'true' && value !== 'false') throw this.invalid(name, 'Give true or false.');
     return value === 'true';
   }
 
@@ -132,7 +157,7 @@ export class LoadHeaders {
     const value = this.text(name);
     if (value === undefined) return undefined;
     if (/^\d+$/.test(value) && Number(value) >= least && Number(value) <= most) return Number(value);
-    throw this.#invalid(name, `Give a whole number from ${least} to ${most}.`);
+    throw this.invalid(name, `Give a whole number from ${least} to ${most}.`);
   }
 
   /** Decodes \t, \n, \r and \\, and hex as either \x01\x02 or Doris's \x0102. */
@@ -145,27 +170,20 @@ export class LoadHeaders {
     const bytes = hex
       ? Buffer.from(hex, 'hex')
       : Buffer.from(value.replace(/\\(x[\da-fA-F]{2}|[tnr\\])/g, decode), 'latin1');
-    if (bytes.length > most) throw this.#invalid(name, most === 1 ? 'Give one byte.' : `Give at most ${most} bytes.`);
+    if (bytes.length > most) throw this.invalid(name, most === 1 ? 'Give one byte.' : `Give at most ${most} bytes.`);
     return bytes;
   }
 
-  /** A comma list, in which a name may be back-quoted. */
-  #names(name: string): string[] | undefined {
-    const list = this.text(name);
-    if (list === undefined) return undefined;
-    const names: string[] = [];
-    const item = /\s*(?:`((?:[^`]|``)*)`\s*|([^,`=()\s][^,`=()]*))(?:,(?!$)|$)/y;
-    while (item.lastIndex < list.length) {
-      const match = item.exec(list);
-      if (!match && list.includes('='))
-        throw this.#unsupported(name, 'Give only names: expressions are not supported.');
-      if (!match) throw this.#invalid(name, 'Give names with commas between them, and put odd ones in back-quotes.');
-      names.push(match[1]?.replaceAll('``', '`') ?? match[2].trim());
-    }
-    return names;
+  /** `end` is at the comma or the equals sign after it, or at the end of the list. */
+  #nameAt(header: string, list: string, at: number): { name: string; end: number } {
+    const item = /\s*(?:`((?:[^`]|``)*)`\s*|([^,`=()\s][^,`=()]*))(?=[,=]|$)/y;
+    item.lastIndex = at;
+    const match = item.exec(list);
+    if (!match) throw this.invalid(header, 'Give names with commas between them, and put odd ones in back-quotes.');
+    return { name: match[1]?.replaceAll('``', '`') ?? match[2].trim(), end: item.lastIndex };
   }
 
-  #invalid(name: string, advice: string): NeriteError {
+  invalid(name: string, advice: string): NeriteError {
     return new NeriteError('invalid', `The header ${name} cannot be ${shown(this.text(name) ?? '')}. ${advice}`);
   }
 

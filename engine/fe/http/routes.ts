@@ -1,9 +1,12 @@
 // Doris's routes.
+
 import { NeriteError } from '../../core/errors.ts';
 import type { DataType } from '../../core/types.ts';
 import type { TableDefinition } from '../catalog/definition.ts';
+import { modelName } from '../catalog/model.ts';
 import type { Services } from '../services.ts';
 import { NERITE_VERSION } from '../session/variable-list.ts';
+import { aggregationOf } from '../statements/describe.ts';
 import { query } from './query.ts';
 import { envelope, failure, type Route } from './router.ts';
 import { streamLoad } from './stream-load.ts';
@@ -56,17 +59,19 @@ export function dorisRoutes(services: Services): Route[] {
   ];
 }
 
-const describeSchema = ({ columns, keyCount }: TableDefinition): object => ({
+const KEYS_TYPES = { Duplicate: 'DUP_KEYS', Unique: 'UNIQUE_KEYS', Aggregate: 'AGG_KEYS' } as const;
+
+const describeSchema = (definition: TableDefinition): object => ({
   status: 200,
-  keysType: 'DUP_KEYS',
-  properties: columns.map(({ name, type, comment, nullable }, index) => ({
+  keysType: KEYS_TYPES[modelName(definition.model)],
+  properties: definition.columns.map(({ name, type, comment, nullable }, index) => ({
     name,
     type: internalTypeName(type),
     ...(type.kind === 'decimal' && { precision: String(type.precision), scale: String(type.scale) }),
     comment,
-    aggregation_type: index < keyCount ? '' : 'NONE',
+    aggregation_type: index < definition.keyCount ? '' : aggregationOf(definition, definition.columns[index]),
     is_nullable: nullable ? 'Yes' : 'No',
-    is_key: index < keyCount ? 'Yes' : 'No',
+    is_key: index < definition.keyCount ? 'Yes' : 'No',
   })),
 });
 

@@ -1,9 +1,12 @@
 // Stream Load: one request, one transaction, and Doris's report on it.
+
 import { type ErrorKind, NeriteError, toNeriteError } from '../../core/errors.ts';
 import type { Services } from '../services.ts';
+import { serverContext } from '../statements/execution.ts';
 import { LabelInUse } from '../txn/labels.ts';
 import type { Load } from '../txn/load-plan.ts';
 import type { Transaction, WriteOptions, Written } from '../txn/transactions.ts';
+import { planColumns } from './load-columns.ts';
 import { LoadHeaders } from './load-headers.ts';
 import { jsonReply, type Reply, type RouteRequest } from './router.ts';
 
@@ -63,21 +66,18 @@ export async function streamLoad(services: Services, request: RouteRequest): Pro
 }
 
 async function write(
-  { catalog, transactions, sessions }: Services,
-  { params, body, signal: gone }: RouteRequest,
+  services: Services,
+  { params, body, user, signal: gone }: RouteRequest,
   headers: LoadHeaders,
   onStep: WriteOptions['onStep'],
 ): Promise<Written> {
+  const { catalog, transactions, sessions } = services;
   const timeZone = sessions.globals.text('time_zone');
   headers.refuseUnsupported(timeZone);
   const table = catalog.table(params.database, params.table);
-  const load: Load = {
-    format: headers.format(),
-    fields: headers.fields(table.definition.columns),
-    partitionNames: headers.partitionNames(),
-    input: body,
-    clock: { now: Date.now(), timeZone },
-  };
+  const [format, clock] = [headers.format(), { now: Date.now(), timeZone }];
+  const columns = planColumns(headers, table.definition, serverContext(services, clock, user), format.strict);
+  const load: Load = { ...columns, format, partitionNames: headers.names('partitions'), input: body, clock };
 
   const seconds = headers.timeoutSeconds();
   const controller = new AbortController();

@@ -72,6 +72,8 @@ function wireTypeOf(type: DataType): WireType {
     case 'varchar':
       return { code: 254, length: 255, isText: true };
     case 'string':
+    case 'bitmap':
+    case 'hll':
       return { code: 252, length: 255, isText: true };
   }
 }

@@ -14,6 +14,7 @@ export interface Assignment {
 export interface Variable<Value extends VariableValue = VariableValue> {
   readonly initial: Value;
   readonly isGlobalOnly?: boolean;
+  readonly isFlag?: boolean;
   /** Gives the value to keep, or throws. */
   accept(assignment: Assignment): Value;
 }
@@ -47,6 +48,7 @@ export const byteSize = (initial: number, least: number, most: number): Variable
 const FLAG_WORDS = new Map(Object.entries({ 1: 1n, on: 1n, true: 1n, 0: 0n, off: 0n, false: 0n }));
 
 export const flag = (initial: boolean): Variable<bigint> => ({
+  isFlag: true,
   initial: BigInt(initial),
   accept(assignment) {
     const value = FLAG_WORDS.get(assignment.given?.toLowerCase() ?? '');

@@ -98,7 +98,26 @@ const sqlMode: Variable<string> = {
 
 const ISOLATION_LEVELS = ['READ-UNCOMMITTED', 'READ-COMMITTED', 'REPEATABLE-READ', 'SERIALIZABLE'];
 
+const config = <Value extends bigint>(variable: Variable<Value>): Variable<Value> => ({
+  ...variable,
+  isGlobalOnly: true,
+});
+
+/** What Doris keeps in the configuration files of its FE and BE. */
+export const CONFIG = {
+  enable_batch_delete_by_default: config({ ...constant(1n), isFlag: true }),
+  enable_concurrent_update: config(flag(false)),
+  enable_vertical_compaction: config(flag(true)),
+  load_straggler_wait_second: config(integer(300, 1, MAX_SECONDS)),
+  max_allowed_in_element_num_of_delete: config(integer(1024, 1, 100_000)),
+  max_tablet_version_num: config(integer(2000, 20, 100_000)),
+  scrub_interval_second: config(integer(86_400, 0, 100_000_000)),
+  tablet_delete_timeout_second: config(integer(2, 1, MAX_SECONDS)),
+  vertical_compaction_max_row_source_memory_mb: config(integer(64, 0, 4096)),
+} satisfies Record<string, Variable>;
+
 export const VARIABLES = {
+  ...CONFIG,
   auto_increment_increment: constant(1n),
   autocommit: tolerated(flag(true), 'each statement commits as it ends'),
   character_set_client: characterSet,
@@ -111,6 +130,7 @@ export const VARIABLES = {
   collation_server: collation,
   disable_join_reorder: flag(false),
   enable_insert_strict: constant(1n),
+  enable_unique_key_partial_update: flag(false),
   exec_mem_limit: byteSize(2048 * MIB, 16 * MIB, 4096 * MIB),
   init_connect: constant(''),
   insert_timeout: integer(14_400, 1, MAX_SECONDS),
@@ -121,11 +141,14 @@ export const VARIABLES = {
   max_connections: { ...integer(1024, 1, 65_536), isGlobalOnly: true },
   net_buffer_length: constant(16_384n),
   net_write_timeout: integer(600, 1, MAX_SECONDS),
+  partial_update_new_key_behavior: choice('APPEND', ['APPEND', 'ERROR']),
   performance_schema: constant('OFF'),
   query_cache_size: constant(1_048_576n),
   query_cache_type: constant(0n),
   query_timeout: integer(900, 1, MAX_SECONDS),
+  require_sequence_in_insert: flag(true),
   runtime_filter_mode: choice('GLOBAL', ['OFF', 'LOCAL', 'GLOBAL']),
+  show_hidden_columns: flag(false),
   sql_auto_is_null: constant(0n),
   sql_mode: sqlMode,
   sql_safe_updates: constant(0n),

@@ -1,7 +1,7 @@
 import { NeriteError } from '../../core/errors.ts';
 import { shown } from '../catalog/limits.ts';
 import type { Variable, VariableValue } from './variable-kinds.ts';
-import { ALIASES, VARIABLES, type VariableName } from './variable-list.ts';
+import { ALIASES, CONFIG, VARIABLES, type VariableName } from './variable-list.ts';
 
 export const VARIABLE_NAMES: readonly string[] = [...Object.keys(VARIABLES), ...ALIASES.keys()].sort();
 
@@ -14,6 +14,14 @@ export function variableNamed(spelling: string): VariableName {
     'unknownVariable',
     `Unknown system variable ${shown(spelling)}. SHOW VARIABLES lists them all.`,
   );
+}
+
+export const CONFIG_NAMES = Object.keys(CONFIG) as readonly VariableName[];
+
+export function configNamed(spelling: string): VariableName {
+  const name = CONFIG_NAMES.find((known) => known === spelling.toLowerCase());
+  if (name) return name;
+  throw new NeriteError('unknownVariable', `Unknown setting ${shown(spelling)}. SHOW FRONTEND CONFIG lists them all.`);
 }
 
 export const definitionOf = (name: VariableName): Variable => VARIABLES[name];
@@ -40,6 +48,11 @@ export class Variables {
 
   text(name: VariableName): string {
     return String(this.get(name));
+  }
+
+  /** As Doris prints a setting. */
+  configText(name: VariableName): string {
+    return String(definitionOf(name).isFlag ? this.isOn(name) : this.get(name));
   }
 
   isOn(name: VariableName): boolean {

@@ -1,13 +1,16 @@
 // The one function that changes an FE's state, live and in replay. It reads no clock, and does no I/O.
 import { NeriteError, required } from '../../core/errors.ts';
 import { mergeStatistics } from '../../core/statistics.ts';
-import type { Commit, Entry } from './entries.ts';
+import type { Commit, Entry, PartitionSize } from './entries.ts';
 import { type Database, type Partition, putRelation, type State, type Table, tabletsOf } from './state.ts';
 import { unpackStatistics } from './statistics.ts';
 
 export const LABEL_RETENTION_MS = 3 * 86_400_000;
 /** For each database. */
 export const MAX_LABELS = { given: 100_000, generated: 2000 } as const;
+
+/** For each table. */
+const MAX_DELETIONS = 100;
 
 export function applyEntry(state: State, entry: Entry): void {
   switch (entry.kind) {
@@ -35,10 +38,13 @@ export function applyEntry(state: State, entry: Entry): void {
     case 'createTable':
       putRelation(state, entry.table);
       adoptTablets(state, entry.table.partitions);
-      if (entry.contents) {
-        commit(state, entry.contents);
-        makeVisible(state, entry.contents.txnId);
-      }
+      addContents(state, entry.contents);
+      break;
+    case 'alterTable':
+      putRelation(state, { ...tableOf(state, entry.tableId), definition: entry.definition });
+      break;
+    case 'resize':
+      for (const size of entry.sizes) resize(state, size);
       break;
     case 'putView':
       putRelation(state, entry.view);
@@ -48,6 +54,7 @@ export function applyEntry(state: State, entry: Entry): void {
       break;
     case 'truncate':
       truncate(state, tableOf(state, entry.tableId), entry.partitions);
+      addContents(state, entry.contents);
       break;
     case 'commit':
       commit(state, entry.commit);
@@ -99,6 +106,24 @@ function truncate(state: State, table: Table, fresh: readonly Partition[]): void
   putRelation(state, { ...table, partitions, statistics });
 }
 
+function addContents(state: State, contents: Commit | undefined): void {
+  if (!contents) return;
+  commit(state, contents);
+  makeVisible(state, contents.txnId);
+}
+
+/** A size that a later load has overtaken is dropped. */
+function resize(state: State, { tableId, partitionId, version, rowCount, dataBytes }: PartitionSize): void {
+  const table = state.tablesById.get(tableId);
+  if (!table) return;
+  const partitions = table.partitions.map((partition) =>
+    partition.id === partitionId && partition.visibleVersion === version
+      ? { ...partition, rowCount, dataBytes }
+      : partition,
+  );
+  putRelation(state, { ...table, partitions });
+}
+
 function commit(state: State, committed: Commit): void {
   const table = tableOf(state, committed.tableId);
   const versions = new Map(committed.partitions.map(({ partitionId, version }) => [partitionId, version]));
@@ -106,7 +131,11 @@ function commit(state: State, committed: Commit): void {
     const committedVersion = versions.get(partition.id);
     return committedVersion === undefined ? partition : { ...partition, committedVersion };
   });
-  putRelation(state, { ...table, partitions });
+  const { deletion, txnId, committedAt: createdAt } = committed;
+  const deletions = deletion
+    ? [...(table.deletions ?? []), { ...deletion, txnId, createdAt }].slice(-MAX_DELETIONS)
+    : table.deletions;
+  putRelation(state, { ...table, partitions, ...(deletions && { deletions }) });
   state.unpublished.set(committed.txnId, committed);
   rememberLabel(databaseOf(state, table.database), committed);
 }

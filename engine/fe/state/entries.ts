@@ -1,5 +1,6 @@
 // The edit log's entries. They are stored, so a change to their meaning needs a new JOURNAL_VERSION.
-
+import type { DeletePredicate } from '../../proto/tablet.ts';
+import type { TableDefinition } from '../catalog/definition.ts';
 import type { Partition, Table, View } from './state.ts';
 import type { PackedStatistics } from './statistics.ts';
 
@@ -12,6 +13,17 @@ export interface PartitionCommit {
   readonly dataBytes: number;
 }
 
+/** A DELETE as SHOW DELETE lists it. */
+export interface Deletion {
+  readonly partitions: string;
+  readonly condition: string;
+}
+
+/** What a partition held at a version. */
+export interface PartitionSize extends Omit<PartitionCommit, 'tabletIds'> {
+  readonly tableId: number;
+}
+
 export interface Commit {
   readonly txnId: number;
   readonly tableId: number;
@@ -20,6 +32,8 @@ export interface Commit {
   readonly committedAt: number;
   readonly partitions: readonly PartitionCommit[];
   readonly statistics: PackedStatistics;
+  readonly predicate?: DeletePredicate;
+  readonly deletion?: Deletion;
 }
 
 export type Entry =
@@ -34,8 +48,16 @@ export type Entry =
   /** Replaces a view of the same name. */
   | { readonly kind: 'putView'; readonly view: View }
   | { readonly kind: 'dropRelations'; readonly relations: readonly { database: string; name: string }[] }
-  /** Each partition takes the place of its namesake. */
-  | { readonly kind: 'truncate'; readonly tableId: number; readonly partitions: readonly Partition[] }
+  | { readonly kind: 'alterTable'; readonly tableId: number; readonly definition: TableDefinition }
+  /** Each partition takes the place of its namesake. `contents` are the rows of an INSERT OVERWRITE. */
+  | {
+      readonly kind: 'truncate';
+      readonly tableId: number;
+      readonly partitions: readonly Partition[];
+      readonly contents?: Commit;
+    }
+  /** Commits only add to sizes. This takes off what was replaced, deleted or merged. */
+  | { readonly kind: 'resize'; readonly sizes: readonly PartitionSize[] }
   | { readonly kind: 'commit'; readonly commit: Commit }
   | { readonly kind: 'makeVisible'; readonly txnId: number }
   | { readonly kind: 'setGlobals'; readonly values: readonly (readonly [name: string, value: string | bigint])[] };

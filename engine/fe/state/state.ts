@@ -2,7 +2,7 @@
 import type { PartitionLayout } from '../../core/schema.ts';
 import type { ColumnStatistics } from '../../core/statistics.ts';
 import type { TableDefinition } from '../catalog/definition.ts';
-import type { Commit } from './entries.ts';
+import type { Commit, Deletion } from './entries.ts';
 
 export interface Partition extends PartitionLayout {
   readonly committedVersion: number;
@@ -26,6 +26,8 @@ export interface Table {
   readonly partitions: readonly Partition[];
   /** By column id. */
   readonly statistics: Readonly<Record<number, ColumnStatistics>>;
+  /** The latest, oldest first. */
+  readonly deletions?: readonly (Deletion & { readonly txnId: number; readonly createdAt: number })[];
 }
 
 export interface View {

@@ -53,7 +53,13 @@ export async function createTable(execution: Execution, { table, shape, ifNotExi
   }));
   const definition = define(execution, { ...shape.clauses, name, columns });
   const input = batchesOf(execution, convertOutput(query, types));
-  const load = { format: { kind: 'batches' }, fields: definition.columns, input, clock } as const;
+  const load = {
+    format: { kind: 'batches' },
+    fields: definition.columns,
+    input,
+    clock,
+    mayOmitSequence: true,
+  } as const;
   const written = await transactions.createAndWrite(database, definition, load, { ifNotExists, signal });
   return written ? outcomeOf(written) : DONE;
 }

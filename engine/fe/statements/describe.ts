@@ -1,10 +1,11 @@
 // DESC and SHOW COLUMNS.
+import { isUnique, SEQUENCE_COLUMN } from '../../core/schema.ts';
 import { formatValue } from '../../core/text.ts';
 import { formatType } from '../../core/types.ts';
 import { Binder } from '../../plan/bind/bind.ts';
 import { parseQueryText } from '../../sql/parse.ts';
 import { quoteIdentifier } from '../../sql/quote.ts';
-import type { ColumnDefinition } from '../catalog/definition.ts';
+import type { ColumnDefinition, TableDefinition } from '../catalog/definition.ts';
 import { renderNow } from '../catalog/show-create.ts';
 import type { Relation } from '../state/state.ts';
 import type { Execution } from './execution.ts';
@@ -12,11 +13,21 @@ import type { Listing } from './outcome.ts';
 
 /** A view's columns have the types that its query gives now. */
 export function describeColumns(execution: Execution, relation: Relation): readonly ColumnDefinition[] {
-  if (relation.kind === 'table') return relation.definition.columns;
+  if (relation.kind === 'table') {
+    const { columns, hiddenColumns, sequenceId } = relation.definition;
+    if (!execution.session.variables.isOn('show_hidden_columns')) return columns;
+    const mapped = columns
+      .filter(({ id }) => id === sequenceId)
+      .map((column) => ({ ...column, name: SEQUENCE_COLUMN, comment: '' }));
+    return [...columns, ...hiddenColumns, ...mapped];
+  }
   const sql = `SELECT * FROM ${quoteIdentifier(relation.database)}.${quoteIdentifier(relation.name)}`;
   const { output } = new Binder(sql, execution.bindContext()).query(parseQueryText(sql));
   return relation.columns.map((column, id) => ({ ...column, id, type: output[id].type, nullable: true }));
 }
+
+export const aggregationOf = ({ model }: TableDefinition, { aggregate }: ColumnDefinition): string =>
+  aggregate?.toUpperCase() ?? (isUnique(model) ? 'REPLACE' : 'NONE');
 
 function defaultText({ default: fallback, type }: ColumnDefinition): string | null {
   if (!fallback) return null;
@@ -31,7 +42,7 @@ export function listColumns(execution: Execution, relation: Relation, full: bool
       column.nullable ? 'Yes' : 'No',
       String(isKey),
       defaultText(column),
-      isKey || relation.kind === 'view' ? '' : 'NONE',
+      isKey || relation.kind === 'view' ? '' : aggregationOf(relation.definition, column),
     ];
     return [column.name, formatType(column.type), ...(full ? [null, ...facts, '', column.comment] : facts)];
   });

@@ -1,4 +1,5 @@
 // One statement while it runs: what it may look up, how it is stopped, and what it holds meanwhile.
+
 import { NeriteError } from '../../core/errors.ts';
 import { BIGINT, NULL_TYPE } from '../../core/types.ts';
 import { Binder } from '../../plan/bind/bind.ts';
@@ -12,22 +13,45 @@ import type { Services } from '../services.ts';
 import type { Session } from '../session/session.ts';
 import { variableNamed } from '../session/variables.ts';
 import type { Table } from '../state/state.ts';
+import type { Clock } from '../txn/load-plan.ts';
 
 const WARNING_CODE = 1105;
+
+/** What an expression can know without a session, as in the header of a load. */
+export const serverContext = (
+  { catalog, sessions }: Services,
+  clock: Clock,
+  user: string,
+  variables = sessions.globals,
+): BindContext => ({
+  ...clock,
+  user,
+  database: undefined,
+  connectionId: 0,
+  showsHiddenColumns: false,
+  relation: (database, name) => snapshotOf(catalog.relation(database, name)),
+  systemVariable(name, scope) {
+    const value = (scope === 'global' ? sessions.globals : variables).get(variableNamed(name));
+    return typeof value === 'string' ? textLiteral(value) : literal(value, BIGINT);
+  },
+  userVariable: () => literal(null, NULL_TYPE),
+});
 
 export class Execution {
   readonly services: Services;
   readonly session: Session;
   readonly controller = new AbortController();
   readonly binder: Binder;
-  readonly clock: { readonly now: number; readonly timeZone: string };
+  readonly clock: Clock;
   /** The tables that the statement has looked up, whose tablets must outlast it. */
   readonly tables = new Set<Table>();
+  readonly #sql: string;
   #timer: NodeJS.Timeout | undefined;
 
   constructor(services: Services, session: Session, sql = '') {
     this.services = services;
     this.session = session;
+    this.#sql = sql;
     this.clock = { now: Date.now(), timeZone: session.variables.text('time_zone') };
     this.binder = new Binder(sql, this.bindContext());
   }
@@ -39,21 +63,22 @@ export class Execution {
   bindContext(): BindContext {
     const { services, session } = this;
     return {
-      ...this.clock,
+      ...serverContext(services, this.clock, session.client.user, session.variables),
       database: session.database,
-      user: session.client.user,
       connectionId: session.client.id,
+      showsHiddenColumns: session.variables.isOn('show_hidden_columns'),
       relation: (database, name) => {
         const relation = services.catalog.relation(database, name);
         if (relation.kind === 'table') this.tables.add(relation);
         return snapshotOf(relation);
       },
-      systemVariable(name, scope) {
-        const value = (scope === 'global' ? services.sessions.globals : session.variables).get(variableNamed(name));
-        return typeof value === 'string' ? textLiteral(value) : literal(value, BIGINT);
-      },
       userVariable: (name) => session.userVariables.get(name.toLowerCase()) ?? literal(null, NULL_TYPE),
     };
+  }
+
+  /** For statements that change rows, which must never take the mark of a deletion for one. */
+  binderOfLiveRows(): Binder {
+    return new Binder(this.#sql, { ...this.bindContext(), showsHiddenColumns: false });
   }
 
   databaseOr(named: string | undefined): string {

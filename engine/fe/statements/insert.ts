@@ -1,15 +1,18 @@
-// INSERT ... VALUES and INSERT ... SELECT, each one transaction.
+// INSERT and INSERT OVERWRITE, of VALUES or of a query, each one transaction.
+
 import { NeriteError } from '../../core/errors.ts';
+import { isUnique } from '../../core/schema.ts';
 import type { Value } from '../../core/values.ts';
 import { convertOutput } from '../../plan/bind/bind.ts';
+import type { BoundQuery } from '../../plan/logical.ts';
 import type { WireBatch } from '../../proto/batch.ts';
 import type { Insert } from '../../sql/statements.ts';
-import type { Query, Term, ValuesList } from '../../sql/syntax.ts';
+import type { Term, ValuesList } from '../../sql/syntax.ts';
 import { BATCH_ROWS } from '../../vector/vector.ts';
 import { batchOfRows } from '../../vector/wire.ts';
 import { columnsNamed } from '../catalog/columns.ts';
-import type { ColumnDefinition } from '../catalog/definition.ts';
-import { defaultValueOf } from '../txn/load-plan.ts';
+import { allColumnsOf, type ColumnDefinition } from '../catalog/definition.ts';
+import { defaultValueOf, type Load } from '../txn/load-plan.ts';
 import type { Written } from '../txn/transactions.ts';
 import type { Execution } from './execution.ts';
 import type { Outcome } from './outcome.ts';
@@ -17,17 +20,33 @@ import { batchesOf } from './query.ts';
 
 export async function insert(
   execution: Execution,
-  { table: name, columns, query, partitions, label }: Insert,
+  { table: name, columns, query, partitions, label, overwrite }: Insert,
 ): Promise<Outcome> {
   const { services, clock, signal } = execution;
   execution.limitTime('insert_timeout');
   const table = services.catalog.table(execution.databaseOr(name.database), name.name);
-  const fields = columns ? columnsNamed(table.definition.columns, columns, 'INSERT') : table.definition.columns;
+  const { definition } = table;
+  const { variables } = execution.session;
+  const everyColumn = variables.isOn('show_hidden_columns') ? allColumnsOf(definition) : definition.columns;
+  const fields = columns ? columnsNamed(allColumnsOf(definition), columns, 'INSERT') : everyColumn;
   const isPlainList =
     query.body.kind === 'values' && query.ctes.length + query.orderBy.length === 0 && query.limit === undefined;
-  const input = isPlainList ? listedRows(execution, query.body, fields) : selectedRows(execution, query, fields);
-  const load = { format: { kind: 'batches' }, fields, partitionNames: partitions, input, clock } as const;
-  return outcomeOf(await services.transactions.write(table, load, { label, signal }));
+  const input = isPlainList
+    ? listedRows(execution, query.body, fields)
+    : selectedRows(execution, execution.binder.query(query), fields);
+  // The variable is for the tables that it can apply to, since a session writes to others too.
+  const isPartial =
+    columns && !overwrite && isUnique(definition.model) && variables.isOn('enable_unique_key_partial_update');
+  const newKeys = variables.text('partial_update_new_key_behavior') === 'ERROR' ? 'error' : 'append';
+  const load: Load = {
+    ...{ format: { kind: 'batches' }, fields, partitionNames: partitions, input, clock },
+    partial: isPartial ? newKeys : undefined,
+    mayOmitSequence: !variables.isOn('require_sequence_in_insert'),
+  };
+  if (!overwrite) return outcomeOf(await services.transactions.write(table, load, { label, signal }));
+  return outcomeOf(
+    await services.transactions.overwrite(table, load, { label, signal, keepsUnfilled: overwrite === 'filled' }),
+  );
 }
 
 /** Doris's clients read this text. */
@@ -37,12 +56,11 @@ export const outcomeOf = ({ rowCount, label, isVisible, txnId }: Written): Outco
   info: `{'label':'${label}', 'status':'${isVisible ? 'VISIBLE' : 'COMMITTED'}', 'txnId':'${txnId}'}`,
 });
 
-function selectedRows(
+export function selectedRows(
   execution: Execution,
-  query: Query,
+  bound: BoundQuery,
   fields: readonly ColumnDefinition[],
 ): AsyncIterable<WireBatch> {
-  const bound = execution.binder.query(query);
   if (bound.output.length !== fields.length) {
     throw new NeriteError(
       'valueCount',

@@ -1,19 +1,26 @@
 // Runs one statement for a session, from its text to the delivery of its outcome.
+
 import { ERROR_KINDS, NeriteError, toNeriteError } from '../../core/errors.ts';
 import { parseStatement } from '../../sql/parse.ts';
 import type { Statement } from '../../sql/statements.ts';
+import { alterDefinition } from '../catalog/alter-table.ts';
 import type { Services } from '../services.ts';
 import type { Session } from '../session/session.ts';
+import { update } from './change-rows.ts';
 import { createTable, createView } from './create.ts';
+import { deleteRows } from './delete.ts';
 import { Execution } from './execution.ts';
 import { insert } from './insert.ts';
 import { DONE, type Outcome } from './outcome.ts';
 import { explain, select } from './query.ts';
-import { endTransaction, set } from './settings.ts';
+import { endTransaction, set, setConfig } from './settings.ts';
 import { show } from './show.ts';
 
 const WRITES = new Set<Statement['kind']>([
   'insert',
+  'update',
+  'delete',
+  'alterTable',
   'createDatabase',
   'dropDatabase',
   'createTable',
@@ -86,6 +93,18 @@ async function dispatch(execution: Execution, statement: Statement): Promise<Out
       return explain(execution, statement.query, statement.analyze);
     case 'insert':
       return insert(execution, statement);
+    case 'update':
+      return update(execution, statement);
+    case 'delete':
+      return deleteRows(execution, statement);
+    case 'alterTable':
+      await catalog.alterTable(execution.databaseOr(statement.table.database), statement.table.name, (definition) =>
+        alterDefinition(definition, statement),
+      );
+      break;
+    case 'setConfig':
+      await setConfig(execution, statement.properties);
+      break;
     case 'show':
       return show(execution, statement.subject, statement.filter);
     case 'createTable':

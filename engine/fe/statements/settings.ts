@@ -1,10 +1,13 @@
 // SET, and the statements with which drivers mark transactions.
+
 import { NeriteError } from '../../core/errors.ts';
 import { formatValue } from '../../core/text.ts';
 import type { Setting } from '../../sql/statements.ts';
+import type { Property } from '../../sql/table-request.ts';
 import { checkCount } from '../catalog/limits.ts';
+import type { Services } from '../services.ts';
 import type { VariableValue } from '../session/variable-kinds.ts';
-import { definitionOf, variableNamed } from '../session/variables.ts';
+import { configNamed, definitionOf, variableNamed } from '../session/variables.ts';
 import type { Execution } from './execution.ts';
 
 const MAX_USER_VARIABLES = 1024;
@@ -20,12 +23,31 @@ export async function set(execution: Execution, settings: readonly Setting[]): P
   const userNames = new Set([...session.userVariables.keys(), ...ofUser.map(([name]) => name)]);
   checkCount('The session', userNames.size, 'user variables', MAX_USER_VARIABLES);
 
-  if (values.length > 0) await services.log.change(() => ({ kind: 'setGlobals', values }));
+  if (values.length > 0) await setGlobals(services, values);
   for (const [name, value] of ofUser) session.userVariables.set(name, value);
   for (const [name, value] of ofSession) {
     session.settings.set(name, value);
     if (name === 'autocommit') session.knowsOfAutocommit = value === 1n;
   }
+}
+
+export function setConfig(execution: Execution, properties: readonly Property[]): Promise<void> {
+  const values = properties.map(([name, given]) => acceptConfig(name, given));
+  return setGlobals(execution.services, values);
+}
+
+export function acceptConfig(spelling: string, given: string): readonly [string, VariableValue] {
+  const name = configNamed(spelling);
+  return [name, definitionOf(name).accept({ name, given, warn() {} })];
+}
+
+/** Resolves once the BE has them too. */
+export async function setGlobals(
+  { log, heartbeat }: Services,
+  values: readonly (readonly [string, VariableValue])[],
+): Promise<void> {
+  await log.change(() => ({ kind: 'setGlobals', values }));
+  await heartbeat.beat();
 }
 
 function accept(execution: Execution, { scope, name: spelling, value }: Setting): readonly [string, VariableValue] {

@@ -1,4 +1,4 @@
-// SHOW PARTITIONS, TABLETS, BACKENDS and FRONTENDS.
+// SHOW PARTITIONS, TABLETS, DELETE, BACKENDS and FRONTENDS.
 import { formatMoment } from '../../core/calendar-text.ts';
 import { findTimeZone } from '../../core/calendar-zones.ts';
 import { required } from '../../core/errors.ts';
@@ -6,7 +6,7 @@ import { BIGINT } from '../../core/types.ts';
 import { columnsWithIds } from '../catalog/columns.ts';
 import { renderBounds } from '../catalog/show-create.ts';
 import { NERITE_VERSION } from '../session/variable-list.ts';
-import { type Table, tabletsOf } from '../state/state.ts';
+import { type Database, type Table, tabletsOf } from '../state/state.ts';
 import type { Execution } from './execution.ts';
 import type { Listing } from './outcome.ts';
 
@@ -51,8 +51,13 @@ export function listPartitions(execution: Execution, { definition, partitions }:
   );
 }
 
-export async function listTablets({ services }: Execution, { partitions }: Table): Promise<Listing> {
-  const reports = new Map((await services.backend.report()).tablets.map((tablet) => [tablet.tabletId, tablet]));
+export async function listTablets({ services }: Execution, { id: tableId, partitions }: Table): Promise<Listing> {
+  const reports = new Map(
+    (await services.backend.report({ tabletIds: tabletsOf(partitions) })).tablets.map((tablet) => [
+      tablet.tabletId,
+      tablet,
+    ]),
+  );
   return tabulate(
     tabletsOf(partitions).flatMap((id) => reports.get(id) ?? []),
     {
@@ -60,9 +65,31 @@ export async function listTablets({ services }: Execution, { partitions }: Table
       Version: ({ version }) => version,
       LocalDataSize: ({ dataBytes }) => dataBytes,
       RowCount: ({ rowCount }) => rowCount,
+      State: ({ damage }) => (damage === undefined ? 'NORMAL' : 'BAD'),
       VersionCount: ({ rowsetCount }) => rowsetCount,
+      TableId: () => tableId,
+      ErrMsg: ({ damage = '' }) => damage,
     },
-    ['TabletId', 'Version', 'LocalDataSize', 'RowCount', 'VersionCount'],
+    ['TabletId', 'Version', 'LocalDataSize', 'RowCount', 'VersionCount', 'TableId'],
+  );
+}
+
+export function listDeletes(execution: Execution, { relations }: Database): Listing {
+  const deletions = [...relations.values()].flatMap((relation) =>
+    relation.kind === 'table'
+      ? (relation.deletions ?? []).map((deletion) => ({ ...deletion, table: relation.name }))
+      : [],
+  );
+  return tabulate(
+    deletions.sort((a, b) => a.txnId - b.txnId),
+    {
+      TableName: ({ table }) => table,
+      PartitionName: ({ partitions }) => partitions,
+      CreateTime: ({ createdAt }) => localTime(execution, createdAt),
+      DeleteCondition: ({ condition }) => condition,
+      State: ({ txnId }) => (execution.services.log.state.unpublished.has(txnId) ? 'DELETING' : 'FINISHED'),
+    },
+    [],
   );
 }
 

@@ -4,13 +4,13 @@ import { quoteIdentifier } from '../../sql/quote.ts';
 import type { ShowFilter, ShowSubject } from '../../sql/statements.ts';
 import type { TableName } from '../../sql/syntax.ts';
 import { renderCreateTable, renderCreateView } from '../catalog/show-create.ts';
-import { VARIABLE_NAMES, variableNamed } from '../session/variables.ts';
+import { CONFIG_NAMES, VARIABLE_NAMES, variableNamed } from '../session/variables.ts';
 import type { Relation, Table } from '../state/state.ts';
 import { listColumns } from './describe.ts';
 import type { Execution } from './execution.ts';
 import { applyFilter } from './filter.ts';
 import { type Listing, type Rows, rowsOf } from './outcome.ts';
-import { listBackends, listFrontends, listPartitions, listTablets } from './show-storage.ts';
+import { listBackends, listDeletes, listFrontends, listPartitions, listTablets } from './show-storage.ts';
 
 const SHORT_STATEMENT_CHARACTERS = 100;
 
@@ -72,6 +72,13 @@ function list(execution: Execution, subject: ShowSubject): Listing | Promise<Lis
       return listPartitions(execution, tableOf(subject.table));
     case 'tablets':
       return listTablets(execution, tableOf(subject.table));
+    case 'deletes':
+      return listDeletes(execution, catalog.database(execution.databaseOr(subject.database)));
+    case 'config':
+      return {
+        columns: ['Key', 'Value'],
+        rows: CONFIG_NAMES.map((name) => [name, services.sessions.globals.configText(name)]),
+      };
     case 'backends':
       return listBackends(execution);
     case 'frontends':

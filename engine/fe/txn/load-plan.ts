@@ -1,25 +1,33 @@
-// What a load writes, and what its commit entry says once it has.
+// What a load writes: where each column's values come from.
 import { dayOfMoment, tickOf } from '../../core/calendar.ts';
 import { findTimeZone } from '../../core/calendar-zones.ts';
 import { NeriteError, required } from '../../core/errors.ts';
+import type { ColumnSchema } from '../../core/schema.ts';
+import { physicalTypeOf } from '../../core/types.ts';
 import type { Value } from '../../core/values.ts';
-import type { LoadRequest, LoadResult } from '../../proto/backend.ts';
+import type { LoadRequest, PartialUpdate } from '../../proto/backend.ts';
 import type { WireBatch } from '../../proto/batch.ts';
 import { partitionsNamed } from '../catalog/catalog.ts';
-import type { ColumnDefinition } from '../catalog/definition.ts';
+import { allColumnsOf, type ColumnDefinition, emptySetOf, type TableDefinition } from '../catalog/definition.ts';
 import { layoutOf } from '../catalog/snapshot.ts';
-import type { PartitionCommit } from '../state/entries.ts';
 import type { Table } from '../state/state.ts';
 
-export interface Load {
-  readonly format: LoadRequest['format'];
+/** What becomes of a partial update's row whose key is not in the table. */
+export type NewKeys = 'append' | 'error' | 'skip';
+
+export interface Load extends Pick<LoadRequest, 'format' | 'temporaries' | 'derived'> {
   /** The column for each input field, or null for a field to skip. */
-  readonly fields: readonly (ColumnDefinition | null)[];
+  readonly fields: readonly (ColumnSchema | null)[];
   /** Rows that belong to any other partition fail the load. */
   readonly partitionNames?: readonly string[];
   readonly input: AsyncIterable<Uint8Array | WireBatch>;
   /** For columns that default to the current time. */
   readonly clock: Clock;
+  /** Makes it a partial update: the columns that it leaves out keep their values. */
+  readonly partial?: NewKeys;
+  /** Every row stands for its key's deletion. */
+  readonly deletesKeys?: boolean;
+  readonly mayOmitSequence?: boolean;
 }
 
 export interface Clock {
@@ -28,51 +36,100 @@ export interface Clock {
   readonly timeZone: string;
 }
 
-export function defaultValueOf(column: ColumnDefinition, { now, timeZone }: Clock): Value {
-  const { name, type, nullable, default: fallback } = column;
+/** Undefined for a column that must be given a value. */
+function fallbackOf(
+  { type, nullable, default: fallback }: ColumnDefinition,
+  { now, timeZone }: Clock,
+): Value | undefined {
   if (fallback?.kind === 'value') return fallback.value;
-  if (fallback?.kind === 'now') {
-    const moment = required(findTimeZone(timeZone), 'time zone').toLocal(BigInt(now) * 1000n);
-    return type.kind === 'datetime' ? moment - (moment % tickOf(type.precision)) : dayOfMoment(moment);
-  }
-  if (nullable) return null;
-  throw new NeriteError('invalid', `Column '${name}' is NOT NULL and has no default. Give it a value.`);
+  if (fallback?.kind !== 'now') return nullable ? null : emptySetOf(type);
+  const moment = required(findTimeZone(timeZone), 'time zone').toLocal(BigInt(now) * 1000n);
+  return type.kind === 'datetime' ? moment - (moment % tickOf(type.precision)) : dayOfMoment(moment);
 }
 
-export function planLoad(txnId: number, table: Table, { format, fields, partitionNames, clock }: Load): LoadRequest {
-  const given = new Set(fields.map((column) => column?.id));
-  const omitted = table.definition.columns.filter(({ id }) => !given.has(id));
-  return {
+export function defaultValueOf(column: ColumnDefinition, clock: Clock): Value {
+  const value = fallbackOf(column, clock);
+  if (value !== undefined) return value;
+  throw new NeriteError('invalid', `Column '${column.name}' is NOT NULL and has no default. Give it a value.`);
+}
+
+/** For a row that only marks a deletion, and so may hold anything. */
+function fillerOf(column: ColumnDefinition, clock: Clock): Value {
+  const value = fallbackOf(column, clock);
+  return value === undefined ? { i32: 0, f64: 0, i64: 0n, i128: 0n, text: '' }[physicalTypeOf(column.type)] : value;
+}
+
+export function planLoad(txnId: number, table: Table, load: Load): LoadRequest {
+  const { format, fields, temporaries, derived, partitionNames, clock, deletesKeys } = load;
+  const { definition } = table;
+  const layout = layoutOf({ ...table, partitions: partitionsNamed(table, partitionNames) });
+  const given = new Set([...fields.map((column) => column?.id), ...(derived ?? []).map(({ columnId }) => columnId)]);
+  const omitted = allColumnsOf(definition).filter(({ id }) => !given.has(id));
+  checkOmitted(table, omitted, load);
+
+  const { deleteSignId } = layout.schema;
+  const kept = load.partial ? omitted.filter(({ id }) => id !== deleteSignId) : [];
+  const valueFor = (column: ColumnDefinition): Value => {
+    if (!deletesKeys) return defaultValueOf(column, clock);
+    return column.id === deleteSignId ? 1 : fillerOf(column, clock);
+  };
+  const defaults = Object.fromEntries(
+    omitted.filter((column) => !kept.includes(column)).map((column) => [column.id, valueFor(column)]),
+  );
+  const request = {
     txnId,
-    layout: layoutOf({ ...table, partitions: partitionsNamed(table, partitionNames) }),
+    layout,
     format,
     fields: fields.map((column) => column?.id ?? null),
-    defaults: Object.fromEntries(omitted.map((column) => [column.id, defaultValueOf(column, clock)])),
+    temporaries,
+    derived,
+    defaults,
   };
+  if (!load.partial || (kept.length === 0 && load.partial === 'append')) return request;
+
+  const columns = layout.schema.columns.filter(({ id }) => !kept.some((column) => column.id === id));
+  const partial = {
+    columnIds: columns.map(({ id }) => id),
+    defaults: Object.fromEntries(kept.map((column) => [column.id, fillerOf(column, clock)])),
+    newKeys: ruleForNewKeys(load.partial, kept, clock),
+  };
+  return { ...request, layout: { ...layout, schema: { ...layout.schema, columns } }, partial };
 }
 
-/** Gives each partition that got rows its next version. `table` is as it stands now, if it still does. */
-export function planVersions(loaded: Table, table: Table | undefined, result: LoadResult): PartitionCommit[] {
-  const overtaken = (verb: string): NeriteError =>
-    new NeriteError(
+function checkOmitted({ name, definition }: Table, omitted: readonly ColumnDefinition[], load: Load): void {
+  if (load.partial) checkPartial(definition);
+  const key = omitted.find((column) => definition.columns.slice(0, definition.keyCount).includes(column));
+  if (key && (load.partial || load.deletesKeys)) {
+    throw new NeriteError(
       'invalid',
-      `Table '${loaded.database}.${loaded.name}' was ${verb} during the load, so no row was loaded.`,
+      `The key column '${key.name}' is not given, so rows cannot be found. Give all the keys.`,
     );
-  if (!table) throw overtaken('dropped');
-  const unplaced = new Map(result.tablets.map((tablet) => [tablet.tabletId, tablet]));
-  const commits: PartitionCommit[] = [];
-  for (const partition of table.partitions) {
-    const tablets = partition.tabletIds.flatMap((id) => unplaced.get(id) ?? []);
-    if (tablets.length === 0) continue;
-    for (const { tabletId } of tablets) unplaced.delete(tabletId);
-    commits.push({
-      partitionId: partition.id,
-      version: partition.committedVersion + 1,
-      tabletIds: tablets.map(({ tabletId }) => tabletId),
-      rowCount: tablets.reduce((sum, { rowCount }) => sum + rowCount, 0),
-      dataBytes: tablets.reduce((sum, { dataBytes }) => sum + dataBytes, 0),
-    });
   }
-  if (unplaced.size > 0) throw overtaken('truncated');
-  return commits;
+  const sequence = omitted.find(({ id }) => id === definition.sequenceId);
+  if (!sequence || sequence.default?.kind === 'now' || load.partial || load.mayOmitSequence) return;
+  // The first sentence is Doris's, which clients may match.
+  throw new NeriteError(
+    'invalid',
+    `Table ${name} has sequence column, need to specify the sequence column. Give ${sequence.name} a value.`,
+  );
+}
+
+function checkPartial({ name, model }: TableDefinition): void {
+  if (model === 'mergeOnWrite') return;
+  const advice = model === 'aggregate' ? 'Use REPLACE_IF_NOT_NULL columns.' : 'Give all its columns.';
+  throw new NeriteError(
+    'invalid',
+    `Table '${name}' is not Unique with merge-on-write, so it takes no partial update. ${advice}`,
+  );
+}
+
+function ruleForNewKeys(wanted: NewKeys, kept: readonly ColumnDefinition[], clock: Clock): PartialUpdate['newKeys'] {
+  if (wanted === 'skip') return { kind: 'skip' };
+  if (wanted === 'error') return { kind: 'refuse', reason: 'partial_update_new_key_behavior is ERROR.' };
+  const needed = kept.find((column) => fallbackOf(column, clock) === undefined);
+  if (!needed) return { kind: 'append' };
+  return {
+    kind: 'refuse',
+    reason: `column '${needed.name}' is NOT NULL and has no default. Load the whole row first.`,
+  };
 }

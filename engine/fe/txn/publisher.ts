@@ -1,6 +1,8 @@
 // Takes committed loads to the BE, each table's in the order of their versions, and keeps trying until they are visible.
+
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
+import { passFaultPoint } from '../../core/faults.ts';
 import type { Backend, PublishRequest } from '../../proto/backend.ts';
 import type { EditLog } from '../journal/edit-log.ts';
 import type { Commit } from '../state/entries.ts';
@@ -10,7 +12,7 @@ const FIRST_RETRY_MS = 20;
 const LAST_RETRY_MS = 10_000;
 
 /** Leaves out partitions that the table no longer has. */
-export function publishRequest({ txnId, partitions }: Commit, table: Table | undefined): PublishRequest {
+export function publishRequest({ txnId, partitions, predicate }: Commit, table: Table | undefined): PublishRequest {
   const changes = new Map(partitions.map((change) => [change.partitionId, change]));
   const tablets = (table?.partitions ?? []).flatMap(({ id, tabletIds }) => {
     const change = changes.get(id);
@@ -18,7 +20,7 @@ export function publishRequest({ txnId, partitions }: Commit, table: Table | und
     const filled = new Set(change.tabletIds);
     return tabletIds.map((tabletId) => ({ tabletId, version: change.version, hasRows: filled.has(tabletId) }));
   });
-  return { txnId, tablets };
+  return { txnId, tablets, predicate };
 }
 
 export class Publisher {
@@ -38,7 +40,7 @@ export class Publisher {
   }
 
   /** To be called in the order of the commits. Says whether the load is visible yet: the work goes on regardless. */
-  async publish(commit: Commit): Promise<boolean> {
+  async publish(commit: Commit, patienceMs = this.#patienceMs): Promise<boolean> {
     const { tableId, txnId } = commit;
     const done = (this.#queues.get(tableId) ?? Promise.resolve()).then(async () => {
       await this.#persist(commit);
@@ -46,10 +48,15 @@ export class Publisher {
     });
     this.#queues.set(tableId, done);
     await new Promise<void>((resolve) => {
-      const patience = setTimeout(resolve, this.#patienceMs);
+      const patience = setTimeout(resolve, patienceMs);
       void done.then(resolve).finally(() => clearTimeout(patience));
     });
     return !this.#log.state.unpublished.has(txnId);
+  }
+
+  /** Resolves once all that the table has committed so far is visible. */
+  async caughtUp(tableId: number): Promise<void> {
+    await this.#queues.get(tableId);
   }
 
   /** What is left is published at the next start. */
@@ -77,6 +84,7 @@ export class Publisher {
     // Rowsets that are still pending after that belong to partitions that were dropped since the commit.
     const written = commit.partitions.reduce((sum, { tabletIds }) => sum + tabletIds.length, 0);
     if (tablets.filter(({ hasRows }) => hasRows).length < written) await this.#backend.abort({ txnId });
+    passFaultPoint('publish.done');
     await this.#log.change(() => ({ kind: 'makeVisible', txnId }));
   }
 }

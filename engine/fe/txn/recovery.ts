@@ -20,6 +20,7 @@ export async function recover({ log, backend, tablets, publisher, logger }: Tran
   }
 
   for (const txnId of report.pendingTxnIds) if (!state.unpublished.has(txnId)) await backend.abort({ txnId });
+  for (const table of state.tablesById.values()) await tablets.bringUpToDate(table);
   await Promise.all([...state.unpublished.values()].map((commit) => publisher.publish(commit)));
   await tablets.remove([...state.plannedTablets, ...state.droppedTablets]);
   return lost;

@@ -2,18 +2,22 @@
 import { randomUUID } from 'node:crypto';
 import type { Logger } from 'pino';
 import { NeriteError, required } from '../../core/errors.ts';
+import { passFaultPoint } from '../../core/faults.ts';
+import { Locks, unlessAborted } from '../../core/turns.ts';
 import type { Backend, LoadResult } from '../../proto/backend.ts';
-import type { Catalog } from '../catalog/catalog.ts';
+import type { DeletePredicate } from '../../proto/tablet.ts';
+import { type Catalog, partitionsNamed } from '../catalog/catalog.ts';
 import type { TableDefinition } from '../catalog/definition.ts';
 import type { Tablets } from '../catalog/tablets.ts';
 import { type EditLog, UnknownOutcome } from '../journal/edit-log.ts';
 import type { Metrics } from '../metrics.ts';
-import type { Commit } from '../state/entries.ts';
+import type { Commit, Deletion } from '../state/entries.ts';
 import { type Table, tabletsOf } from '../state/state.ts';
 import { packStatistics } from '../state/statistics.ts';
 import { Labels } from './labels.ts';
-import { type Load, planLoad, planVersions } from './load-plan.ts';
+import { type Load, planLoad } from './load-plan.ts';
 import { type Publisher, publishRequest } from './publisher.ts';
+import { nextVersion, overtaken, planVersions } from './versions.ts';
 
 export interface TransactionParts {
   readonly log: EditLog;
@@ -35,6 +39,9 @@ export interface WriteOptions {
   readonly label?: string;
   /** Aborts the write, unless it has reached its commit. */
   readonly signal: AbortSignal;
+  readonly deletion?: Deletion;
+  /** How long to wait for the commit to be visible, if not as usual. */
+  readonly patienceMs?: number;
   /** Told as each step ends. */
   readonly onStep?: (step: 'begun' | 'written', transaction: Transaction) => void;
 }
@@ -50,6 +57,7 @@ export class Transactions {
   /** Tablets that the BE lacked at start-up, or had too few versions of. */
   readonly lostTablets = new Set<number>();
   readonly #parts: TransactionParts;
+  readonly #turns = new Locks();
 
   constructor(parts: TransactionParts) {
     this.#parts = parts;
@@ -57,23 +65,37 @@ export class Transactions {
   }
 
   async write(table: Table, load: Load, options: WriteOptions): Promise<Written> {
-    const { log, tablets, publisher } = this.#parts;
     this.#checkWhole(table);
-    const release = tablets.hold([table]);
+    const release = this.#parts.tablets.hold([table], { readsRows: false });
     try {
       return await this.#transact(table.database, options, async (transaction) => {
         const result = await this.#load(transaction, table, load, options);
-        await log.change((state) => {
-          options.signal.throwIfAborted();
-          return { kind: 'commit', commit: commitOf(transaction, table, state.tablesById.get(table.id), result) };
-        });
-        // The next commit has a disk write ahead of it, so the publisher gets them in order.
-        const isVisible = await publisher.publish(required(log.state.unpublished.get(transaction.txnId), 'commit'));
+        const isVisible = await this.#commit(table, options, (current) =>
+          commitOf(transaction, table, current, result),
+        );
         return { ...transaction, rowCount: result.rowCount, isVisible };
       });
     } finally {
       release();
     }
+  }
+
+  /** Stores a predicate as the next version of the partitions, all of them by default. It counts no rows. */
+  async deleteWhere(
+    table: Table,
+    partitionNames: readonly string[] | undefined,
+    predicate: DeletePredicate,
+    options: WriteOptions,
+  ): Promise<Written> {
+    this.#checkWhole(table);
+    return this.#transact(table.database, options, async (transaction) => {
+      const isVisible = await this.#commit(table, options, (current) => {
+        if (!current) throw overtaken(table, 'dropped');
+        const partitions = partitionsNamed(current, partitionNames).map((partition) => nextVersion(partition));
+        return { ...transaction, tableId: table.id, committedAt: Date.now(), partitions, statistics: {}, predicate };
+      });
+      return { ...transaction, rowCount: 0, isVisible };
+    });
   }
 
   /** Makes a table and its rows by one entry. Gives nothing if `ifNotExists` found the name taken. */
@@ -83,32 +105,93 @@ export class Transactions {
     load: Load,
     options: WriteOptions & { readonly ifNotExists: boolean },
   ): Promise<Written | undefined> {
-    const { catalog, backend } = this.#parts;
     return this.#transact(database, options, async (transaction) => {
       let rowCount = 0;
       const fill = async (table: Table): Promise<Commit> => {
-        const result = await this.#load(transaction, table, load, options);
-        const commit = commitOf(transaction, table, table, result);
-        // No query can name these tablets yet, so publishing first means that the table is never seen empty.
-        if (result.rowCount > 0) await backend.publish(publishRequest(commit, table));
-        options.signal.throwIfAborted();
-        rowCount = result.rowCount;
-        return commit;
+        const filled = await this.#fillUnseen(transaction, table, load, options);
+        rowCount = filled.rowCount;
+        return filled.contents;
       };
-      const created = await catalog.createTable(database, definition, { ifNotExists: options.ifNotExists, fill });
+      const created = await this.#parts.catalog.createTable(database, definition, {
+        ifNotExists: options.ifNotExists,
+        fill,
+      });
       return created ? { ...transaction, rowCount, isVisible: true } : undefined;
     });
   }
 
+  /** Replaces the load's partitions by one entry: all of them, or only those that get rows. */
+  overwrite(table: Table, load: Load, options: WriteOptions & { readonly keepsUnfilled: boolean }): Promise<Written> {
+    return this.#transact(table.database, options, async (transaction) => {
+      let rowCount = 0;
+      await this.#parts.catalog.replacePartitions(table, load.partitionNames, async (fresh) => {
+        const filled = await this.#fillUnseen(transaction, fresh, load, options);
+        const { contents } = filled;
+        const hasRows = new Set(contents.partitions.map(({ partitionId }) => partitionId));
+        rowCount = filled.rowCount;
+        return { contents, partitions: fresh.partitions.filter(({ id }) => hasRows.has(id) || !options.keepsUnfilled) };
+      });
+      return { ...transaction, rowCount, isVisible: true };
+    });
+  }
+
+  /** Runs `work` after all that asked before it for this table, and once what they committed is visible. */
+  inTurn<Result>(tableId: number, signal: AbortSignal, work: () => Promise<Result>): Promise<Result> {
+    return this.#turns.holding(
+      [tableId],
+      () => unlessAborted(this.#parts.publisher.caughtUp(tableId), signal).then(work),
+      signal,
+    );
+  }
+
+  /** No query can name these tablets yet, so publishing first means that they are never seen empty. */
+  async #fillUnseen(
+    transaction: Transaction,
+    table: Table,
+    load: Load,
+    options: WriteOptions,
+  ): Promise<{ contents: Commit; rowCount: number }> {
+    const result = await this.#load(transaction, table, load, options);
+    const contents = commitOf(transaction, table, table, result);
+    if (result.rowCount > 0) await this.#parts.backend.publish(publishRequest(contents, table));
+    options.signal.throwIfAborted();
+    passFaultPoint('commit.before');
+    return { contents, rowCount: result.rowCount };
+  }
+
+  /** `decide` is given the table as it stands, if it still does. Says whether the commit is visible yet. */
+  async #commit(
+    { id }: Table,
+    { signal, deletion, patienceMs }: WriteOptions,
+    decide: (current: Table | undefined) => Commit,
+  ): Promise<boolean> {
+    const { log, publisher } = this.#parts;
+    let txnId = 0;
+    passFaultPoint('commit.before');
+    await log.change((state) => {
+      signal.throwIfAborted();
+      const commit = { ...decide(state.tablesById.get(id)), deletion };
+      txnId = commit.txnId;
+      return { kind: 'commit', commit };
+    });
+    passFaultPoint('commit.after');
+    // The next commit has a disk write ahead of it, so the publisher gets them in order.
+    return publisher.publish(required(log.state.unpublished.get(txnId), 'commit'), patienceMs);
+  }
+
   async #transact<Result>(
     database: string,
-    { label, onStep }: WriteOptions,
+    { label, deletion, onStep }: WriteOptions,
     body: (transaction: Transaction) => Promise<Result>,
   ): Promise<Result> {
     const { log, metrics } = this.#parts;
     if (log.refusal) throw log.refusal;
     const txnId = await log.takeIds(1);
-    const transaction = { txnId, label: label ?? randomUUID(), isLabelGenerated: label === undefined };
+    const transaction = {
+      txnId,
+      label: label ?? `${deletion ? 'delete_' : ''}${randomUUID()}`,
+      isLabelGenerated: label === undefined,
+    };
     try {
       this.labels.take(database, transaction.label, txnId);
     } catch (error) {

@@ -1,7 +1,7 @@
 // Collects a SELECT's groups and aggregates, and plans them.
 import { NeriteError } from '../../core/errors.ts';
 import { BIGINT, INT } from '../../core/types.ts';
-import { resolveAggregate } from '../../functions/aggregates.ts';
+import { aggregateMeant, resolveAggregate } from '../../functions/aggregates.ts';
 import { and, call, caseOf, coalesce } from '../../functions/build.ts';
 import {
   type ColumnId,
@@ -66,7 +66,10 @@ export class Aggregates {
     const args = term.args.map((arg) => bindTerm(arg, site));
     if (term.name.startsWith('grouping')) return this.#bindGrouping(term.name, args);
 
-    const { inputs, distinct, ordered, lower } = resolveAggregate(term.name, args);
+    const { inputs, distinct, ordered, lower } = resolveAggregate(
+      aggregateMeant(term.name, !!term.distinct, args),
+      args,
+    );
     const own = new Set([...this.#inputColumns, ...this.subqueries.flatMap(columnsGiven)]);
     if (!inputs.every(isConstant) && !inputs.some((input) => readsAny(input, own))) {
       throw new NeriteError('unsupported', `An aggregate of an outer query's columns alone is not supported here.`);

@@ -1,17 +1,21 @@
 // From a syntax tree to a typed plan in which every name is resolved.
+
 import type { DataType } from '../../core/types.ts';
 import type { Value } from '../../core/values.ts';
 import { and, castTo } from '../../functions/build.ts';
+import { checkComparable } from '../../functions/coercion.ts';
 import { evaluate } from '../../functions/evaluate.ts';
-import { type Expression, type Literal, literal } from '../../proto/expression.ts';
-import type { Query, Term } from '../../sql/syntax.ts';
+import { type Expression, type Literal, literal, type PlanColumn } from '../../proto/expression.ts';
+import type { Query, TableSource, Term } from '../../sql/syntax.ts';
 import type { BindContext } from '../catalog.ts';
-import { type BoundQuery, IdSource } from '../logical.ts';
+import { type BoundQuery, IdSource, type LogicalPlan } from '../logical.ts';
+import { nodesOf } from '../tree.ts';
 import { type Environment, locating } from './environment.ts';
 import { bindRelation } from './query.ts';
 import { entriesOf, Scope } from './scope.ts';
 import { converted } from './set-operations.ts';
-import { bindTerm } from './terms.ts';
+import type { Subquery } from './subqueries.ts';
+import { bindConditions, bindTerm } from './terms.ts';
 
 /** Binds the parts of one statement. */
 export class Binder {
@@ -35,7 +39,25 @@ export class Binder {
 
   query(query: Query): BoundQuery {
     const { plan, columns } = bindRelation(query, this.#env);
+    for (const { type } of nodesOf(plan).flatMap(comparedBy)) checkComparable(type);
     return { plan, output: columns, ids: this.#env.ids };
+  }
+
+  /** A term over columns that keep the ids that they are given. */
+  expression(term: Term, columns: readonly PlanColumn[], clause: string): Expression {
+    return bindTerm(term, { env: this.#env, scope: new Scope(entriesOf(columns)), clause });
+  }
+
+  /** The WHERE of a DELETE, over stored columns. Undefined if it has a subquery. */
+  condition(
+    term: Term | undefined,
+    { table, alias }: TableSource,
+    columns: readonly PlanColumn[],
+  ): Expression | undefined {
+    const scope = new Scope(entriesOf(columns, alias?.name ?? table.name, table.database ?? this.#env.database));
+    const subqueries: Subquery[] = [];
+    const condition = and(bindConditions(term, { env: this.#env, scope, clause: 'WHERE', subqueries }));
+    return subqueries.length > 0 ? undefined : condition;
   }
 
   /** The term's value, as `type` if one is given. */
@@ -50,8 +72,27 @@ export class Binder {
   /** A test of rows that are at hand, for SHOW ... WHERE. */
   rowFilter(term: Term, given: readonly { name: string; type: DataType }[]): (row: readonly Value[]) => boolean {
     const columns = given.map((column, id) => ({ ...column, id }));
-    const condition = and([bindTerm(term, { env: this.#env, scope: new Scope(entriesOf(columns)), clause: 'WHERE' })]);
+    const condition = and([this.expression(term, columns, 'WHERE')]);
     return (row) => evaluate(condition, (id) => row[id]) === 1;
+  }
+}
+
+/** What a node groups or sorts by. */
+function comparedBy(node: LogicalPlan): readonly Expression[] {
+  const expressions = (keys: readonly { expression: Expression }[] = []): Expression[] =>
+    keys.map(({ expression }) => expression);
+  switch (node.kind) {
+    case 'aggregate':
+      return [
+        ...expressions(node.groups),
+        ...node.aggregates.flatMap(({ distinctOn = [], orderBy }) => [...distinctOn, ...expressions(orderBy)]),
+      ];
+    case 'window':
+      return [...node.partitionBy, ...expressions(node.orderBy)];
+    case 'sort':
+      return expressions(node.keys);
+    default:
+      return [];
   }
 }
 

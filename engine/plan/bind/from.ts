@@ -10,6 +10,7 @@ import { bindJoin } from './joins.ts';
 import { bindRelation } from './query.ts';
 import { entriesOf, type ScopeEntry, sameName } from './scope.ts';
 import { MAX_JOINED, tooManyJoined } from './subqueries.ts';
+import { bindTableScan, type StoredRelation } from './tables.ts';
 
 const MAX_VIEW_DEPTH = 32;
 
@@ -37,12 +38,19 @@ function bindTable(source: TableSource, env: Environment): BoundSource {
   const { table, alias } = source;
   const readCte = table.database === undefined && !source.partitions ? env.ctes.get(table.name) : undefined;
   const database = readCte ? undefined : (table.database ?? env.database);
-  const relation = readCte ? readCte() : bindStored(source, database, env);
+  const relation: StoredRelation = readCte ? readCte() : bindStored(source, database, env);
   const { plan, columns } = renamed(relation, alias?.columns, `'${alias?.name}'`);
-  return { plan, entries: entriesOf(columns, alias?.name ?? table.name, alias ? undefined : database) };
+  const [shown, hidden] = [columns, relation.hidden ?? []].map((some) =>
+    entriesOf(some, alias?.name ?? table.name, alias ? undefined : database),
+  );
+  return { plan, entries: [...shown, ...hidden.map((entry) => ({ ...entry, isHidden: true }))] };
 }
 
-function bindStored({ table, partitions }: TableSource, database: string | undefined, env: Environment): Relation {
+function bindStored(
+  { table, partitions }: TableSource,
+  database: string | undefined,
+  env: Environment,
+): StoredRelation {
   if (database === undefined) {
     throw new NeriteError('noDatabaseSelected', `No database is selected. Run USE, or write database.${table.name}.`);
   }
@@ -51,13 +59,7 @@ function bindStored({ table, partitions }: TableSource, database: string | undef
     if (partitions) throw new NeriteError('invalid', `'${table.name}' is a view, which has no partitions.`);
     return bindView(stored, env);
   }
-  const columns = stored.layout.schema.columns.map(({ id, name, type }) => ({
-    id: env.ids.next(),
-    storedId: id,
-    name,
-    type,
-  }));
-  return { plan: { kind: 'scan', table: partitions ? onlyPartitions(stored, partitions) : stored, columns }, columns };
+  return bindTableScan(partitions ? onlyPartitions(stored, partitions) : stored, env);
 }
 
 function onlyPartitions(table: TableSnapshot, names: readonly string[]): TableSnapshot {
@@ -75,8 +77,10 @@ function bindView({ name, sql, defaultDatabase, columnNames }: ViewSnapshot, env
     throw new NeriteError('limitExceeded', `Views nest over ${MAX_VIEW_DEPTH} deep, or refer to themselves.`);
   }
   const inside = { sql, database: defaultDatabase, ctes: new Map(), outer: undefined, viewDepth: env.viewDepth + 1 };
+  // A view's columns must not depend on who reads it.
+  const context = { ...env.context, showsHiddenColumns: false };
   try {
-    return renamed(bindRelation(parseQueryText(sql), { ...env, ...inside }), columnNames, 'It');
+    return renamed(bindRelation(parseQueryText(sql), { ...env, ...inside, context }), columnNames, 'It');
   } catch (error) {
     if (!(error instanceof NeriteError) || env.viewDepth > 0) throw error;
     throw new NeriteError(error.kind, `View '${name}' cannot be read: ${error.message}`);

@@ -1,5 +1,7 @@
 // Joins as they are written in a FROM clause.
+
 import { NeriteError } from '../../core/errors.ts';
+import { DELETE_SIGN, SEQUENCE_COLUMN } from '../../core/schema.ts';
 import { call, coalesce } from '../../functions/build.ts';
 import type { ColumnReference, Expression } from '../../proto/expression.ts';
 import type { Projection } from '../../proto/operators.ts';
@@ -57,6 +59,7 @@ function sharedColumns(using: JoinSource['using'], left: BoundSource, right: Bou
       ? leftScope
           .under([])
           .map(({ column }) => column.name)
+          .filter((name) => name !== DELETE_SIGN && name !== SEQUENCE_COLUMN)
           .filter((name) => rightScope.candidates([name]).length > 0)
       : using;
   return names.map((name) => [leftScope.resolve([name], 'USING'), rightScope.resolve([name], 'USING')]);

@@ -8,6 +8,8 @@ export interface ScopeEntry {
   readonly database?: string;
   /** One side of a USING column: neither `*` nor a bare name reaches it. */
   readonly needsQualifier?: boolean;
+  /** Only its name reaches it. */
+  readonly isHidden?: boolean;
 }
 
 export const sameName = (a: string, b: string): boolean => a === b || a.toLowerCase() === b.toLowerCase();
@@ -26,7 +28,7 @@ export class Scope {
   }
 
   /** What `qualifier.*` stands for. */
-  under(qualifier: readonly string[], among = this.entries): ScopeEntry[] {
+  under(qualifier: readonly string[], among = this.entries.filter(({ isHidden }) => !isHidden)): ScopeEntry[] {
     const [table, database, surplus] = qualifier.toReversed();
     if (table === undefined) return among.filter(({ needsQualifier }) => !needsQualifier);
     if (surplus !== undefined) return [];

@@ -1,4 +1,5 @@
 // A scan with its filters: what it can skip, and the order in which it tests the rest.
+import { mergeKeyOf, mergesOnRead } from '../../core/schema.ts';
 import { isText } from '../../core/types.ts';
 import { isDeterministic } from '../../functions/registry.ts';
 import { type Expression, referencedColumns } from '../../proto/expression.ts';
@@ -15,15 +16,17 @@ const FEW_WORDS = 10_000;
 const TEXT_COST = 20;
 
 export function describeScan(
-  { table, columns }: Scan,
+  { table, columns, skipsMerge = false }: Scan,
   filters: readonly Expression[],
   estimate: Estimate,
-): Pick<ScanNode, 'table' | 'tablets' | 'tabletCount' | 'columns' | 'filters' | 'domains'> {
+): Pick<ScanNode, 'table' | 'tablets' | 'tabletCount' | 'columns' | 'filters' | 'domains' | 'merge'> {
   const sets = valueSetsOf(filters);
   const domains = columns.flatMap(({ id, storedId }) => {
     const set = sets.get(id);
     return set ? [{ ...set, columnId: storedId }] : [];
   });
+  const { schema } = table.layout;
+  const keeps = schema.model === 'aggregate' ? 'aggregates' : 'last';
   const passesNothing = filters.some((filter) => filter.kind === 'literal' && !filter.value);
   return {
     table: `${table.database}.${table.name}`,
@@ -32,6 +35,7 @@ export function describeScan(
     columns,
     filters: inTestingOrder(filters, columns, estimate),
     domains,
+    merge: mergesOnRead(schema.model) ? { key: mergeKeyOf(schema), keeps, isSkipped: skipsMerge } : undefined,
   };
 }
 

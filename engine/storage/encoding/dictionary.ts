@@ -1,5 +1,7 @@
 // The distinct values of one text column of a segment, numbered as they are met.
+
 import { equalText, storeText, textAt } from '../../vector/bytes.ts';
+import { TextStore } from '../../vector/text-store.ts';
 import { BATCH_ROWS, WIDTH } from '../../vector/vector.ts';
 import type { Arena } from '../../wasm/arena.ts';
 import { i32 } from '../../wasm/expr.ts';
@@ -67,17 +69,19 @@ export const dictionaryLookups = defineKernels((module) => ({
 }));
 
 export class DictionaryBuilder {
-  /** A text vector. It points at the bytes that were given, which must outlast it. */
+  /** A text vector, with its own copy of the bytes. */
   readonly words: number;
   wordCount = 0;
   wordBytes = 0;
   readonly #arena: Arena;
   readonly #table: number;
+  readonly #text: TextStore;
   #rowCount = 0;
   #hasGivenUp = false;
 
   constructor(arena: Arena) {
     this.#arena = arena;
+    this.#text = new TextStore(arena);
     this.words = arena.allocate(MAX_WORDS * WIDTH.text);
     this.#table = arena.allocateZeroed(2 * 2 ** TABLE_BITS);
   }
@@ -102,6 +106,7 @@ export class DictionaryBuilder {
       wordBytes += this.#arena.u32[this.words / 4 + code * 2 + 1];
     this.#hasGivenUp = wordCount < 0 || wordBytes > MAX_WORD_BYTES;
     if (this.#hasGivenUp) return false;
+    this.#text.keep(this.words, this.wordCount, wordCount);
     this.wordCount = wordCount;
     this.wordBytes = wordBytes;
     return true;

@@ -81,6 +81,14 @@ export const blockKernels = defineKernels((module) => ({
     return total;
   }),
 
+  longestText: module.define('longestText', ['i32', 'i32', 'i32'], 'i32', (f, values, count, longest) => {
+    f.forRange(0, count, (row) => {
+      const length = f.let(load.i32(values.add(row.shl(3)), 4));
+      longest.set(select(length.gtU(longest), length, longest));
+    });
+    return longest;
+  }),
+
   /** Writes the low halves of i128s, and says whether those hold them all. */
   narrow: module.define('narrow', ['i32', 'i32', 'i32'], 'i32', (f, values, count, words) => {
     const fits = f.let(i32(1));

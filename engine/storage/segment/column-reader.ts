@@ -1,8 +1,8 @@
 // Decodes one column's pages into vectors.
 import { required } from '../../core/errors.ts';
 import { type DataType, physicalTypeOf } from '../../core/types.ts';
-import type { PagePointer } from '../../proto/segment.ts';
-import { BATCH_ROWS, PADDING, type Selection, type Vector, WIDTH } from '../../vector/vector.ts';
+import type { OrdinalIndex, PagePointer } from '../../proto/segment.ts';
+import { PADDING, type Selection, type Vector, WIDTH } from '../../vector/vector.ts';
 import { type Arena, Scratch } from '../../wasm/arena.ts';
 import type { Width } from '../encoding/bit-packing.ts';
 import { dictionaryLookups } from '../encoding/dictionary.ts';
@@ -27,8 +27,9 @@ export class ColumnReader {
   readonly #page: Scratch;
   readonly #codes: Scratch;
   readonly #words: { readonly page: Scratch; readonly values: Scratch; readonly decoder: TextDecoder };
+  /** A segment that lacks the column has no pages for it. */
   #source:
-    | { segment: Segment; offsets: readonly number[]; dictionaryPage?: PagePointer | null; dictionary?: Dictionary }
+    | { segment: Segment; pages?: OrdinalIndex; dictionaryPage?: PagePointer | null; dictionary?: Dictionary }
     | undefined;
   #loaded = { block: -1, address: 0 };
 
@@ -49,7 +50,7 @@ export class ColumnReader {
 
   open(segment: Segment): void {
     const column = segment.column(this.#storedId);
-    this.#source = { segment, offsets: segment.pageOffsets(column), dictionaryPage: column.dictionary };
+    this.#source = { segment, pages: column && segment.pagesOf(column), dictionaryPage: column?.dictionary };
     this.#loaded.block = -1;
   }
 
@@ -68,6 +69,12 @@ export class ColumnReader {
 
   /** Fills at least the wanted rows. Text is valid until the next block is read. */
   read(block: number, { values, nulls }: Vector, wanted?: Selection): void {
+    const { segment, pages } = required(this.#source, 'open segment');
+    if (!pages) {
+      this.#arena.zero(values, segment.rowsIn(block) * this.#width);
+      this.#arena.slice(required(nulls || undefined, 'room for NULLs'), segment.rowsIn(block)).fill(1);
+      return;
+    }
     const page = this.#load(block);
     const count = this.#rowsOf(page);
     const payload = this.#readNulls(page, nulls);
@@ -76,7 +83,7 @@ export class ColumnReader {
     else if (content === CONTENT.text) this.#text.decode(payload, count, values);
     else {
       const words = required(this.dictionary(), 'dictionary').values;
-      const codes = this.#codes.reserve(BATCH_ROWS * 4 + PADDING);
+      const codes = this.#codes.reserve(count * 4 + PADDING);
       this.#numbers.decode(payload, count, 4, codes, wanted);
       const { all, some } = dictionaryLookups(this.#arena);
       if (wanted) some(codes, words, values, wanted.rows, wanted.count);
@@ -94,10 +101,11 @@ export class ColumnReader {
 
   #load(block: number): number {
     if (this.#loaded.block !== block) {
-      const { segment, offsets } = required(this.#source, 'open segment');
+      const { segment, pages } = required(this.#source, 'open segment');
+      const { offsets, lengths } = required(pages, 'pages');
       this.#loaded = {
         block,
-        address: segment.load(offsets[block], offsets[block + 1] - offsets[block], this.#arena, this.#page),
+        address: segment.load(offsets[block], lengths[block], this.#arena, this.#page),
       };
     }
     return this.#loaded.address;

@@ -24,6 +24,7 @@ export interface EncodedPage extends Page {
 export class ColumnWriter {
   /** One for each page so far. */
   readonly zones: ZoneMap[] = [];
+  longestText = 0;
   readonly #arena: Arena;
   readonly #type: PhysicalType;
   readonly #source: Vector;
@@ -115,7 +116,8 @@ export class ColumnWriter {
   }
 
   #encodeText(count: number, nullCount: number): { page: EncodedPage; bounds: ZoneMap['bounds'] } {
-    const { sketchText, textExtremes, emptyNullText, textBytes } = this.#kernels;
+    const { sketchText, textExtremes, emptyNullText, textBytes, longestText } = this.#kernels;
+    this.longestText = longestText(this.#values, count, this.longestText);
     const bounds = this.#extremes(textExtremes, count);
     if (nullCount < count) {
       sketchText(this.#values, count, this.#sketch, this.#hashes);

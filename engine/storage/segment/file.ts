@@ -1,7 +1,7 @@
 /*
  * The frame of a segment file, and of the pages in it. Numbers are little-endian.
  *
- *   file    mark | each column's pages | index pages | footer, as a page | footer length u32 | mark
+ *   file    mark | data and index pages | footer, as a page | footer length u32 | mark
  *   mark    "NRTS" | format version u32
  *   page    body | compressed u8 | shuffled width u8 | CRC-32 of those, started from the page's offset
  *
@@ -41,17 +41,15 @@ function mark(): Buffer {
   return bytes;
 }
 
-/** Writes a new file from start to end. The caller syncs it. */
+/** Writes a new file from start to end, holding it open only while it writes. The caller syncs it. */
 export class SegmentOutput {
   size = 0;
   readonly #path: string;
-  readonly #descriptor: number;
   #unwritten: Uint8Array[] = [];
   #written = 0;
 
   constructor(path: string) {
     this.#path = path;
-    this.#descriptor = this.#guarded(() => openSync(path, 'wx'));
     this.#append(mark());
   }
 
@@ -78,32 +76,29 @@ export class SegmentOutput {
     const length = Buffer.alloc(4);
     length.writeUInt32LE(this.addIndexPage(FOOTER.encode(footer)).length);
     this.#append(length, mark());
-    this.#flush();
-  }
-
-  close(): void {
-    closeSync(this.#descriptor);
+    this.flush();
   }
 
   #append(...parts: Uint8Array[]): void {
     this.#unwritten.push(...parts);
     for (const { length } of parts) this.size += length;
-    if (this.size - this.#written >= WRITE_BYTES) this.#flush();
+    if (this.size - this.#written >= WRITE_BYTES) this.flush();
   }
 
-  #flush(): void {
-    while (this.#written < this.size) {
-      const bytes = this.#guarded(() => writevSync(this.#descriptor, this.#unwritten));
-      this.#written += bytes;
-      this.#unwritten = this.#written < this.size ? [Buffer.concat(this.#unwritten).subarray(bytes)] : [];
-    }
-  }
-
-  #guarded<Result>(work: () => Result): Result {
+  flush(): void {
+    let descriptor: number | undefined;
     try {
-      return work();
+      // A file that was removed meanwhile must not come back.
+      descriptor = openSync(this.#path, this.#written === 0 ? 'wx' : 'r+');
+      while (this.#written < this.size) {
+        const bytes = writevSync(descriptor, this.#unwritten, this.#written);
+        this.#written += bytes;
+        this.#unwritten = this.#written < this.size ? [Buffer.concat(this.#unwritten).subarray(bytes)] : [];
+      }
     } catch (error) {
       throw diskError('write', this.#path, error);
+    } finally {
+      if (descriptor !== undefined) closeSync(descriptor);
     }
   }
 }
@@ -126,12 +121,17 @@ function readExactly(path: string, { offset, length }: PagePointer): Buffer {
   }
 }
 
-/** Verified and decompressed. */
-export function readPage(path: string, pointer: PagePointer): Page {
+/** With its trailer, and not yet decompressed. */
+export function readVerified(path: string, pointer: PagePointer): Buffer {
   const bytes = readExactly(path, pointer);
   if (crc32(bytes.subarray(0, -CHECKSUM_BYTES), pointer.offset) !== bytes.readUInt32LE(bytes.length - CHECKSUM_BYTES)) {
     throw damaged(path, `the page at byte ${pointer.offset} fails its checksum`);
   }
+  return bytes;
+}
+
+export function readPage(path: string, pointer: PagePointer): Page {
+  const bytes = readVerified(path, pointer);
   const stored = bytes.subarray(0, -TRAILER_BYTES);
   const [isCompressed, shuffledWidth] = bytes.subarray(-TRAILER_BYTES);
   return { body: isCompressed ? uncompressSync(stored) : stored, shuffledWidth };

@@ -1,12 +1,16 @@
 // An open segment: its footer, its indexes, and its pages by way of the cache.
+
 import { type ColumnDomain, mayMatch, type ZoneMap } from '../../core/domain.ts';
+import type { Pausable } from '../../core/turns.ts';
 import type { PhysicalType } from '../../core/types.ts';
-import { type ColumnFooter, ORDINAL_INDEX, type PagePointer } from '../../proto/segment.ts';
+import type { Value } from '../../core/values.ts';
+import { type ColumnFooter, ORDINAL_INDEX, type OrdinalIndex, type PagePointer } from '../../proto/segment.ts';
+import type { DeleteBitmap, SegmentInfo } from '../../proto/tablet.ts';
 import { PADDING } from '../../vector/vector.ts';
 import type { Arena, Scratch } from '../../wasm/arena.ts';
 import { bitShuffles } from '../encoding/bit-shuffle.ts';
-import { damaged, readFooter, readPage } from './file.ts';
-import type { SegmentInfo } from './info.ts';
+import { DeletedBits } from './delete-bitmaps.ts';
+import { damaged, readFooter, readPage, readVerified } from './file.ts';
 import type { PageCache, SegmentKey } from './page-cache.ts';
 import { mayMatchBetween, SAMPLE_INTERVAL } from './short-key.ts';
 import { decodeZones } from './zone-maps.ts';
@@ -41,21 +45,26 @@ export function openSegment(info: SegmentInfo, cache: PageCache): Segment {
 export class Segment {
   readonly #path: string;
   readonly #key: SegmentKey;
-  readonly #cache: PageCache;
+  readonly #cache: PageCache | undefined;
   readonly #blockRows: readonly number[];
+  /** Where each block starts, and where the last one ends. */
+  readonly #firstRows = [0];
   readonly #columns: ReadonlyMap<number, ColumnFooter>;
   readonly #shortKey: readonly ColumnFooter[];
   /** By the offset of their page. */
-  readonly #ordinalIndexes = new Map<number, readonly number[]>();
+  readonly #ordinalIndexes = new Map<number, OrdinalIndex>();
   readonly #zones = new Map<number, readonly ZoneMap[]>();
+  readonly #deleted = new DeletedBits();
+  #lastKeys: readonly (readonly Value[])[] | undefined;
 
-  constructor({ id, path, dataBytes }: SegmentInfo, cache: PageCache) {
+  constructor({ id, path, dataBytes }: SegmentInfo, cache?: PageCache) {
     const footer = readFooter(path, dataBytes);
     if (footer.segmentId !== id) throw damaged(path, 'it holds another segment');
     this.#path = path;
     this.#key = [Number.parseInt(id.slice(0, 8), 16), Number.parseInt(id.slice(8), 16)];
     this.#cache = cache;
     this.#blockRows = footer.blockRows;
+    for (const [block, rows] of footer.blockRows.entries()) this.#firstRows.push(this.#firstRows[block] + rows);
     this.#columns = new Map(footer.columns.map((column) => [column.id, column]));
     this.#shortKey = footer.columns.filter(({ keySamples }) => keySamples);
   }
@@ -64,30 +73,67 @@ export class Segment {
     return this.#blockRows[block];
   }
 
-  column(id: number): ColumnFooter {
-    const column = this.#columns.get(id);
-    if (!column) throw damaged(this.#path, `it lacks column ${id}`);
-    return column;
+  firstRowOf(block: number): number {
+    return this.#firstRows[block];
   }
 
-  /** Where each of a column's pages starts, and where the last one ends. */
-  pageOffsets({ ordinalIndex }: ColumnFooter): readonly number[] {
-    const offsets =
-      this.#ordinalIndexes.get(ordinalIndex.offset) ??
-      ORDINAL_INDEX.decode(readPage(this.#path, ordinalIndex).body).offsets;
-    this.#ordinalIndexes.set(ordinalIndex.offset, offsets);
-    return offsets;
+  /** Undefined for a column that was added to the table later, and so is NULL here. */
+  column(id: number): ColumnFooter | undefined {
+    return this.#columns.get(id);
+  }
+
+  longestText(columnId: number): number {
+    return this.column(columnId)?.longestText ?? 0;
+  }
+
+  pagesOf({ ordinalIndex }: ColumnFooter): OrdinalIndex {
+    const pages =
+      this.#ordinalIndexes.get(ordinalIndex.offset) ?? ORDINAL_INDEX.decode(readPage(this.#path, ordinalIndex).body);
+    this.#ordinalIndexes.set(ordinalIndex.offset, pages);
+    return pages;
+  }
+
+  zoneOf(columnId: number, block: number): ZoneMap {
+    const column = this.column(columnId);
+    return column ? this.#zonesAt(column, column.zoneMaps)[block] : { hasNull: true };
+  }
+
+  /** The primary-key index: the key of each block's last row. */
+  lastKeys(): readonly (readonly Value[])[] {
+    if (this.#lastKeys) return this.#lastKeys;
+    const columns = [...this.#columns.values()].flatMap((column) =>
+      column.lastKeys ? [this.#zonesAt(column, column.lastKeys)] : [],
+    );
+    this.#lastKeys = this.#blockRows.map((_, block) => columns.map((zones) => zones[block].bounds?.min ?? null));
+    return this.#lastKeys;
+  }
+
+  /** A bit for each row. Valid until the next call. */
+  deletedBits(deletes: readonly DeleteBitmap[]): Uint8Array {
+    return this.#deleted.of(deletes, this.#firstRows[this.#blockRows.length]);
+  }
+
+  /** Reads every page from the disk, and throws at the first that is damaged. */
+  *verify(): Pausable<void> {
+    for (const column of this.#columns.values()) {
+      const { offsets, lengths } = this.pagesOf(column);
+      const pages = offsets.map((offset, block) => ({ offset, length: lengths[block] }));
+      for (const page of [...pages, column.dictionary, column.zoneMaps, column.keySamples, column.lastKeys]) {
+        if (page) readVerified(this.#path, page);
+        yield;
+      }
+    }
   }
 
   /** Puts a page's body in `target`, and gives its address. */
   load(offset: number, length: number, arena: Arena, target: Scratch): number {
-    const cached = this.#cache.copy(this.#key, offset, arena, target);
-    if (cached !== 0) return cached;
+    const cached = this.#cache?.copy(this.#key, offset, arena, target);
+    if (cached) return cached;
     const { body, shuffledWidth } = readPage(this.#path, { offset, length });
     const address = target.reserve(body.length * (shuffledWidth ? 2 : 1) + PADDING);
     arena.bytes.set(body, address + (shuffledWidth ? body.length : 0));
     if (shuffledWidth) bitShuffles(arena).restore(address + body.length, address, body.length, shuffledWidth);
-    this.#cache.add(this.#key, offset, shuffledWidth ? arena.slice(address, body.length) : body);
+    this.#cache?.add(this.#key, offset, shuffledWidth ? arena.slice(address, body.length) : body);
     return address;
   }
 
@@ -98,10 +144,6 @@ export class Segment {
     const key = this.#shortKey
       .slice(0, this.#shortKey.findLastIndex(domainOf) + 1)
       .map((column) => ({ samples: this.#zonesAt(column, column.keySamples), domain: domainOf(column) }));
-    const tests = domains.map((domain) => {
-      const column = this.column(domain.columnId);
-      return { domain, zones: this.#zonesAt(column, column.zoneMaps) };
-    });
 
     const selected = { ranges: [] as BlockRange[], prunedByShortKey: 0, prunedByZoneMaps: 0 };
     let start = 0;
@@ -112,7 +154,7 @@ export class Segment {
       while (first < last && !mayMatchBetween(key, last - 1, last)) last--;
       const [from, to] = [first, last].map((sample) => Math.min(rows, Math.max(0, sample * SAMPLE_INTERVAL - start)));
       selected.prunedByShortKey += rows - (to - from);
-      if (from < to && tests.every(({ domain, zones }) => mayMatch(domain, zones[block])))
+      if (from < to && domains.every((domain) => mayMatch(domain, this.zoneOf(domain.columnId, block))))
         selected.ranges.push({ block, from, to });
       else selected.prunedByZoneMaps += to - from;
       start += rows;

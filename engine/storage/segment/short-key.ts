@@ -12,13 +12,6 @@ export interface KeyColumn {
   readonly domain: ColumnDomain | undefined;
 }
 
-export function sampledRows(rowCount: number): number[] {
-  return [
-    ...Array.from({ length: Math.ceil(rowCount / SAMPLE_INTERVAL) }, (_, index) => index * SAMPLE_INTERVAL),
-    rowCount - 1,
-  ];
-}
-
 /** Whether a row from sample `first` to sample `last` can be in the domains. */
 export function mayMatchBetween(columns: readonly KeyColumn[], first: number, last: number): boolean {
   for (const { samples, domain } of columns) {

@@ -1,26 +1,36 @@
 // All that a BE remembers of its tablets, and the journal entries that change it. They are stored, so a change to
 // their meaning needs a new JOURNAL_VERSION.
 import type { TabletSchema } from '../../core/schema.ts';
-import { FIRST_VERSION, type PublishRequest } from '../../proto/backend.ts';
-import type { SegmentInfo } from '../segment/info.ts';
+import type { PartialUpdate } from '../../proto/backend.ts';
+import type { DeleteBitmap, DeletePredicate, RowSet, SegmentInfo } from '../../proto/tablet.ts';
 
 /** Named within the data folder, so that the folder can move. */
 export interface StoredSegment extends Omit<SegmentInfo, 'path'> {
   readonly file: string;
+  /** Its keys all come after those of the segment before it. */
+  readonly continuesRun?: true;
+  readonly deletes?: readonly DeleteBitmap[];
 }
 
-/** The rows that the versions from `firstVersion` to `lastVersion` added. A version that added none has no rowset. */
+/** What the versions from `firstVersion` to `lastVersion` did. A version that did nothing has no rowset. */
 export interface Rowset {
   readonly firstVersion: number;
   readonly lastVersion: number;
+  /** Of two runs that have a key, the later has the later row. */
   readonly segments: readonly StoredSegment[];
+  /** In place of segments. It applies to every earlier rowset. */
+  readonly predicate?: DeletePredicate;
+  readonly isCompacted?: true;
 }
 
+/** Replaced, never changed, so whoever holds one holds a snapshot. */
 export interface Tablet {
   readonly id: number;
   readonly schema: TabletSchema;
-  version: number;
-  readonly rowsets: Rowset[];
+  readonly version: number;
+  /** Compaction has merged the versions before this one, which can no longer be read from these rowsets. */
+  readonly oldestVersion: number;
+  readonly rowsets: readonly Rowset[];
 }
 
 export interface PendingRowset {
@@ -28,74 +38,88 @@ export interface PendingRowset {
   readonly segments: readonly StoredSegment[];
 }
 
+export interface PendingLoad {
+  readonly rowsets: readonly PendingRowset[];
+  readonly partial?: PartialUpdate;
+}
+
 export interface TabletState {
   readonly tablets: Map<number, Tablet>;
   /** By transaction. */
-  readonly pending: Map<number, readonly PendingRowset[]>;
+  readonly pending: Map<number, PendingLoad>;
+  /** Files that were replaced, and may still be on the disk. */
+  readonly garbage: Set<string>;
+}
+
+/** By segment id. */
+export type RowSets = Readonly<Record<string, RowSet>>;
+
+export interface TabletPublish {
+  readonly tabletId: number;
+  readonly version: number;
+  /** The rows that lose to others of their key, the load's own among them. */
+  readonly losers?: RowSets;
+  /** For a partial update: whole rows, in place of the pending ones. */
+  readonly filled?: readonly StoredSegment[];
+}
+
+export interface Compaction {
+  readonly tabletId: number;
+  /** The version that the job read. */
+  readonly asOf: number;
+  /** Takes the place of the rowsets within its versions. */
+  readonly rowset: Rowset;
+  readonly absorbed: RowSets;
 }
 
 export type Entry =
-  | { readonly kind: 'create'; readonly tabletIds: readonly number[]; readonly schema: TabletSchema }
+  | { readonly kind: 'create' | 'alter'; readonly tabletIds: readonly number[]; readonly schema: TabletSchema }
   | { readonly kind: 'forget'; readonly tabletIds: readonly number[] }
-  | { readonly kind: 'prepare'; readonly txnId: number; readonly rowsets: readonly PendingRowset[] }
-  | ({ readonly kind: 'publish' } & PublishRequest)
-  | { readonly kind: 'abort'; readonly txnId: number };
+  | { readonly kind: 'prepare'; readonly txnId: number; readonly load: PendingLoad }
+  | {
+      readonly kind: 'publish';
+      readonly txnId: number;
+      readonly tablets: readonly TabletPublish[];
+      readonly predicate?: DeletePredicate;
+    }
+  | { readonly kind: 'abort'; readonly txnId: number }
+  | ({ readonly kind: 'compact' } & Compaction)
+  | { readonly kind: 'swept'; readonly files: readonly string[] };
 
 export interface Image {
-  readonly tablets: readonly Tablet[];
-  readonly pending: readonly (readonly [number, readonly PendingRowset[]])[];
+  readonly schemas: readonly TabletSchema[];
+  /** Each names its schema by position, since a table's tablets share one. */
+  readonly tablets: readonly (Omit<Tablet, 'schema'> & { readonly schema: number })[];
+  readonly pending: readonly (readonly [number, PendingLoad])[];
+  readonly garbage: readonly string[];
 }
 
-export const imageOf = ({ tablets, pending }: TabletState): Image => ({
-  tablets: [...tablets.values()],
-  pending: [...pending],
-});
+export const EMPTY_IMAGE: Image = { schemas: [], tablets: [], pending: [], garbage: [] };
 
-export const stateOf = ({ tablets, pending }: Image): TabletState => ({
-  tablets: new Map(tablets.map((tablet) => [tablet.id, tablet])),
+export function imageOf({ tablets, pending, garbage }: TabletState): Image {
+  const schemas = [...new Set([...tablets.values()].map(({ schema }) => schema))];
+  const positions = new Map(schemas.map((schema, index) => [schema, index]));
+  return {
+    schemas,
+    tablets: [...tablets.values()].map((tablet) => ({ ...tablet, schema: positions.get(tablet.schema) ?? 0 })),
+    pending: [...pending],
+    garbage: [...garbage],
+  };
+}
+
+export const stateOf = ({ schemas, tablets, pending, garbage }: Image): TabletState => ({
+  tablets: new Map(tablets.map((tablet) => [tablet.id, { ...tablet, schema: schemas[tablet.schema] }])),
   pending: new Map(pending),
+  garbage: new Set(garbage),
 });
 
-export function applyEntry(state: TabletState, entry: Entry): void {
-  const { tablets, pending } = state;
-  switch (entry.kind) {
-    case 'create':
-      for (const id of entry.tabletIds)
-        tablets.set(id, { id, schema: entry.schema, version: FIRST_VERSION, rowsets: [] });
-      return;
-    case 'forget':
-      for (const id of entry.tabletIds) tablets.delete(id);
-      for (const txnId of pending.keys()) keepPending(state, txnId, (id) => tablets.has(id));
-      return;
-    case 'prepare':
-      pending.set(entry.txnId, entry.rowsets);
-      return;
-    case 'publish': {
-      const added = new Map(pending.get(entry.txnId)?.map(({ tabletId, segments }) => [tabletId, segments]));
-      for (const { tabletId, version } of entry.tablets) {
-        const [tablet, segments] = [tablets.get(tabletId), added.get(tabletId)];
-        if (tablet) tablet.version = version;
-        if (segments) tablet?.rowsets.push({ firstVersion: version, lastVersion: version, segments });
-        added.delete(tabletId);
-      }
-      keepPending(state, entry.txnId, (id) => added.has(id));
-      return;
-    }
-    case 'abort':
-      pending.delete(entry.txnId);
-  }
-}
-
-function keepPending({ pending }: TabletState, txnId: number, keeps: (tabletId: number) => boolean): void {
-  const kept = pending.get(txnId)?.filter(({ tabletId }) => keeps(tabletId)) ?? [];
-  if (kept.length > 0) pending.set(txnId, kept);
-  else pending.delete(txnId);
-}
+export const filesIn = (holders: readonly { readonly segments: readonly StoredSegment[] }[]): string[] =>
+  holders.flatMap(({ segments }) => segments.map(({ file }) => file));
 
 /** Published and pending alike. */
-export function segmentsOf({ tablets, pending }: TabletState, tabletIds: Iterable<number>): StoredSegment[] {
+export function filesOf({ tablets, pending }: TabletState, tabletIds: Iterable<number>): string[] {
   const ids = new Set(tabletIds);
   const published = [...ids].flatMap((id) => tablets.get(id)?.rowsets ?? []);
-  const waiting = [...pending.values()].flat().filter(({ tabletId }) => ids.has(tabletId));
-  return [...published, ...waiting].flatMap(({ segments }) => segments);
+  const waiting = [...pending.values()].flatMap(({ rowsets }) => rowsets).filter(({ tabletId }) => ids.has(tabletId));
+  return filesIn([...published, ...waiting]);
 }

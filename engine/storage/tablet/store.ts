@@ -1,32 +1,40 @@
 // A BE's tablets. Each change is one entry in its journal.
-import { basename, join } from 'node:path';
+import { join } from 'node:path';
 import { diskError } from '../../core/durable.ts';
 import { NeriteError } from '../../core/errors.ts';
+import { type FaultPoint, passFaultPoint } from '../../core/faults.ts';
 import { LocalJournal } from '../../core/journal/local-journal.ts';
 import type { TabletSchema } from '../../core/schema.ts';
 import { deserialize, serialize } from '../../core/serialize.ts';
-import type { BackendReport, PublishRequest } from '../../proto/backend.ts';
+import { Locks } from '../../core/turns.ts';
+import type { PublishRequest } from '../../proto/backend.ts';
 import type { TabletVersion } from '../../proto/plan.ts';
-import type { SegmentInfo } from '../segment/info.ts';
+import type { Run } from '../../proto/tablet.ts';
+import { applyEntry } from './apply.ts';
 import { SegmentFiles } from './files.ts';
+import { Readers } from './readers.ts';
 import {
-  applyEntry,
+  type Compaction,
+  EMPTY_IMAGE,
   type Entry,
+  filesIn,
+  filesOf,
   type Image,
   imageOf,
-  type StoredSegment,
-  segmentsOf,
+  type PendingLoad,
   stateOf,
+  type Tablet,
   type TabletState,
 } from './state.ts';
+import { runsByRowset } from './views.ts';
 
 export interface Pin {
-  readonly segments: readonly SegmentInfo[];
+  /** For each tablet, its runs, the oldest first. */
+  readonly tablets: readonly (readonly Run[])[];
   release(): void;
 }
 
 const decode = (bytes: Uint8Array): unknown => deserialize(Buffer.from(bytes).toString());
-const filesOf = (segments: readonly StoredSegment[]): string[] => segments.map(({ file }) => file);
 const lostData = (tabletId: number, problem: string): NeriteError =>
   new NeriteError(
     'corruptData',
@@ -34,17 +42,20 @@ const lostData = (tabletId: number, problem: string): NeriteError =>
   );
 
 export class TabletStore {
+  readonly files: SegmentFiles;
+  readonly readers = new Readers();
+  /** By tablet. Held from reading a tablet's rowsets until writing an entry that depends on them. */
+  readonly locks = new Locks();
   readonly #folder: string;
   readonly #journal: LocalJournal;
-  readonly #files: SegmentFiles;
   readonly #state: TabletState;
-  readonly #pins = new Set<{ readonly tablets: readonly TabletVersion[]; readonly released: Promise<void> }>();
   #queue: Promise<unknown> = Promise.resolve();
+  #isClosed = false;
 
   private constructor(folder: string, journal: LocalJournal, state: TabletState) {
     this.#folder = folder;
     this.#journal = journal;
-    this.#files = new SegmentFiles(folder);
+    this.files = new SegmentFiles(folder);
     this.#state = state;
   }
 
@@ -52,10 +63,12 @@ export class TabletStore {
     const journal = new LocalJournal(join(folder, 'journal'));
     try {
       const { image, entries } = await journal.read();
-      const state = stateOf(image ? (decode(image) as Image) : { tablets: [], pending: [] });
+      const state = stateOf(image ? (decode(image) as Image) : EMPTY_IMAGE);
       for (const entry of entries) applyEntry(state, decode(entry) as Entry);
       const store = new TabletStore(folder, journal, state);
-      await store.#files.recover(new Set(filesOf(segmentsOf(state, state.tablets.keys()))));
+      await store.files.recover(new Set(filesOf(state, state.tablets.keys())), [...state.garbage]);
+      // The next image says so. Until then, each start only tries to remove them again.
+      state.garbage.clear();
       return store;
     } catch (error) {
       await journal.close();
@@ -63,123 +76,137 @@ export class TabletStore {
     }
   }
 
-  /** Where loads write their files, named by `segmentFileName`. */
-  get stagingFolder(): string {
-    return this.#files.staging;
+  get tablets(): ReadonlyMap<number, Tablet> {
+    return this.#state.tablets;
   }
 
-  report(): BackendReport {
-    const tablets = [...this.#state.tablets.values()].map(({ id, version, rowsets }) => {
-      const total = (measure: 'rowCount' | 'dataBytes'): number =>
-        rowsets.flatMap(({ segments }) => segments).reduce((sum, segment) => sum + segment[measure], 0);
-      return {
-        tabletId: id,
-        version,
-        rowsetCount: rowsets.length,
-        rowCount: total('rowCount'),
-        dataBytes: total('dataBytes'),
-      };
-    });
-    return { tablets, pendingTxnIds: [...this.#state.pending.keys()] };
+  get pending(): ReadonlyMap<number, PendingLoad> {
+    return this.#state.pending;
   }
 
-  /** The segments of each tablet as of its version. Their files stay until `release`. */
-  pin(tablets: readonly TabletVersion[]): Pin {
-    const segments = tablets.flatMap(({ tabletId, version }) => {
-      const tablet = this.#state.tablets.get(tabletId);
+  /** Each tablet as of its version. The files stay until `release`. */
+  pin(wanted: readonly TabletVersion[]): Pin {
+    const tablets = wanted.map(({ tabletId, version }) => {
+      const tablet =
+        this.readers.retainedOf(tabletId).find(({ until }) => version < until)?.tablet ?? this.tablets.get(tabletId);
       if (!tablet || tablet.version < version)
         throw lostData(tabletId, tablet ? `lacks version ${version}` : 'is missing');
-      return tablet.rowsets.flatMap((rowset) => (rowset.lastVersion <= version ? rowset.segments : []));
+      if (version < tablet.oldestVersion) {
+        throw new NeriteError(
+          'invalid',
+          `Version ${version} of tablet ${tabletId} has been compacted. Run the statement again.`,
+        );
+      }
+      return runsByRowset(tablet.rowsets, version, (file) => this.files.pathOf(file)).flat();
     });
-    let resolve = (): void => {};
-    const released = new Promise<void>((done) => {
-      resolve = done;
-    });
-    const pin = { tablets, released };
-    this.#pins.add(pin);
-    return {
-      segments: segments.map(({ file, ...segment }) => ({ ...segment, path: this.#files.pathOf(file) })),
-      release: () => {
-        this.#pins.delete(pin);
-        resolve();
-      },
-    };
+    return { tablets, release: this.readers.pin(wanted.map(({ tabletId }) => tabletId)) };
   }
 
   create(tabletIds: readonly number[], schema: TabletSchema): Promise<void> {
     return this.#inTurn(() =>
-      this.#write({ kind: 'create', schema, tabletIds: tabletIds.filter((id) => !this.#state.tablets.has(id)) }),
+      this.#write({ kind: 'create', schema, tabletIds: tabletIds.filter((id) => !this.tablets.has(id)) }),
+    );
+  }
+
+  alter(tabletIds: readonly number[], schema: TabletSchema): Promise<void> {
+    return this.#inTurn(() =>
+      this.#write({ kind: 'alter', schema, tabletIds: tabletIds.filter((id) => this.tablets.has(id)) }),
     );
   }
 
   /** The files go first: if a crash comes between, the FE asks again. */
   async drop(tabletIds: readonly number[]): Promise<void> {
-    const doomed = new Set(tabletIds);
-    const readers = [...this.#pins].filter(({ tablets }) => tablets.some(({ tabletId }) => doomed.has(tabletId)));
-    await Promise.all(readers.map(({ released }) => released));
-    await this.#inTurn(async () => {
-      await this.#files.remove(filesOf(segmentsOf(this.#state, tabletIds)));
-      await this.#write({ kind: 'forget', tabletIds });
-    });
+    await this.readers.outlast(tabletIds);
+    await this.locks.holding(tabletIds, () =>
+      this.#inTurn(async () => {
+        await this.files.remove(filesOf(this.#state, tabletIds));
+        await this.#write({ kind: 'forget', tabletIds });
+      }),
+    );
+    await this.sweep(tabletIds.flatMap((id) => this.readers.release(id, Infinity)));
   }
 
   setAside(tabletIds: readonly number[]): Promise<void> {
     return this.#inTurn(async () => {
-      const tablets = tabletIds.flatMap((id) => this.#state.tablets.get(id) ?? []);
-      await this.#files.setAside(filesOf(segmentsOf(this.#state, tabletIds)), serialize(tablets));
+      const tablets = tabletIds.flatMap((id) => this.tablets.get(id) ?? []);
+      await this.files.setAside(filesOf(this.#state, tabletIds), serialize(tablets));
       await this.#write({ kind: 'forget', tabletIds });
     });
   }
 
-  /** Makes staged segments, by tablet, into pending rowsets that survive a crash. */
-  async prepare(txnId: number, staged: ReadonlyMap<number, readonly SegmentInfo[]>): Promise<void> {
-    const rowsets = [...staged].map(([tabletId, segments]) => ({
-      tabletId,
-      segments: segments.map(({ path, ...segment }) => ({ ...segment, file: basename(path) })),
-    }));
-    const files = filesOf(rowsets.flatMap(({ segments }) => segments));
-    await this.#files.syncStaged(files).catch((error: unknown) => {
-      throw diskError('write', this.#folder, error);
-    });
+  /** Makes staged segments into pending rowsets that survive a crash. */
+  async prepare(txnId: number, load: PendingLoad): Promise<void> {
+    const files = filesIn(load.rowsets);
+    await this.files.syncStaged(files);
+    passFaultPoint('load.synced');
     await this.#inTurn(async () => {
-      const missing = rowsets.find(({ tabletId }) => !this.#state.tablets.has(tabletId));
+      const missing = load.rowsets.find(({ tabletId }) => !this.tablets.has(tabletId));
       if (missing) throw lostData(missing.tabletId, 'is missing');
-      await this.#write({ kind: 'prepare', txnId, rowsets });
-      await this.#files.install(files);
+      await this.#write({ kind: 'prepare', txnId, load }, files, 'load.journaled');
     });
   }
 
-  publish({ txnId, tablets }: PublishRequest): Promise<void> {
-    return this.#inTurn(async () => {
-      const prepared = new Set(this.#state.pending.get(txnId)?.map(({ tabletId }) => tabletId));
-      const behind = tablets.filter(({ tabletId, version, hasRows }) => {
-        const current = this.#state.tablets.get(tabletId)?.version ?? Infinity;
-        if (current >= version) return false;
-        if (current < version - 1) throw lostData(tabletId, `lacks version ${version - 1}`);
-        if (hasRows && !prepared.has(tabletId)) throw lostData(tabletId, `lacks the rows of transaction ${txnId}`);
-        return true;
-      });
-      if (behind.length > 0) await this.#write({ kind: 'publish', txnId, tablets: behind });
+  /** The tablets that are yet to reach the request's versions. */
+  behind({ txnId, tablets }: PublishRequest): PublishRequest['tablets'] {
+    const prepared = new Set(this.pending.get(txnId)?.rowsets.map(({ tabletId }) => tabletId));
+    return tablets.filter(({ tabletId, version, hasRows }) => {
+      const current = this.tablets.get(tabletId)?.version ?? Infinity;
+      if (current >= version) return false;
+      if (current < version - 1) throw lostData(tabletId, `lacks version ${version - 1}`);
+      if (hasRows && !prepared.has(tabletId)) throw lostData(tabletId, `lacks the rows of transaction ${txnId}`);
+      return true;
     });
+  }
+
+  /** The caller holds the tablets' locks. */
+  async publish(entry: Entry & { kind: 'publish' }): Promise<void> {
+    const filled = entry.tablets.flatMap(({ filled }) => (filled ? [{ segments: filled }] : []));
+    const replaced = filled.length > 0 ? filesIn(this.pending.get(entry.txnId)?.rowsets ?? []) : [];
+    if (filled.length > 0) await this.files.syncStaged(filesIn(filled));
+    await this.#inTurn(() => this.#write(entry, filesIn(filled), 'publish.journaled'));
+    void this.sweep(replaced.filter((file) => this.#state.garbage.has(file)));
+  }
+
+  /** The caller holds the tablet's lock, and has synced the files. */
+  install(tablet: Tablet, compaction: Compaction): Promise<void> {
+    const { asOf, rowset } = compaction;
+    const replaced = tablet.rowsets.filter(
+      ({ firstVersion, lastVersion }) => firstVersion >= rowset.firstVersion && lastVersion <= rowset.lastVersion,
+    );
+    const retain = (): void => this.readers.retain({ tablet, until: asOf, replaced });
+    return this.#inTurn(() =>
+      this.#write({ kind: 'compact', ...compaction }, filesIn([rowset]), 'install.journaled', retain),
+    );
   }
 
   abort(txnId: number): Promise<void> {
     return this.#inTurn(async () => {
-      const rowsets = this.#state.pending.get(txnId);
-      await this.#files.remove([
-        ...(await this.#files.stagedBy(txnId)),
-        ...filesOf(rowsets?.flatMap(({ segments }) => segments) ?? []),
-      ]);
-      if (rowsets) await this.#write({ kind: 'abort', txnId });
+      const load = this.pending.get(txnId);
+      await this.files.discard(txnId);
+      await this.files.remove(filesIn(load?.rowsets ?? []));
+      if (load) await this.#write({ kind: 'abort', txnId });
     });
   }
 
+  /** Removes replaced files that nothing reads. It never fails: what is left is removed at the next start. */
+  async sweep(files: readonly string[]): Promise<void> {
+    if (files.length === 0 || this.#isClosed) return;
+    passFaultPoint('sweep.before');
+    try {
+      await this.files.remove(files);
+      passFaultPoint('sweep.removed');
+      await this.#inTurn(() => this.#write({ kind: 'swept', files }));
+    } catch {}
+  }
+
   async close(): Promise<void> {
+    this.#isClosed = true;
     await this.#queue;
     await this.#journal.close();
   }
 
   #inTurn(change: () => Promise<void>): Promise<void> {
+    if (this.#isClosed) return Promise.reject(new NeriteError('cancelled', 'The server is shutting down.'));
     const done = this.#queue.then(change).catch((error: unknown) => {
       throw diskError('write', this.#folder, error);
     });
@@ -192,13 +219,23 @@ export class TabletStore {
     if (this.#journal.wantsImage) await this.#journal.saveImage(Buffer.from(serialize(imageOf(this.#state))));
   }
 
-  async #write(entry: Entry): Promise<void> {
+  /** Staged files are moved into place before any reader can name them. */
+  async #write(
+    entry: Entry,
+    staged: readonly string[] = [],
+    point?: FaultPoint,
+    alongside?: () => void,
+  ): Promise<void> {
     try {
       await this.#journal.append(Buffer.from(serialize(entry)));
     } catch (error) {
-      await this.#journal.settle();
+      // If it is unknown whether the entry is there, the next start must find its files.
+      await this.#journal.settle().catch(() => this.files.spare(staged));
       throw error;
     }
+    if (point) passFaultPoint(point);
+    await this.files.install(staged);
     applyEntry(this.#state, entry);
+    alongside?.();
   }
 }

@@ -17,6 +17,7 @@ import type { Accumulator } from './accumulator.ts';
 import { createAccumulator, decidingArgument } from './accumulators.ts';
 import { ABSORBED, type Groups, GroupTable } from './group-table.ts';
 import { addMergePhase } from './merge.ts';
+import { count as rowCounter } from './sums.ts';
 
 /** An aggregate's arguments and ordering keys. A filter becomes a NULL in the argument that makes it skip the row. */
 function inputsOf({ name, args, filter, orderBy = [] }: AggregateCall): Expression[] {
@@ -42,7 +43,14 @@ export function compileAggregate(compiler: Compiler, node: AggregateNode, wanted
   const keys = keySlots.map(({ shape }) => layout.add({ ...shape, stable: true }));
   const found = new WordArray(program);
   let accumulators: Accumulator[] = [];
-  const update = program.kernel('updateGroups', (kernel, rows, count, onlyGroup) =>
+  const onlyCountsRows = isGlobal && calls.every((call) => call.name === 'count' && inputsOf(call).length === 0);
+  const update = program.kernel('updateGroups', (kernel, rows, count, onlyGroup) => {
+    if (onlyCountsRows) {
+      const counters = calls.map(({ column }) => rowCounter(layout, { type: column.type, maxRows: stream.maxRows }));
+      for (const counter of counters) counter.add(kernel, onlyGroup, count);
+      accumulators = counters;
+      return;
+    }
     forEachSelected(kernel, rows, count, (row, position) => {
       const scope = scopeAt(kernel, stream, row);
       const group = isGlobal ? onlyGroup : kernel.f.let(found.get(kernel, position));
@@ -61,8 +69,8 @@ export function compileAggregate(compiler: Compiler, node: AggregateNode, wanted
         accumulator.update(kernel, group, args);
         return accumulator;
       });
-    }),
-  );
+    });
+  });
   const groups = { store: new RowStore(program, layout), keys, accumulators };
 
   if (isGlobal) aggregateAll(compiler, stream, groups, ({ rows, count }, group) => update(rows, count, group));

@@ -7,14 +7,19 @@ import { clampRange, I64_RANGE, I128_RANGE, rangeAround, within } from '../../ex
 import { asFloat, asInteger, constant, float, narrow, type SqlValue, whenValid } from '../../expression/value.ts';
 import * as wide from '../../expression/wide.ts';
 import type { Kernel } from '../../program/program.ts';
-import type { AccumulatorFactory } from './accumulator.ts';
+import type { RowLayout } from '../../rows/layout.ts';
+import type { Accumulator, AccumulatorFactory, AccumulatorSpec } from './accumulator.ts';
 
-export const count: AccumulatorFactory = (layout, { type, maxRows }) => {
+export const count = (
+  layout: RowLayout,
+  { type, maxRows }: Pick<AccumulatorSpec, 'type' | 'maxRows'>,
+): Accumulator & { add(kernel: Kernel, state: I32, rows: I32): void } => {
   const offset = layout.reserve(8);
   const range = clampRange({ min: 0n, max: maxRows }, I64_RANGE);
   return {
     initialize: ({ f }, state) => f.store(state, i64(0), offset),
     update: ({ f }, state) => f.store(state, load.i64(state, offset).add(1), offset),
+    add: ({ f }, state, rows) => f.store(state, load.i64(state, offset).add(rows.toU64()), offset),
     combine: ({ f }, state, other) => f.store(state, load.i64(state, offset).add(load.i64(other, offset)), offset),
     result: ({ f }, state) => ({ type, isNull: undefined, data: narrow(f.let(load.i64(state, offset)), range) }),
   };

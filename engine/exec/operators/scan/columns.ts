@@ -1,46 +1,54 @@
-import { mergeZoneMaps, type ZoneMap } from '../../../core/domain.ts';
+import { mergeZoneMaps } from '../../../core/domain.ts';
 import { physicalTypeOf } from '../../../core/types.ts';
 import type { ScanColumn } from '../../../proto/plan.ts';
+import { type SegmentView, zoneMapOf } from '../../../proto/tablet.ts';
 import { ColumnReader } from '../../../storage/segment/column-reader.ts';
-import type { SegmentInfo } from '../../../storage/segment/info.ts';
 import type { Segment } from '../../../storage/segment/segment.ts';
 import type { Selection } from '../../../vector/vector.ts';
-import { type Shape, shapeOfType } from '../../expression/shape.ts';
+import { clampRange, rangeAround, type Shape, shapeOfType } from '../../expression/shape.ts';
 import type { Program } from '../../program/program.ts';
 import { Slot } from '../../program/slot.ts';
 
 /** The block that a scan is on. A new object for each, so that columns can tell whether they hold it. */
 export interface Block {
-  readonly segment: Segment;
-  readonly index: number;
   readonly rowCount: number;
+  /** Absent for merged rows, which are in the slots already. */
+  readonly stored?: { readonly view: SegmentView; readonly segment: Segment; readonly index: number };
 }
 
 /** The zone maps of the very segments that will be read make a sure bound. */
-function shapeIn({ type, storedId }: ScanColumn, segments: readonly SegmentInfo[]): Shape {
-  const none: ZoneMap = { hasNull: false };
-  const { hasNull, bounds } = segments.reduce((all, { zoneMaps }) => mergeZoneMaps(all, zoneMaps[storedId]), none);
+function shapeIn(
+  { type, storedId, aggregate }: ScanColumn,
+  segments: readonly SegmentView[],
+  isMerged: boolean,
+): Shape {
+  const zones = segments.map((segment) => zoneMapOf(segment, storedId));
+  const { hasNull, bounds } = zones.reduce(mergeZoneMaps, { hasNull: false });
   const shape = shapeOfType(type, hasNull);
-  return shape.range ? { ...shape, range: { min: BigInt(bounds?.min ?? 0), max: BigInt(bounds?.max ?? 0) } } : shape;
+  if (!shape.range) return shape;
+  const [min, max] = [BigInt(bounds?.min ?? 0), BigInt(bounds?.max ?? 0)];
+  // A key has at most one row in each segment.
+  const most = isMerged && aggregate === 'sum' ? BigInt(segments.length) : 1n;
+  return { ...shape, range: clampRange(rangeAround([min, max, min * most, max * most]), shape.range) };
 }
 
 /** One column of a scan, which is decoded only when first needed, and only for the rows that are then left. */
 export class ScannedColumn {
+  readonly column: ScanColumn;
   readonly slot: Slot;
   readonly #program: Program;
-  readonly #column: ScanColumn;
   #reader: ColumnReader | undefined;
   #segment: Segment | undefined;
   #held: Block | undefined;
 
-  constructor(program: Program, column: ScanColumn, segments: readonly SegmentInfo[]) {
+  constructor(program: Program, column: ScanColumn, segments: readonly SegmentView[], isMerged: boolean) {
     this.#program = program;
-    this.#column = column;
-    this.slot = new Slot(program, shapeIn(column, segments), physicalTypeOf(column.type));
+    this.column = column;
+    this.slot = new Slot(program, shapeIn(column, segments, isMerged), physicalTypeOf(column.type));
   }
 
   readerOn(segment: Segment): ColumnReader {
-    this.#reader ??= new ColumnReader(this.#program.arena, this.#column);
+    this.#reader ??= new ColumnReader(this.#program.arena, this.column);
     if (this.#segment !== segment) this.#reader.open(segment);
     this.#segment = segment;
     return this.#reader;
@@ -51,9 +59,9 @@ export class ScannedColumn {
   }
 
   decode(block: Block, selection: Selection): void {
-    if (this.holds(block)) return;
-    this.readerOn(block.segment).read(
-      block.index,
+    if (!block.stored || this.holds(block)) return;
+    this.readerOn(block.stored.segment).read(
+      block.stored.index,
       this.slot.vector,
       selection.count < block.rowCount ? selection : undefined,
     );

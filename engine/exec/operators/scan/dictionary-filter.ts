@@ -47,15 +47,12 @@ export class DictionaryFilter {
 
   /** Undefined when the block has no codes, or its text is already decoded. */
   apply(block: Block, selection: Selection): Selection | undefined {
-    if (this.#column.holds(block)) return undefined;
-    const { segment } = block;
+    if (!block.stored || this.#column.holds(block)) return undefined;
+    const { segment, index } = block.stored;
     if (this.#segment !== segment) this.#verdicts = this.#judgeDictionary(segment);
     this.#segment = segment;
     const wanted = selection.count < block.rowCount ? selection : undefined;
-    if (
-      this.#verdicts === undefined ||
-      !this.#column.readerOn(segment).readCodes(block.index, this.#codes.vector, wanted)
-    ) {
+    if (this.#verdicts === undefined || !this.#column.readerOn(segment).readCodes(index, this.#codes.vector, wanted)) {
       return undefined;
     }
     return { rows: this.#target.address, count: this.#filter(selection.rows, selection.count, this.#verdicts) };

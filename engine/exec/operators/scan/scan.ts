@@ -1,85 +1,132 @@
 import type { ColumnDomain } from '../../../core/domain.ts';
 import { required } from '../../../core/errors.ts';
-import { referencedColumns } from '../../../proto/expression.ts';
+import { type Expression, referencedColumns } from '../../../proto/expression.ts';
 import type { ScanNode } from '../../../proto/plan.ts';
-import type { SegmentInfo } from '../../../storage/segment/info.ts';
+import { type Run, type SegmentView, zoneMapOf } from '../../../proto/tablet.ts';
 import { openSegment, type Segment } from '../../../storage/segment/segment.ts';
+import type { Selection } from '../../../vector/vector.ts';
+import { RecyclingArena } from '../../../wasm/arena.ts';
 import type { Compiler, Wanted } from '../../pipeline/compiler.ts';
 import { ROWS_READ } from '../../pipeline/profiler.ts';
 import { type Batches, NO_ROWS, type Stream } from '../../pipeline/stream.ts';
 import { TaskCounter } from '../../program/shared.ts';
-import { ScannedColumn } from './columns.ts';
+import { type Block, ScannedColumn } from './columns.ts';
+import { mergedBatches } from './merging.ts';
 import { Sieve } from './sieve.ts';
 
 const LARGEST_MORSEL_BLOCKS = 16;
 /** Enough that the workers finish close together. */
 const MORSELS_PER_WORKER = 16;
 
-/** The blocks `from` to `to` of a segment: what one worker takes at a time. */
-interface Morsel {
-  readonly info: SegmentInfo;
+/** What one worker takes at a time: the blocks `from` to `to` of a segment, or a whole tablet to merge. */
+type Morsel = BlockMorsel | { readonly runs: readonly Run[] };
+
+interface BlockMorsel {
+  readonly view: SegmentView;
   readonly from: number;
   readonly to: number;
 }
 
-function cutIntoMorsels(segments: readonly SegmentInfo[], workerCount: number): Morsel[] {
+function cutIntoMorsels(segments: readonly SegmentView[], workerCount: number): Morsel[] {
   const blocks = segments.reduce((sum, { blockCount }) => sum + blockCount, 0);
   const size = Math.min(LARGEST_MORSEL_BLOCKS, Math.ceil(blocks / (workerCount * MORSELS_PER_WORKER)));
-  return segments.flatMap((info) =>
-    Array.from({ length: Math.ceil(info.blockCount / size) }, (_, index) => ({
-      info,
+  return segments.flatMap((view) =>
+    Array.from({ length: Math.ceil(view.blockCount / size) }, (_, index) => ({
+      view,
       from: index * size,
       to: (index + 1) * size,
     })),
   );
 }
 
-export function compileScan(compiler: Compiler, node: ScanNode, wanted: Wanted): Stream {
+const rowsIn = (segments: readonly SegmentView[]): number => segments.reduce((sum, { rowCount }) => sum + rowCount, 0);
+
+/** Whether it asks for the one value that a column has in every segment, as the test of the delete sign mostly does. */
+function alwaysHolds(filter: Expression, { columns }: ScanNode, segments: readonly SegmentView[]): boolean {
+  const [tested, wanted] = filter.kind === 'call' && filter.name === 'equal' ? filter.args : [];
+  const column = columns.find(({ id }) => tested?.kind === 'column' && tested.id === id);
+  if (!column || column.aggregate || wanted.kind !== 'literal' || typeof wanted.value !== 'number') return false;
+  return segments.every((segment) => {
+    const { hasNull, bounds } = zoneMapOf(segment, column.storedId);
+    return !hasNull && bounds?.min === wanted.value && bounds.max === wanted.value;
+  });
+}
+
+export function compileScan(compiler: Compiler, given: ScanNode, wanted: Wanted): Stream {
   const { program, profiler, pageCache } = compiler;
-  const segments = required(compiler.segments.get(node.id), `segments of ${node.table}`);
+  const tablets = required(compiler.tablets.get(given.id), `tablets of ${given.table}`);
+  const segments = tablets.flat(2);
+  const node = { ...given, filters: given.filters.filter((filter) => !alwaysHolds(filter, given, segments)) };
+  const needsMerge = (runs: readonly Run[]): boolean => node.merge?.isSkipped === false && runs.length > 1;
+
   const read = referencedColumns([...node.filters, ...node.runtimeFilters.map(({ key }) => key)], new Set(wanted));
   const columns = new Map(
     node.columns
       .filter(({ id }) => read.has(id))
-      .map((column) => [column.id, new ScannedColumn(program, column, segments)]),
+      .map((column) => [column.id, new ScannedColumn(program, column, segments, tablets.some(needsMerge))]),
   );
   const output = [...columns].filter(([id]) => wanted.has(id));
   const sieve = new Sieve(compiler, node, columns);
-  const rowCount = segments.reduce((sum, segment) => sum + segment.rowCount, 0);
   const tasks = new TaskCounter(program);
 
+  const sift = (block: Block, from: number, to: number): Selection => {
+    const selection = sieve.apply(block, from, to);
+    if (selection.count > 0) for (const [, column] of output) column.decode(block, selection);
+    return selection;
+  };
+
+  let current: { view: SegmentView; segment: Segment; selected: ReturnType<Segment['select']> } | undefined;
+  function* scanBlocks({ view, from, to }: BlockMorsel, domains: readonly ColumnDomain[]): Batches {
+    if (current?.view !== view) {
+      const segment = openSegment(view, pageCache);
+      current = { view, segment, selected: segment.select(domains) };
+    }
+    const { segment, selected } = current;
+    if (from === 0) {
+      profiler.count(node.id, 'rows pruned by the short key', selected.prunedByShortKey);
+      profiler.count(node.id, 'rows pruned by zone maps', selected.prunedByZoneMaps);
+    }
+    for (const range of selected.ranges) {
+      if (range.block < from || range.block >= to) continue;
+      profiler.count(node.id, ROWS_READ, range.to - range.from);
+      yield sift(
+        { stored: { view, segment, index: range.block }, rowCount: segment.rowsIn(range.block) },
+        range.from,
+        range.to,
+      );
+    }
+  }
+
+  let mergeArena: RecyclingArena | undefined;
+  function* scanMerged(runs: readonly Run[], domains: readonly ColumnDomain[]): Batches {
+    mergeArena ??= new RecyclingArena(program.arena);
+    profiler.count(node.id, 'runs merged', runs.length);
+    const input = { arena: mergeArena, runs, open: (view: SegmentView) => openSegment(view, pageCache) };
+    for (const rowCount of mergedBatches(input, required(node.merge, 'merge'), [...columns.values()], domains)) {
+      profiler.count(node.id, ROWS_READ, rowCount);
+      yield rowCount === 0 ? NO_ROWS : sift({ rowCount }, 0, rowCount);
+    }
+    mergeArena.recycle();
+  }
+
   function* open(): Batches {
-    const domains: ColumnDomain[] = [
+    const domains = [
       ...node.domains,
       ...sieve.runtimeFilters.flatMap(({ filter }) => filter.domain(node.columns) ?? []),
     ];
-    let current: { info: SegmentInfo; segment: Segment; selected: ReturnType<Segment['select']> } | undefined;
-    for (const { info, from, to } of tasks.claimFrom(cutIntoMorsels(segments, program.workerCount))) {
-      if (current?.info !== info) {
-        const segment = openSegment(info, pageCache);
-        current = { info, segment, selected: segment.select(domains) };
-      }
-      const { segment, selected } = current;
-      if (from === 0) {
-        profiler.count(node.id, 'rows pruned by the short key', selected.prunedByShortKey);
-        profiler.count(node.id, 'rows pruned by zone maps', selected.prunedByZoneMaps);
-      }
-      for (const range of selected.ranges) {
-        if (range.block < from || range.block >= to) continue;
-        const block = { segment, index: range.block, rowCount: segment.rowsIn(range.block) };
-        profiler.count(node.id, ROWS_READ, range.to - range.from);
-        const selection = sieve.apply(block, range.from, range.to);
-        if (selection.count > 0) for (const [, column] of output) column.decode(block, selection);
-        yield selection;
-      }
+    // The largest first, so that no worker is left alone with one at the end.
+    const merges = tablets.filter(needsMerge).sort((a, b) => rowsIn(b.flat()) - rowsIn(a.flat()));
+    const plain = cutIntoMorsels(tablets.filter((runs) => !needsMerge(runs)).flat(2), program.workerCount);
+    for (const morsel of tasks.claimFrom([...merges.map((runs): Morsel => ({ runs })), ...plain])) {
+      yield* 'runs' in morsel ? scanMerged(morsel.runs, domains) : scanBlocks(morsel, domains);
       yield NO_ROWS;
     }
   }
 
   return {
     columns: new Map(output.map(([id, { slot }]) => [id, slot])),
-    pipelines: [{ sourceRows: () => rowCount, open }],
-    maxRows: BigInt(rowCount),
+    pipelines: [{ sourceRows: () => rowsIn(segments), open }],
+    maxRows: BigInt(rowsIn(segments)),
     ordered: false,
   };
 }

@@ -3,6 +3,7 @@ import { isText } from '../../../core/types.ts';
 import { isDeterministic } from '../../../functions/registry.ts';
 import { type ColumnId, type Expression, referencedColumns } from '../../../proto/expression.ts';
 import type { ScanNode } from '../../../proto/plan.ts';
+import { hasDeletions, LiveRows } from '../../../storage/read/live-rows.ts';
 import type { Selection } from '../../../vector/vector.ts';
 import type { Compiler } from '../../pipeline/compiler.ts';
 import type { Stream } from '../../pipeline/stream.ts';
@@ -15,7 +16,7 @@ import { RuntimeFilter } from './runtime-filter.ts';
 
 type Step = (block: Block, selection: Selection) => Selection;
 
-/** A scan's filters: first those of the plan, then the runtime filters, the most selective of them first. */
+/** A scan's filters: first deletions and the plan's filters, then the runtime filters, the most selective of them first. */
 export class Sieve {
   readonly runtimeFilters: { readonly filter: RuntimeFilter; readonly decode: Step }[];
   readonly #compiler: Compiler;
@@ -25,6 +26,7 @@ export class Sieve {
   readonly #target: WordArray;
   readonly #first: (block: Block, from: number, to: number) => Selection;
   readonly #steps: readonly Step[];
+  #live: LiveRows | undefined;
 
   constructor(compiler: Compiler, node: ScanNode, columns: ReadonlyMap<ColumnId, ScannedColumn>) {
     const { program } = compiler;
@@ -61,7 +63,8 @@ export class Sieve {
   /** The rows from `from` to `to` of a block that pass. */
   apply(block: Block, from: number, to: number): Selection {
     const { profiler } = this.#compiler;
-    let selection = this.#first(block, from, to);
+    // Range tests cannot fail, so they may see deleted rows.
+    let selection = this.#withoutDeleted(block, this.#first(block, from, to));
     for (const step of this.#steps) if (selection.count > 0) selection = step(block, selection);
 
     if (this.runtimeFilters.length > 1) this.runtimeFilters.sort((a, b) => a.filter.passRate - b.filter.passRate);
@@ -75,6 +78,15 @@ export class Sieve {
       else profiler.count(this.#node.id, `rows not tested by RF${filter.id}, which was passing most`, before);
     }
     return selection;
+  }
+
+  #withoutDeleted({ stored }: Block, selection: Selection): Selection {
+    if (!stored || !hasDeletions(stored.view)) return selection;
+    const { program, profiler } = this.#compiler;
+    this.#live ??= new LiveRows(program.arena);
+    const live = this.#live.among(stored.view, stored.segment, stored.index, selection, this.#target.address);
+    profiler.count(this.#node.id, 'rows deleted', selection.count - live.count);
+    return live;
   }
 
   #decoder(expressions: readonly Expression[]): Step {

@@ -1,0 +1,48 @@
+// A worker's half of settling which rows of a merge-on-write tablet win. publish-runner.ts is the main thread's.
+import { join } from 'node:path';
+import type { TabletSchema } from '../core/schema.ts';
+import type { PartialUpdate } from '../proto/backend.ts';
+import type { RowSet, Run, SegmentInfo, SegmentView } from '../proto/tablet.ts';
+import type { PageCache } from '../storage/segment/page-cache.ts';
+import { openSegment } from '../storage/segment/segment.ts';
+import { segmentFileName } from '../storage/tablet/files.ts';
+import type { ContestInput } from '../storage/unique/contest.ts';
+import { fillRows, refuseNewKeys } from '../storage/unique/partial-update.ts';
+import { findLosers } from '../storage/unique/upsert.ts';
+import type { Arena } from '../wasm/arena.ts';
+import { JobArenas } from '../wasm/job-arenas.ts';
+
+/** So that one large publish does not hold up those of other tables. */
+const JOBS_AT_ONCE = 2;
+
+/** A load's runs, and the tablet before it. */
+export interface KeyJob {
+  readonly schema: TabletSchema;
+  readonly runs: readonly Run[];
+  readonly older: readonly SegmentView[];
+}
+
+export type KeyService = {
+  findLosers(job: KeyJob): Promise<Record<string, RowSet>>;
+  fillRows(
+    job: KeyJob & { update: PartialUpdate; owner: string; tabletId: number },
+  ): Promise<{ segments: readonly SegmentInfo[]; losers: Record<string, RowSet> }>;
+  refuseNewKeys(job: KeyJob & { update: PartialUpdate; reason: string }): Promise<void>;
+};
+
+export function createKeyService(pageCache: PageCache, stagingFolder: string): KeyService {
+  const arenas = new JobArenas(JOBS_AT_ONCE);
+  const inputOf = (arena: Arena, job: KeyJob): ContestInput => ({
+    ...job,
+    arena,
+    open: (view) => openSegment(view, pageCache),
+  });
+  return {
+    findLosers: (job) => arenas.run((arena) => findLosers(inputOf(arena, job))),
+    fillRows(job) {
+      const pathOf = (id: string): string => join(stagingFolder, segmentFileName(job.owner, job.tabletId, id));
+      return arenas.run((arena) => fillRows(inputOf(arena, job), job.update, pathOf));
+    },
+    refuseNewKeys: (job) => arenas.run((arena) => refuseNewKeys(inputOf(arena, job), job.update, job.reason)),
+  };
+}

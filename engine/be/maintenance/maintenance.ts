@@ -1,0 +1,135 @@
+// All that a BE does to its tablets unasked. The FE's heartbeat is its clock.
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import type { Registry } from 'prom-client';
+import { NeriteError } from '../../core/errors.ts';
+import { unlessAborted } from '../../core/turns.ts';
+import type {
+  CompactionKind,
+  CompactionReport,
+  Heartbeat,
+  HeartbeatReply,
+  RowsetReport,
+  TabletReport,
+} from '../../proto/backend.ts';
+import type { Sidecar } from '../../proto/sidecar.ts';
+import { bytesOf, cumulativePointOf, runCountOf, scoreFor } from '../../storage/compaction/policy.ts';
+import { countDeleted } from '../../storage/segment/delete-bitmaps.ts';
+import type { Rowset, Tablet, TabletPublish } from '../../storage/tablet/state.ts';
+import type { TabletStore } from '../../storage/tablet/store.ts';
+import { Compactor } from './compactor.ts';
+import { StorageMetrics } from './metrics.ts';
+import { Scrubber } from './scrubber.ts';
+
+/** Writers are slowed from this share of the greatest score on, and at that score by this long. */
+const [FIRST_SLOWED_SHARE, LONGEST_DELAY_MS] = [1 / 20, 1000];
+
+export class Maintenance {
+  readonly compactor: Compactor;
+  readonly #store: TabletStore;
+  readonly #scrubber: Scrubber;
+  readonly #metrics: StorageMetrics;
+  readonly #shrunk = new Set<number>();
+  #maxScore = Infinity;
+
+  constructor(store: TabletStore, sidecar: Sidecar, logger: Logger, registry: Registry | undefined) {
+    const metrics = new StorageMetrics(registry);
+    const parts = { store, sidecar, logger, metrics };
+    this.#store = store;
+    this.#metrics = metrics;
+    this.compactor = new Compactor({ ...parts, onCompacted: (id) => this.#shrunk.add(id) });
+    this.#scrubber = new Scrubber(parts);
+
+    const measured = (measure: (tablet: Tablet) => number): number[] => [...store.tablets.values()].map(measure);
+    for (const kind of ['base', 'cumulative'] as const) {
+      metrics.gauge(
+        `doris_be_tablet_${kind}_max_compaction_score`,
+        `The most runs and predicates that a ${kind} compaction could merge`,
+        () => measured((tablet) => scoreFor(tablet, kind)).reduce((a, b) => Math.max(a, b), 0),
+      );
+    }
+    metrics.gauge(
+      'nerite_be_compaction_backlog',
+      'Tablets that have a compaction ahead of them',
+      () => this.compactor.backlog,
+    );
+    metrics.gauge('nerite_be_damaged_segments', 'Segments in use that failed their last scrub', () =>
+      measured((tablet) => this.#scrubber.damageIn(tablet).length).reduce((a, b) => a + b, 0),
+    );
+  }
+
+  heartbeat({ oldestVersions, settings }: Heartbeat): HeartbeatReply {
+    const { readers } = this.#store;
+    for (const { tabletId, version } of oldestVersions) {
+      const files = readers.release(tabletId, version);
+      if (files.length > 0) void readers.outlast([tabletId]).then(() => this.#store.sweep(files));
+    }
+    this.#maxScore = settings.maxScore;
+    this.compactor.review(settings);
+    this.#scrubber.review(settings.scrubIntervalMs);
+    const shrunk = [...this.#shrunk];
+    this.#shrunk.clear();
+    return { retaining: readers.retainingTabletIds, shrunk };
+  }
+
+  notePublished(tablets: readonly TabletPublish[]): void {
+    this.compactor.watch(tablets.map(({ tabletId }) => tabletId));
+    for (const { tabletId, losers } of tablets) if (losers) this.#shrunk.add(tabletId);
+  }
+
+  /** Holds a load back, the longer the further compaction of its tablets has fallen behind. It never refuses one. */
+  async slowDown(tabletIds: readonly number[], signal: AbortSignal): Promise<void> {
+    const tablets = tabletIds
+      .flatMap((id) => this.#store.tablets.get(id) ?? [])
+      .filter(({ schema }) => schema.compaction.isAutomatic);
+    const share = tablets.reduce((most, tablet) => Math.max(most, scoreFor(tablet, 'full')), 0) / this.#maxScore;
+    const delayMs = LONGEST_DELAY_MS * Math.min(1, (share - FIRST_SLOWED_SHARE) / (1 - FIRST_SLOWED_SHARE));
+    if (delayMs <= 0) return;
+    this.#metrics.slowedSeconds.inc(delayMs / 1000);
+    await unlessAborted(sleep(delayMs), signal);
+  }
+
+  async compact(tabletIds: readonly number[], kind: CompactionKind): Promise<number> {
+    let compacted = 0;
+    for (const id of tabletIds) compacted += Number(await this.compactor.compactNow(id, kind));
+    return compacted;
+  }
+
+  describeTablet(tablet: Tablet): TabletReport {
+    const { id, version, schema, rowsets } = tablet;
+    const segments = rowsets.flatMap((rowset) => rowset.segments);
+    return {
+      tabletId: id,
+      version,
+      schemaVersion: schema.version,
+      rowsetCount: rowsets.length,
+      rowCount: segments.reduce((sum, { rowCount, deletes }) => sum + rowCount - countDeleted(deletes), 0),
+      dataBytes: segments.reduce((sum, { dataBytes }) => sum + dataBytes, 0),
+      damage: this.#scrubber.damageIn(tablet)[0],
+    };
+  }
+
+  describeCompaction(tabletId: number): CompactionReport {
+    const tablet = this.#store.tablets.get(tabletId);
+    if (!tablet) throw new NeriteError('invalid', `There is no tablet ${tabletId}. See SHOW TABLETS.`);
+    return {
+      ...this.compactor.describe(tabletId),
+      cumulativePoint: cumulativePointOf(tablet),
+      rowsets: tablet.rowsets.map(describeRowset),
+      staleRowsets: this.#store.readers.retainedOf(tabletId).flatMap(({ replaced }) => replaced.map(describeRowset)),
+    };
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.compactor.close(), this.#scrubber.close()]);
+  }
+}
+
+const describeRowset = (rowset: Rowset): RowsetReport => ({
+  firstVersion: rowset.firstVersion,
+  lastVersion: rowset.lastVersion,
+  segmentCount: rowset.segments.length,
+  runCount: runCountOf(rowset),
+  isDelete: rowset.predicate !== undefined,
+  dataBytes: bytesOf(rowset),
+});

@@ -1,0 +1,88 @@
+// Has the sidecar read every segment now and then, so that damage is found before a query needs the page.
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import type { Sidecar } from '../../proto/sidecar.ts';
+import type { StoredSegment, Tablet } from '../../storage/tablet/state.ts';
+import type { TabletStore } from '../../storage/tablet/store.ts';
+import type { StorageMetrics } from './metrics.ts';
+
+const BYTES_PER_MS = 32_000;
+/** Passes are not remembered, so a server that restarts often must not put off its first for a whole interval. */
+const FIRST_PASS_MS = 600_000;
+const RETRY_MS = 1000;
+
+export interface ScrubberParts {
+  readonly store: TabletStore;
+  readonly sidecar: Sidecar;
+  readonly logger: Logger;
+  readonly metrics: StorageMetrics;
+}
+
+export class Scrubber {
+  readonly #parts: ScrubberParts;
+  /** By segment id. */
+  readonly #damage = new Map<string, string>();
+  readonly #closing = new AbortController();
+  #last = { endedAt: performance.now(), mostWaitMs: FIRST_PASS_MS };
+  #pass: Promise<void> | undefined;
+
+  constructor(parts: ScrubberParts) {
+    this.#parts = parts;
+  }
+
+  /** What was found in the segments that the tablet has now. */
+  damageIn({ rowsets }: Tablet): string[] {
+    if (this.#damage.size === 0) return [];
+    return rowsets.flatMap(({ segments }) => segments.flatMap(({ id }) => this.#damage.get(id) ?? []));
+  }
+
+  /** Starts a pass if one is due. An interval of 0 starts none. */
+  review(intervalMs: number): void {
+    const { endedAt, mostWaitMs } = this.#last;
+    if (this.#pass || intervalMs === 0 || performance.now() - endedAt < Math.min(intervalMs, mostWaitMs)) return;
+    this.#pass = this.#scrubAll()
+      .catch(() => {})
+      .then(() => {
+        this.#last = { endedAt: performance.now(), mostWaitMs: Infinity };
+        this.#pass = undefined;
+      });
+  }
+
+  async close(): Promise<void> {
+    this.#closing.abort();
+    await this.#pass;
+  }
+
+  async #scrubAll(): Promise<void> {
+    const { signal } = this.#closing;
+    for (const { id, rowsets } of [...this.#parts.store.tablets.values()]) {
+      for (const segment of rowsets.flatMap(({ segments }) => segments)) {
+        while (!(await this.#scrub(id, segment))) await sleep(RETRY_MS, undefined, { signal });
+        await sleep(segment.dataBytes / BYTES_PER_MS, undefined, { signal });
+      }
+    }
+  }
+
+  /** False when the sidecar gave no verdict. It pins nothing, so a file that was replaced meanwhile is no finding. */
+  async #scrub(tabletId: number, { file, deletes: _deletes, ...segment }: StoredSegment): Promise<boolean> {
+    const { store, sidecar, logger, metrics } = this.#parts;
+    const isInUse = (): boolean =>
+      !!store.tablets.get(tabletId)?.rowsets.some(({ segments }) => segments.some(({ id }) => id === segment.id));
+    const verdict = await sidecar
+      .scrub({ ...segment, path: store.files.relativePathOf(file) }, this.#closing.signal)
+      .catch(() => undefined);
+    if (!verdict) return false;
+    metrics.scrubbedBytes.inc(segment.dataBytes);
+    const { damage } = verdict;
+    if (damage === undefined) this.#damage.delete(segment.id);
+    else {
+      // A drop holds the lock while it removes the files.
+      await store.locks.holding([tabletId], async () => {
+        if (!isInUse()) return;
+        this.#damage.set(segment.id, damage);
+        logger.error({ tabletId }, damage);
+      });
+    }
+    return true;
+  }
+}

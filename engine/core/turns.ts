@@ -1,0 +1,47 @@
+// Ways for work to share a thread, or a resource.
+import { setImmediate as nextTurn } from 'node:timers/promises';
+
+const TIME_SLICE_MS = 5;
+
+/** Work that yields wherever it may be paused. */
+export type Pausable<Result> = Generator<undefined, Result>;
+
+/** Lets the thread do other things every few milliseconds. An abort is thrown into the work, so that it can tidy up. */
+export async function runInSlices<Result>(work: Pausable<Result>, signal?: AbortSignal): Promise<Result> {
+  for (let sliceEnd = performance.now() + TIME_SLICE_MS; ; ) {
+    const step = signal?.aborted ? work.throw(signal.reason) : work.next();
+    if (step.done) return step.value;
+    if (performance.now() < sliceEnd) continue;
+    await nextTurn();
+    sliceEnd = performance.now() + TIME_SLICE_MS;
+  }
+}
+
+/** Settles as the promise does, unless the signal is aborted first. */
+export function unlessAborted<Result>(promise: Promise<Result>, signal: AbortSignal): Promise<Result> {
+  return new Promise((resolve, reject) => {
+    const giveUp = (): void => reject(signal.reason);
+    if (signal.aborted) giveUp();
+    signal.addEventListener('abort', giveUp, { once: true });
+    void promise.then(resolve, reject).finally(() => signal.removeEventListener('abort', giveUp));
+  });
+}
+
+/** A lock for each id. Holders go in the order that they asked, so taking several at once cannot deadlock. */
+export class Locks {
+  readonly #lastInLine = new Map<number, Promise<unknown>>();
+
+  isHeld(id: number): boolean {
+    return this.#lastInLine.has(id);
+  }
+
+  async holding<Result>(ids: readonly number[], work: () => Promise<Result>, signal?: AbortSignal): Promise<Result> {
+    const turn = Promise.all(ids.map((id) => this.#lastInLine.get(id)));
+    const done = (signal ? unlessAborted(turn, signal) : turn).then(work);
+    const released = Promise.allSettled([turn, done]).then(() => {
+      for (const id of ids) if (this.#lastInLine.get(id) === released) this.#lastInLine.delete(id);
+    });
+    for (const id of ids) this.#lastInLine.set(id, released);
+    return done;
+  }
+}

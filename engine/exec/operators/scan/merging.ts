@@ -1,0 +1,25 @@
+// The part of a scan that merges the runs of a tablet whose table merges on read.
+import type { ColumnDomain } from '../../../core/domain.ts';
+import type { ScanNode } from '../../../proto/plan.ts';
+import { mergeRuns } from '../../../storage/merge/merge-runs.ts';
+import { MergedColumns } from '../../../storage/merge/merged-columns.ts';
+import type { MergeInput } from '../../../storage/merge/tape.ts';
+import type { ScannedColumn } from './columns.ts';
+
+/** Fills the columns' slots a batch at a time, and gives the number of rows in each, which may be 0. */
+export function mergedBatches(
+  input: MergeInput,
+  { key, keeps }: NonNullable<ScanNode['merge']>,
+  columns: readonly ScannedColumn[],
+  domains: readonly ColumnDomain[],
+): Generator<number> {
+  const merged = new MergedColumns(
+    input,
+    columns.map(({ column }) => column),
+    columns.map(({ slot }) => slot.vector),
+  );
+  // A value's zone maps say nothing of what it will be once it is merged.
+  const onKeys = domains.filter(({ columnId }) => key.columns.some(({ storedId }) => storedId === columnId));
+  const isFolded = keeps === 'aggregates' && columns.some(({ column }) => column.aggregate);
+  return merged.batches(mergeRuns(input, { key, repeats: isFolded ? 'group' : 'drop', domains: onKeys }));
+}

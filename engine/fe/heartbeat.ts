@@ -1,0 +1,105 @@
+// Several times a second the FE tells the BE its settings and which old versions it may forget, and learns what shrank.
+import type { StorageSettings } from '../proto/backend.ts';
+import type { TabletVersion } from '../proto/plan.ts';
+import type { Variables } from './session/variables.ts';
+import type { PartitionSize } from './state/entries.ts';
+import { type Partition, tabletsOf } from './state/state.ts';
+import type { TransactionParts } from './txn/transactions.ts';
+
+const INTERVAL_MS = 200;
+/** Sizes only guide the planner, and each correction is an entry in the edit log. */
+const BEATS_PER_RESIZE = 5;
+
+const settingsOf = (globals: Variables): StorageSettings => ({
+  isVertical: globals.isOn('enable_vertical_compaction'),
+  tapeMemoryBytes: globals.number('vertical_compaction_max_row_source_memory_mb') * 2 ** 20,
+  maxScore: globals.number('max_tablet_version_num'),
+  scrubIntervalMs: globals.number('scrub_interval_second') * 1000,
+});
+
+export class Heartbeat {
+  readonly #parts: TransactionParts;
+  readonly #globals: Variables;
+  readonly #shrunk = new Set<number>();
+  #retaining: ReadonlySet<number> = new Set();
+  #queue = Promise.resolve();
+  #timer: NodeJS.Timeout | undefined;
+  #beats = 0;
+  #isStopped = false;
+
+  constructor(parts: TransactionParts, globals: Variables) {
+    this.#parts = parts;
+    this.#globals = globals;
+  }
+
+  /** Sends one now, and then goes on by itself. */
+  beat(): Promise<void> {
+    this.#queue = this.#queue.then(async () => {
+      clearTimeout(this.#timer);
+      if (this.#isStopped) return;
+      await this.#exchange().catch((error: unknown) => this.#parts.logger.debug({ err: error }, 'A heartbeat failed'));
+      this.#timer = setTimeout(() => this.beat(), INTERVAL_MS).unref();
+    });
+    return this.#queue;
+  }
+
+  stop(): Promise<void> {
+    this.#isStopped = true;
+    return this.beat();
+  }
+
+  async #exchange(): Promise<void> {
+    const reply = await this.#parts.backend.heartbeat({
+      oldestVersions: this.#oldestVersions(),
+      settings: settingsOf(this.#globals),
+    });
+    this.#retaining = new Set(reply.retaining);
+    for (const id of reply.shrunk) this.#shrunk.add(id);
+    if (++this.#beats % BEATS_PER_RESIZE === 0 && this.#shrunk.size > 0) await this.#resize();
+  }
+
+  /** A query reads what is visible when it looks a table up, so none that is yet to do so will ask for less. */
+  #oldestVersions(): TabletVersion[] {
+    if (this.#retaining.size === 0) return [];
+    const { log, tablets } = this.#parts;
+    const oldest = new Map<number, number>();
+    for (const { partitions } of [...log.state.tablesById.values(), ...tablets.tablesBeingRead()]) {
+      for (const { tabletIds, visibleVersion } of partitions) {
+        for (const id of tabletIds)
+          if (this.#retaining.has(id)) oldest.set(id, Math.min(oldest.get(id) ?? Infinity, visibleVersion));
+      }
+    }
+    return [...oldest].map(([tabletId, version]) => ({ tabletId, version }));
+  }
+
+  async #resize(): Promise<void> {
+    const { log, backend } = this.#parts;
+    const hasShrunk = ({ tabletIds }: Partition): boolean => tabletIds.some((id) => this.#shrunk.has(id));
+    const stale = [...log.state.tablesById.values()].flatMap(({ id, partitions }) =>
+      partitions.filter(hasShrunk).map((partition) => ({ tableId: id, partition })),
+    );
+    this.#shrunk.clear();
+    const { tablets } = await backend.report({ tabletIds: tabletsOf(stale.map(({ partition }) => partition)) });
+    const reports = new Map(tablets.map((tablet) => [tablet.tabletId, tablet]));
+    const sizes = stale.flatMap(({ tableId, partition: { id, tabletIds, visibleVersion } }): PartitionSize[] => {
+      const own = tabletIds.flatMap((tabletId) => reports.get(tabletId) ?? []);
+      // A load that is being published would be counted twice, so that partition waits for the next time.
+      if (own.some(({ version }) => version !== visibleVersion)) {
+        this.#shrunk.add(tabletIds[0]);
+        return [];
+      }
+      const total = (measure: 'rowCount' | 'dataBytes'): number =>
+        own.reduce((sum, tablet) => sum + tablet[measure], 0);
+      return [
+        {
+          tableId,
+          partitionId: id,
+          version: visibleVersion,
+          rowCount: total('rowCount'),
+          dataBytes: total('dataBytes'),
+        },
+      ];
+    });
+    if (sizes.length > 0) await log.change(() => ({ kind: 'resize', sizes }));
+  }
+}

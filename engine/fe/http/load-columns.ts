@@ -1,0 +1,177 @@
+// Where a Stream Load's columns come from: its fields, the expressions in its headers, and its merge type.
+import { NeriteError } from '../../core/errors.ts';
+import { type ColumnSchema, DELETE_SIGN, isUnique, SEQUENCE_COLUMN } from '../../core/schema.ts';
+import { isOpaque, isText, STRING, TINYINT } from '../../core/types.ts';
+import { and, caseOf, castTo } from '../../functions/build.ts';
+import { Binder } from '../../plan/bind/bind.ts';
+import { sameName } from '../../plan/bind/scope.ts';
+import type { BindContext } from '../../plan/catalog.ts';
+import { type Expression, literal, referencedColumns, referenceTo } from '../../proto/expression.ts';
+import { parseTermText } from '../../sql/parse.ts';
+import { findColumn } from '../catalog/columns.ts';
+import { allColumnsOf, type ColumnDefinition, type TableDefinition } from '../catalog/definition.ts';
+import { checkCount, MAX_COLUMNS, shown } from '../catalog/limits.ts';
+import type { Load, NewKeys } from '../txn/load-plan.ts';
+import type { ColumnItem, LoadHeaders } from './load-headers.ts';
+
+type Sources = Pick<Load, 'fields' | 'temporaries' | 'derived' | 'deletesKeys' | 'partial'>;
+
+export function planColumns(
+  headers: LoadHeaders,
+  definition: TableDefinition,
+  context: BindContext,
+  isStrict: boolean,
+): Sources {
+  const mapping = new Mapping(definition, context, isStrict);
+  const hidden = headers.names('hidden_columns') ?? [];
+  if (!hidden.every((name) => definition.hiddenColumns.some((column) => sameName(column.name, name)))) {
+    throw headers.invalid('hidden_columns', 'Name those that DESC shows under show_hidden_columns.');
+  }
+  const items =
+    headers.columnItems() ?? [...definition.columns.map(({ name }) => name), ...hidden].map((name) => ({ name }));
+  checkCount('The header columns', items.length, 'items', 2 * MAX_COLUMNS);
+  mapping.addItems(items);
+  if (!mapping.fillsAny) throw headers.invalid('columns', "Name at least one of the table's columns.");
+
+  const sequenceSource = headers.text('function_column.sequence_col');
+  if (sequenceSource !== undefined) mapping.takeSequenceFrom(sequenceSource, headers);
+
+  const mergeType = headers.choice('merge_type', ['APPEND', 'DELETE', 'MERGE']) ?? 'APPEND';
+  const condition = headers.text('delete');
+  if (mergeType !== 'APPEND' && !isUnique(definition.model))
+    throw headers.invalid('merge_type', 'Only a Unique table can delete by key.');
+  if (mergeType !== 'APPEND' && mapping.fills(DELETE_SIGN))
+    throw headers.invalid('merge_type', `The load gives ${DELETE_SIGN} itself.`);
+  if (mergeType === 'MERGE' && condition === undefined)
+    throw headers.invalid('merge_type', 'Say which rows delete, in the header delete.');
+  if (mergeType !== 'MERGE' && condition !== undefined)
+    throw headers.invalid('delete', 'It goes with merge_type: MERGE.');
+  if (condition !== undefined) {
+    const test = and([mapping.bind(condition, 'delete')]);
+    mapping.assign(DELETE_SIGN, caseOf([{ condition: test, result: literal(1, TINYINT) }], literal(0, TINYINT)));
+  }
+  return { ...mapping.finish(), deletesKeys: mergeType === 'DELETE', partial: partialOf(headers) };
+}
+
+function partialOf(headers: LoadHeaders): NewKeys | undefined {
+  const mode = headers.choice('unique_key_update_mode', ['UPSERT', 'UPDATE_FIXED_COLUMNS']);
+  const isPartial = mode === undefined ? headers.flag('partial_columns') : mode !== 'UPSERT';
+  const refusesNewKeys = headers.choice('partial_update_new_key_behavior', ['APPEND', 'ERROR']) === 'ERROR';
+  if (refusesNewKeys && !isPartial)
+    throw headers.invalid('partial_update_new_key_behavior', 'It goes with partial_columns: true.');
+  if (!isPartial) return undefined;
+  return refusesNewKeys ? 'error' : 'append';
+}
+
+/** A name that is not a column's, or that an expression replaces, stands for a temporary. */
+class Mapping {
+  readonly #definition: TableDefinition;
+  readonly #context: BindContext;
+  readonly #isStrict: boolean;
+  readonly #fields: ColumnSchema[] = [];
+  readonly #temporaries: ColumnSchema[] = [];
+  readonly #derived: { columnId: number; expression: Expression }[] = [];
+  /** What each name means to the next expression, in lower case. */
+  readonly #known = new Map<string, ColumnSchema>();
+
+  constructor(definition: TableDefinition, context: BindContext, isStrict: boolean) {
+    this.#definition = definition;
+    this.#context = context;
+    this.#isStrict = isStrict;
+  }
+
+  get fillsAny(): boolean {
+    return [...this.#known.values()].some(({ id }) => id > 0);
+  }
+
+  fills(name: string): boolean {
+    const column = this.#columnNamed(name);
+    return [...this.#known.values()].some(({ id }) => id === column?.id);
+  }
+
+  addItems(items: readonly ColumnItem[]): void {
+    const computed = items.filter(({ expression }) => expression !== undefined);
+    for (const { name } of items.filter((item) => !computed.includes(item))) {
+      const column = computed.some((item) => sameName(item.name, name)) ? undefined : this.#claim(name);
+      if (column && isOpaque(column.type)) {
+        const example = `${name} = ${column.type.kind === 'hll' ? 'hll_hash' : 'to_bitmap'}(${name})`;
+        throw new NeriteError(
+          'invalid',
+          `Column '${name}' cannot be read from text. Compute it in the header columns, as in ${example}.`,
+        );
+      }
+      this.#fields.push(this.#remember(name, column ?? this.#temporary(name, STRING)));
+    }
+    for (const { name, expression = '' } of computed) this.assign(name, this.bind(expression, 'columns'));
+  }
+
+  bind(text: string, header: string): Expression {
+    try {
+      return new Binder(text, this.#context).expression(parseTermText(text), [...this.#known.values()], 'a load');
+    } catch (error) {
+      if (!(error instanceof NeriteError)) throw error;
+      throw new NeriteError(error.kind, `The header ${header} has ${shown(text)}. ${error.message}`);
+    }
+  }
+
+  assign(name: string, value: Expression): void {
+    const column = this.#claim(name) ?? this.#temporary(name, isText(value.type) ? STRING : value.type);
+    const expression = castTo(value, column.type, this.#isStrict ? 'error' : 'null');
+    this.#derived.push({ columnId: this.#remember(name, column).id, expression });
+  }
+
+  takeSequenceFrom(name: string, headers: LoadHeaders): void {
+    const header = 'function_column.sequence_col';
+    const [source, target] = [this.#known.get(name.toLowerCase()), this.#columnNamed(SEQUENCE_COLUMN)];
+    if (!target) throw headers.invalid(header, 'The table has no sequence column.');
+    if (!source) throw headers.invalid(header, "Name one of the load's fields.");
+    if (source.id === target.id) return;
+    if (target.name !== SEQUENCE_COLUMN)
+      throw headers.invalid(header, `The table's sequence column is '${target.name}'.`);
+    this.assign(SEQUENCE_COLUMN, referenceTo(source));
+  }
+
+  /** Fields that nothing reads are skipped. */
+  finish(): Pick<Load, 'fields' | 'temporaries' | 'derived'> {
+    const used = referencedColumns(
+      this.#derived.map(({ expression }) => expression),
+      new Set(this.#derived.map(({ columnId }) => columnId)),
+    );
+    return {
+      fields: this.#fields.map((field) => (field.id > 0 || used.has(field.id) ? field : null)),
+      temporaries: this.#temporaries.filter(({ id }) => used.has(id)),
+      derived: this.#derived,
+    };
+  }
+
+  #columnNamed(name: string): ColumnDefinition | undefined {
+    const columns = allColumnsOf(this.#definition);
+    return sameName(name, SEQUENCE_COLUMN)
+      ? columns.find(({ id }) => id === this.#definition.sequenceId)
+      : findColumn(columns, name);
+  }
+
+  #claim(name: string): ColumnDefinition | undefined {
+    const column = this.#columnNamed(name);
+    if (!column && /^__DORIS_/i.test(name))
+      throw new NeriteError('unknownColumn', `The table has no hidden column ${shown(name)}.`);
+    if (column && this.fills(name)) {
+      throw new NeriteError(
+        'duplicateColumn',
+        `The header columns names the column '${name}' twice. Rename or remove one.`,
+      );
+    }
+    return column;
+  }
+
+  #temporary(name: string, type: ColumnSchema['type']): ColumnSchema {
+    const column = { id: -1 - this.#temporaries.length, name, type, nullable: true };
+    this.#temporaries.push(column);
+    return column;
+  }
+
+  #remember(name: string, column: ColumnSchema): ColumnSchema {
+    this.#known.set(name.toLowerCase(), { ...column, name });
+    return column;
+  }
+}

@@ -1,0 +1,58 @@
+// Leaves each key of a sorted write buffer one row, as the table's model says.
+import { storedColumnOf, storedTypeOf, type TabletSchema } from '../core/schema.ts';
+import type { Pausable } from '../core/turns.ts';
+import { physicalTypeOf } from '../core/types.ts';
+import { ColumnFold } from '../storage/merge/column-fold.ts';
+import { compareKeys, defineKeyKernels } from '../storage/merge/key-order.ts';
+import { CONTINUES_BIT, continues } from '../storage/merge/tape.ts';
+import { allocateVectorTable } from '../storage/read/block-reader.ts';
+import type { SortedRows } from '../storage/segment/writer.ts';
+import { TextStore } from '../vector/text-store.ts';
+import { allocateSequence, allocateVector } from '../vector/vector.ts';
+import { i32 } from '../wasm/expr.ts';
+import { load } from '../wasm/memory.ts';
+
+const kernels = defineKeyKernels((module, types) => ({
+  /** Makes a list of rows into a tape of one run, and gives the number of entries that it marked. */
+  markRepeats: module.define('markRepeats', ['i32', 'i32', 'i32'], 'i32', (f, table, rows, count) => {
+    const marked = f.let(i32(0));
+    f.forRange(1, count, (position) => {
+      const place = f.let(rows.add(position.shl(2)).sub(4));
+      const [row, next] = [f.let(load.i32(place)), f.let(load.i32(place, 4))];
+      const isRepeated = f.let(compareKeys(f, types, { table, row }, { table, row: next }).isZero());
+      f.store(place, row.or(isRepeated.shl(CONTINUES_BIT)));
+      marked.increment(isRepeated);
+    });
+    return marked;
+  }),
+}));
+
+/** Of a key's rows, the one that wins must come last. */
+export function* mergeRepeats(sorted: SortedRows): Pausable<SortedRows> {
+  const { arena, schema, vectors, order } = sorted;
+  if (schema.model === 'duplicate') return sorted;
+  const table = allocateVectorTable(arena, vectors.slice(0, schema.keyCount));
+  const repeats = kernels(arena, schema.columns.slice(0, schema.keyCount)).markRepeats(table, order.rows, order.count);
+  if (repeats === 0) return sorted;
+  const count = order.count - repeats;
+  if (schema.model !== 'aggregate') {
+    const entries = arena.u32.subarray(order.rows / 4, order.rows / 4 + order.count);
+    for (let at = 0, kept = 0; kept < count; at++) if (!continues(entries[at])) entries[kept++] = entries[at];
+    return { ...sorted, order: { rows: order.rows, count } };
+  }
+
+  const text = new TextStore(arena);
+  const merged = [];
+  for (const [index, column] of schema.columns.entries()) {
+    const target = allocateVector(arena, physicalTypeOf(storedTypeOf(column)), column.nullable, count);
+    const fold = new ColumnFold(arena, storedColumnOf(column), physicalTypeOf(column.type), [vectors[index]], target);
+    fold.apply({ entries: order.rows, count: order.count, rowBits: CONTINUES_BIT, row: 0, isBegun: false }, text);
+    merged.push(target);
+    yield;
+  }
+  const widened: TabletSchema = {
+    ...schema,
+    columns: schema.columns.map((column) => ({ ...column, type: storedTypeOf(column) })),
+  };
+  return { arena, schema: widened, vectors: merged, order: allocateSequence(arena, count) };
+}

@@ -1,0 +1,47 @@
+// All that a BE can ask of its storage sidecar. Jobs read segments and write new files to the staging folder; only the
+// BE changes a tablet. Paths are relative to the BE's folder, which the two may have mounted in different places.
+import type { TabletSchema } from '../core/schema.ts';
+import type { RowSet, Run, SegmentInfo, SegmentView } from './tablet.ts';
+
+export interface Sidecar {
+  /** A job that fails or is aborted removes its files, unless the sidecar dies first. */
+  compact(job: CompactionJob, signal: AbortSignal): Promise<CompactionResult>;
+  /** Checks every page of a segment. */
+  scrub(segment: SegmentInfo, signal: AbortSignal): Promise<{ readonly damage?: string }>;
+  close(): Promise<void>;
+}
+
+export const STAGING_FOLDER = 'staging';
+
+/** What the names of an owner's files start with. An owner is a transaction or a job. */
+export const stagedPrefix = (owner: number | string): string => `${owner}_`;
+
+/**
+ * For a merge-on-write table a job also leaves this file. It has a u32 for each input row, in the order of the runs: one
+ * more than the row's number in the output, or 0. By it the BE carries over deletes that landed meanwhile.
+ */
+export const rowMapFileName = (jobName: string): string => `${stagedPrefix(jobName)}rows.map`;
+
+export interface CompactionJob {
+  readonly name: string;
+  readonly tabletId: number;
+  readonly schema: TabletSchema;
+  readonly runs: readonly Run[];
+  /** Segments before the runs, with the delete predicates that are to be absorbed into their bitmaps. */
+  readonly earlier: readonly SegmentView[];
+  readonly purgesDeleteSigns: boolean;
+  /** Null puts all the columns in one group. */
+  readonly columnsPerGroup: number | null;
+  /** Beyond this, the tape of row sources goes to a file. */
+  readonly tapeMemoryBytes: number;
+}
+
+export interface CompactionResult {
+  /** One run. */
+  readonly segments: readonly SegmentInfo[];
+  /** The rows of the earlier segments that the predicates delete, by segment id. */
+  readonly absorbed: Readonly<Record<string, RowSet>>;
+  /** Its arena at the fullest, and the part of the tape that was in memory. */
+  readonly peakMemoryBytes: number;
+  readonly spilledBytes: number;
+}

@@ -1,0 +1,71 @@
+// Cuts a compaction's output into blocks and segments. All groups of columns must agree on that before any is written.
+import type { StoredColumn } from '../../core/schema.ts';
+import type { Pausable } from '../../core/turns.ts';
+import { isOpaque, physicalTypeOf } from '../../core/types.ts';
+import { BATCH_ROWS, WIDTH } from '../../vector/vector.ts';
+import { MergedColumns } from '../merge/merged-columns.ts';
+import type { MergeInput } from '../merge/tape.ts';
+import { MAX_BLOCK_TEXT_BYTES, MAX_SEGMENT_BYTES } from '../segment/writer.ts';
+import type { RecordedTape } from './recorded-tape.ts';
+
+/** Rows that are surely shorter than this are not measured. A full block of them is four times its usual limit. */
+const SHORT_ROW_BYTES = (4 * MAX_BLOCK_TEXT_BYTES) / BATCH_ROWS;
+
+/** The rows in each block of each segment. */
+export type Layout = readonly (readonly number[])[];
+
+const isHeldAsText = ({ type }: StoredColumn): boolean => physicalTypeOf(type) === 'text';
+
+export function* planLayout(
+  input: MergeInput,
+  groups: readonly (readonly StoredColumn[])[],
+  tape: RecordedTape,
+): Pausable<Layout> {
+  const columns = groups.flat();
+  const fixedBytes = columns.reduce((sum, { type }) => sum + WIDTH[physicalTypeOf(type)], 0);
+  const segments = input.runs.flat().map(input.open);
+  // A union may be longer than any of its parts.
+  const longestOf = ({ storedId, type }: StoredColumn): number =>
+    isOpaque(type) ? Infinity : segments.reduce((most, segment) => Math.max(most, segment.longestText(storedId)), 0);
+  const longestRow = columns.filter(isHeldAsText).reduce((sum, column) => sum + longestOf(column), 0);
+  const textBytes = longestRow > SHORT_ROW_BYTES ? yield* measureRows(input, groups, tape) : undefined;
+
+  const layout: number[][] = [];
+  for (let row = 0, segmentBytes = Infinity; row < tape.rowCount; ) {
+    const most = Math.min(BATCH_ROWS, tape.rowCount - row);
+    let [count, bytes] = textBytes ? [0, 0] : [most, most * longestRow];
+    while (textBytes && count < most && bytes < MAX_BLOCK_TEXT_BYTES) bytes += textBytes[row + count++];
+    bytes += count * fixedBytes;
+    if (segmentBytes + bytes > MAX_SEGMENT_BYTES) {
+      layout.push([]);
+      segmentBytes = 0;
+    }
+    layout[layout.length - 1].push(count);
+    segmentBytes += bytes;
+    row += count;
+  }
+  return layout;
+}
+
+function* measureRows(
+  input: MergeInput,
+  groups: readonly (readonly StoredColumn[])[],
+  tape: RecordedTape,
+): Pausable<Uint32Array> {
+  const { arena } = input;
+  const textBytes = new Uint32Array(tape.rowCount);
+  for (const texts of groups.map((group) => group.filter(isHeldAsText)).filter(({ length }) => length > 0)) {
+    const mark = arena.usedBytes;
+    const merged = new MergedColumns(input, texts);
+    let first = 0;
+    for (const count of merged.batches(tape.replay())) {
+      for (const { values } of merged.vectors) {
+        for (let row = 0; row < count; row++) textBytes[first + row] += arena.u32[values / 4 + row * 2 + 1];
+      }
+      first += count;
+      yield;
+    }
+    arena.reset(mark);
+  }
+  return textBytes;
+}

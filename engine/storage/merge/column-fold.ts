@@ -1,0 +1,86 @@
+// One column's part in merging the rows of equal keys: the same at load, at read and in compaction.
+import { NeriteError } from '../../core/errors.ts';
+import type { StoredColumn } from '../../core/schema.ts';
+import { formatType, type PhysicalType, physicalTypeOf, rangeOfType } from '../../core/types.ts';
+import { uniteBitmaps } from '../../functions/sets/bitmap.ts';
+import { uniteHlls } from '../../functions/sets/hll.ts';
+import { getRow, setRow, writeNumber } from '../../vector/access.ts';
+import type { TextStore } from '../../vector/text-store.ts';
+import type { Vector } from '../../vector/vector.ts';
+import type { Arena } from '../../wasm/arena.ts';
+import { allocateVectorTable } from '../read/block-reader.ts';
+import { foldKernel } from './fold-kernels.ts';
+import { continues, rowOfEntry, runOfEntry } from './tape.ts';
+
+/** Entries, and the row that the first goes to, which earlier entries may have begun. */
+export interface Stretch {
+  readonly entries: number;
+  readonly count: number;
+  readonly rowBits: number;
+  readonly row: number;
+  readonly isBegun: boolean;
+}
+
+const UNIONS = { bitmap_union: uniteBitmaps, hll_union: uniteHlls } as const;
+
+export class ColumnFold {
+  readonly #arena: Arena;
+  readonly #column: StoredColumn;
+  readonly #sources: readonly Vector[];
+  readonly #table: number;
+  readonly #target: Vector;
+  readonly #fold: ReturnType<typeof foldKernel>;
+  readonly #unite: ((values: readonly string[]) => string) | undefined;
+  readonly #limits: number;
+  /** For a union: the values of the group that is under way. */
+  #members: string[] = [];
+
+  /** There is a source for each run. If the target has room for NULLs, so must they. */
+  constructor(arena: Arena, column: StoredColumn, from: PhysicalType, sources: readonly Vector[], target: Vector) {
+    const { aggregate = 'replace', type } = column;
+    const isUnion = aggregate === 'bitmap_union' || aggregate === 'hll_union';
+    this.#arena = arena;
+    this.#column = column;
+    this.#sources = sources;
+    this.#table = allocateVectorTable(arena, sources);
+    this.#target = target;
+    this.#fold = foldKernel(arena, isUnion ? 'replace_if_not_null' : aggregate, from, physicalTypeOf(type));
+    this.#unite = isUnion ? UNIONS[aggregate] : undefined;
+    this.#limits = arena.allocate(32);
+    const { min = 0n, max = 0n } = rangeOfType(type) ?? {};
+    writeNumber(arena.view, 'i128', this.#limits, min);
+    writeNumber(arena.view, 'i128', this.#limits + 16, max);
+  }
+
+  /** Text that it makes goes to `text`. Other text stays in the sources. */
+  apply(stretch: Stretch, text: TextStore): void {
+    const { entries, count, rowBits, row, isBegun } = stretch;
+    const { values, nulls } = this.#target;
+    if (this.#fold(entries, count, rowBits, this.#table, values, nulls, row, Number(isBegun), this.#limits)) {
+      const { name, type } = this.#column;
+      throw new NeriteError(
+        'overflow',
+        `Arithmetic overflow: a key's SUM in column '${name}' does not fit in ${formatType(type)}. Delete the key.`,
+      );
+    }
+    if (this.#unite) this.#uniteGroups(stretch, this.#unite, text);
+  }
+
+  /** The kernel has already given each group of one its value. */
+  #uniteGroups(stretch: Stretch, unite: (values: readonly string[]) => string, text: TextStore): void {
+    const arena = this.#arena;
+    const { entries, count, rowBits } = stretch;
+    let { row, isBegun } = stretch;
+    for (const entry of arena.u32.subarray(entries / 4, entries / 4 + count)) {
+      if (isBegun || continues(entry)) {
+        const value = getRow(arena, 'text', this.#sources[runOfEntry(entry, rowBits)], rowOfEntry(entry, rowBits));
+        if (value !== null) this.#members.push(value as string);
+      }
+      isBegun = continues(entry);
+      if (isBegun) continue;
+      if (this.#members.length > 1) setRow(arena, 'text', this.#target, row, unite(this.#members), text);
+      this.#members = [];
+      row++;
+    }
+  }
+}

@@ -1,0 +1,74 @@
+// Replays a merge over some columns, and gives their merged rows a batch at a time.
+import type { StoredColumn } from '../../core/schema.ts';
+import { physicalTypeOf } from '../../core/types.ts';
+import { TextStore } from '../../vector/text-store.ts';
+import { allocateVector, BATCH_ROWS, type Vector } from '../../vector/vector.ts';
+import { BlockReader } from '../read/block-reader.ts';
+import { ColumnFold } from './column-fold.ts';
+import { groupKernels } from './fold-kernels.ts';
+import { continues, type MergeInput, mostRowsIn, ROW_BITS, type Step } from './tape.ts';
+
+/** A batch whose size is not laid down ends early once it has this much text. */
+const BATCH_TEXT_BYTES = 4 << 20;
+
+export interface BatchLimits {
+  /** The rows of each batch in turn. */
+  readonly exactRows?: readonly number[];
+  readonly mostRows?: number;
+}
+
+export class MergedColumns {
+  /** One for each column. They hold the batch that was last given. */
+  readonly vectors: readonly Vector[];
+  readonly #input: MergeInput;
+  /** For each run, one for each column. */
+  readonly #readers: readonly (readonly BlockReader[])[];
+  readonly #folds: readonly ColumnFold[];
+  readonly #textVectors: readonly Vector[];
+  readonly #text: TextStore;
+  readonly #ended: number;
+
+  constructor(input: MergeInput, columns: readonly StoredColumn[], vectors?: readonly Vector[]) {
+    const { arena, runs } = input;
+    const types = columns.map(({ type }) => physicalTypeOf(type));
+    this.#input = input;
+    this.vectors = vectors ?? types.map((type) => allocateVector(arena, type, true));
+    this.#readers = runs.map((run) => columns.map((column) => new BlockReader(arena, column, mostRowsIn(run))));
+    this.#folds = columns.map((column, index) => {
+      const sources = this.#readers.map((readers) => readers[index].vector);
+      return new ColumnFold(arena, column, types[index], sources, this.vectors[index]);
+    });
+    this.#textVectors = this.vectors.filter((_, index) => types[index] === 'text');
+    this.#text = new TextStore(arena);
+    this.#ended = arena.allocate(4);
+  }
+
+  /** Gives the number of rows in each batch, and 0 between batches wherever it may be paused. */
+  *batches(steps: Iterable<Step>, { exactRows, mostRows = BATCH_ROWS }: BatchLimits = {}): Generator<number> {
+    const { arena, runs, open } = this.#input;
+    const text = this.#text;
+    let [batch, row, isBegun] = [0, 0, false];
+    for (const step of steps) {
+      for (const { run, segment, block } of step.moves) {
+        const opened = open(runs[run][segment]);
+        for (const reader of this.#readers[run]) reader.read(opened, block);
+      }
+      for (let done = 0; done < step.count; ) {
+        const size = exactRows?.[batch] ?? (text.usedBytes > BATCH_TEXT_BYTES ? row + 1 : mostRows);
+        const entries = step.entries + done * 4;
+        const count = groupKernels(arena).take(entries, step.count - done, size - row, this.#ended);
+        for (const fold of this.#folds) fold.apply({ entries, count, rowBits: ROW_BITS, row, isBegun }, text);
+        const end = row + arena.u32[this.#ended / 4];
+        isBegun = continues(arena.u32[entries / 4 + count - 1]);
+        for (const { values } of this.#textVectors) text.keep(values, row, end + Number(isBegun));
+        [row, done] = [end, done + count];
+        if (row < size) continue;
+        yield row;
+        text.clear();
+        [batch, row] = [batch + 1, 0];
+      }
+      yield 0;
+    }
+    if (row > 0) yield row;
+  }
+}

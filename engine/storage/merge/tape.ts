@@ -1,0 +1,38 @@
+/*
+ * What a merge decides, apart from any column's values: where each row comes from, in order.
+ *
+ *   entry   [the next entry has the same key: 1 bit][run: 19 bits][row in the block that the run is on: 12 bits]
+ */
+import type { Run, SegmentView } from '../../proto/tablet.ts';
+import type { Arena } from '../../wasm/arena.ts';
+import type { Segment } from '../segment/segment.ts';
+
+export const ROW_BITS = 12;
+export const CONTINUES_BIT = 31;
+
+export const rowOfEntry = (entry: number, rowBits = ROW_BITS): number => entry & (2 ** rowBits - 1);
+export const runOfEntry = (entry: number, rowBits = ROW_BITS): number => (entry & 0x7fff_ffff) >>> rowBits;
+export const continues = (entry: number): boolean => entry >>> CONTINUES_BIT === 1;
+
+/** A run goes on to a block of one of its segments. */
+export interface Move {
+  readonly run: number;
+  readonly segment: number;
+  readonly block: number;
+}
+
+/** Some runs move, and then come entries, which are valid until the next step is asked for. */
+export interface Step {
+  readonly moves: readonly Move[];
+  readonly entries: number;
+  readonly count: number;
+}
+
+/** What is merged, the oldest run first, and where. */
+export interface MergeInput {
+  readonly arena: Arena;
+  readonly runs: readonly Run[];
+  open(view: SegmentView): Segment;
+}
+
+export const mostRowsIn = (run: Run): number => run.reduce((most, { rowCount }) => Math.max(most, rowCount), 0);

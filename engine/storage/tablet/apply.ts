@@ -1,0 +1,118 @@
+// The one function that changes a BE's tablets, live and in replay.
+import { required } from '../../core/errors.ts';
+import { FIRST_VERSION } from '../../proto/backend.ts';
+import type { DeleteBitmap } from '../../proto/tablet.ts';
+import { countDeleted, uniteDeletes } from '../segment/delete-bitmaps.ts';
+import {
+  type Compaction,
+  type Entry,
+  filesIn,
+  type RowSets,
+  type Rowset,
+  type StoredSegment,
+  type TabletState,
+} from './state.ts';
+
+/** Old bitmaps are united once there are this many, except for one that is so many times larger than those after it. */
+const MANY_BITMAPS = 4;
+
+export function applyEntry(state: TabletState, entry: Entry): void {
+  const { tablets, pending } = state;
+  switch (entry.kind) {
+    case 'create':
+      for (const id of entry.tabletIds) {
+        tablets.set(id, {
+          id,
+          schema: entry.schema,
+          version: FIRST_VERSION,
+          oldestVersion: FIRST_VERSION,
+          rowsets: [],
+        });
+      }
+      return;
+    case 'alter':
+      for (const id of entry.tabletIds)
+        tablets.set(id, { ...required(tablets.get(id), 'tablet'), schema: entry.schema });
+      return;
+    case 'forget':
+      for (const id of entry.tabletIds) tablets.delete(id);
+      for (const txnId of pending.keys()) keepPending(state, txnId, (id) => tablets.has(id));
+      return;
+    case 'prepare':
+      pending.set(entry.txnId, entry.load);
+      return;
+    case 'publish':
+      publish(state, entry);
+      return;
+    case 'abort':
+      pending.delete(entry.txnId);
+      return;
+    case 'compact':
+      compact(state, entry);
+      return;
+    case 'swept':
+      for (const file of entry.files) state.garbage.delete(file);
+  }
+}
+
+function keepPending({ pending }: TabletState, txnId: number, keeps: (tabletId: number) => boolean): void {
+  const load = pending.get(txnId);
+  const rowsets = load?.rowsets.filter(({ tabletId }) => keeps(tabletId)) ?? [];
+  if (rowsets.length > 0) pending.set(txnId, { ...load, rowsets });
+  else pending.delete(txnId);
+}
+
+function publish(state: TabletState, { txnId, tablets, predicate }: Entry & { kind: 'publish' }): void {
+  const waiting = new Map(state.pending.get(txnId)?.rowsets.map((rowset) => [rowset.tabletId, rowset]));
+  for (const { tabletId, version, losers, filled } of tablets) {
+    const [tablet, loaded] = [required(state.tablets.get(tabletId), 'tablet'), waiting.get(tabletId)];
+    waiting.delete(tabletId);
+    if (filled && loaded) for (const file of filesIn([loaded])) state.garbage.add(file);
+    const segments = filled ?? loaded?.segments ?? [];
+    const doesSomething = segments.length > 0 || (predicate && tablet.rowsets.length > 0);
+    const added = { firstVersion: version, lastVersion: version, segments, predicate };
+    const rowsets = doesSomething ? [...tablet.rowsets, added] : tablet.rowsets;
+    state.tablets.set(tabletId, {
+      ...tablet,
+      version,
+      rowsets: losers ? withDeletes(rowsets, losers, version) : rowsets,
+    });
+  }
+  keepPending(state, txnId, (id) => waiting.has(id));
+}
+
+function compact(state: TabletState, { tabletId, asOf, rowset, absorbed }: Compaction): void {
+  const tablet = required(state.tablets.get(tabletId), 'tablet');
+  const before = tablet.rowsets.filter(({ lastVersion }) => lastVersion < rowset.firstVersion);
+  const after = tablet.rowsets.filter(({ firstVersion }) => firstVersion > rowset.lastVersion);
+  const replaced = tablet.rowsets.slice(before.length, tablet.rowsets.length - after.length);
+  for (const file of filesIn(replaced)) state.garbage.add(file);
+  const earlier = mapSegments(withDeletes(before, absorbed, asOf), (segment) =>
+    segment.deletes ? { ...segment, deletes: uniteOld(segment.deletes, asOf) } : segment,
+  );
+  const rowsets = [...earlier, ...(rowset.segments.length > 0 ? [rowset] : []), ...after];
+  state.tablets.set(tabletId, { ...tablet, oldestVersion: asOf, rowsets });
+}
+
+function mapSegments(rowsets: readonly Rowset[], map: (segment: StoredSegment) => StoredSegment): Rowset[] {
+  return rowsets.map((rowset) => {
+    const segments = rowset.segments.map(map);
+    return segments.every((segment, index) => segment === rowset.segments[index]) ? rowset : { ...rowset, segments };
+  });
+}
+
+const withDeletes = (rowsets: readonly Rowset[], rows: RowSets, version: number): Rowset[] =>
+  mapSegments(rowsets, (segment) => {
+    if (!rows[segment.id]) return segment;
+    const deletes = [...(segment.deletes ?? []), { ...rows[segment.id], version }];
+    return { ...segment, deletes: deletes.sort((a, b) => a.version - b.version) };
+  });
+
+/** No reader can tell the versions up to `oldestVersion` apart any more. */
+function uniteOld(deletes: readonly DeleteBitmap[], oldestVersion: number): readonly DeleteBitmap[] {
+  const old = deletes.filter(({ version }) => version <= oldestVersion);
+  let kept = 0;
+  while (kept < old.length && old[kept].count > MANY_BITMAPS * countDeleted(old.slice(kept + 1))) kept++;
+  if (old.length - kept < MANY_BITMAPS) return deletes;
+  return [...old.slice(0, kept), uniteDeletes(old.slice(kept)), ...deletes.slice(old.length)];
+}

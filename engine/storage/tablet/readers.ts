@@ -1,0 +1,58 @@
+// What keeps replaced rowsets alive: queries that the FE may yet send, and whatever is reading now.
+import { filesIn, type Rowset, type Tablet } from './state.ts';
+
+interface Retained {
+  /** As it was before a compaction. */
+  readonly tablet: Tablet;
+  /** It is needed for the versions below this. */
+  readonly until: number;
+  readonly replaced: readonly Rowset[];
+}
+
+export class Readers {
+  /** By tablet, the oldest first. */
+  readonly #retained = new Map<number, Retained[]>();
+  readonly #pins = new Set<{ readonly tabletIds: readonly number[]; readonly released: Promise<void> }>();
+
+  get retainingTabletIds(): number[] {
+    return [...this.#retained.keys()];
+  }
+
+  retainedOf(tabletId: number): readonly Retained[] {
+    return this.#retained.get(tabletId) ?? [];
+  }
+
+  retain(retained: Retained): void {
+    this.#retained.set(retained.tablet.id, [...this.retainedOf(retained.tablet.id), retained]);
+  }
+
+  /** Lets go of what only versions below this one need, and gives its files. Pinned readers may still have them open. */
+  release(tabletId: number, oldestVersion: number): string[] {
+    const all = this.retainedOf(tabletId);
+    const kept = all.filter(({ until }) => until > oldestVersion);
+    if (kept.length > 0) this.#retained.set(tabletId, kept);
+    else this.#retained.delete(tabletId);
+    return all.slice(0, all.length - kept.length).flatMap(({ replaced }) => filesIn(replaced));
+  }
+
+  /** Gives the function that releases the pin. */
+  pin(tabletIds: readonly number[]): () => void {
+    let resolve = (): void => {};
+    const released = new Promise<void>((done) => {
+      resolve = done;
+    });
+    const pin = { tabletIds, released };
+    this.#pins.add(pin);
+    return () => {
+      this.#pins.delete(pin);
+      resolve();
+    };
+  }
+
+  /** Resolves once the pins that these tablets have now are released. */
+  async outlast(tabletIds: readonly number[]): Promise<void> {
+    const ids = new Set(tabletIds);
+    const pins = [...this.#pins].filter((pin) => pin.tabletIds.some((id) => ids.has(id)));
+    await Promise.all(pins.map(({ released }) => released));
+  }
+}
