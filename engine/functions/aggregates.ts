@@ -168,7 +168,7 @@ const AGGREGATES: Readonly<Record<string, Aggregate>> = {
   bitmap_union: of([A_BITMAP], bitmapUnion, IGNORES_REPEATS),
   bitmap_union_count: of([A_BITMAP], measured('bitmap_count', bitmapUnion), IGNORES_REPEATS),
   bitmap_agg: of([INTEGER], bitmapOfMembers, IGNORES_REPEATS),
-  bitmap_union_int: of([INTEGER], measured('bitmap_count', bitmapOfMembers), IGNORES_REPEATS),
+  bitmap_union_int: of([INTEGER], count, { distinct: 'always' }),
   bitmap_intersect: of([A_BITMAP], direct('bitmap_intersect'), IGNORES_REPEATS),
   group_bitmap_xor: of([A_BITMAP], direct('group_bitmap_xor')),
   hll_union: of([AN_HLL], hllUnion, { ...IGNORES_REPEATS, aliases: ['hll_raw_agg'] }),

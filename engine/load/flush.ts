@@ -21,7 +21,8 @@ export function* flush(
   { txnId, layout: { schema } }: LoadRequest,
   folder: string,
 ): Pausable<StagedRun[]> {
-  const { arena, vectors, types, rowCount } = buffer;
+  const { arena, types, rowCount } = buffer;
+  const vectors = buffer.vectors.slice(0, schema.columns.length);
   const keys = schema.columns.flatMap(({ id }, index) =>
     index < schema.keyCount || id === schema.sequenceId ? [{ type: types[index], vector: vectors[index] }] : [],
   );

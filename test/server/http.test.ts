@@ -69,7 +69,7 @@ describe('Stream Load', () => {
     [{ two_phase_commit: 'true' }, /two_phase_commit/],
     [{ 'content-encoding': 'gzip' }, /content-encoding/],
     [{ timezone: '+13:45' }, /timezone/],
-    [{ columns: 'id, x, n = x * 2' }, /expressions are not supported/],
+    [{ columns: 'id, x, n = y * 2' }, /Unknown column 'y'/],
     [{ columns: 'id, n, ID' }, /'ID' twice/],
     [{ columns: 'id, n,' }, /header columns cannot be/],
     [{ columns: 'a, b, n' }, /'id' is NOT NULL and has no default/],

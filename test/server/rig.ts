@@ -115,11 +115,15 @@ export async function startRig({
     /** Holds up the next such call, until `resume`. */
     pauseAt(name: string) {
       const [reached, resumed] = [gate(), gate()];
-      once(name, async (proceed) => {
+      const pause = () => {
         reached.open();
-        await resumed.opened;
-        return proceed();
-      });
+        return resumed.opened;
+      };
+      async function* streamLater(proceed: () => unknown) {
+        await pause();
+        yield* proceed() as AsyncIterable<unknown>;
+      }
+      once(name, (proceed) => (name === 'execute' ? (streamLater(proceed) as never) : pause().then(proceed)));
       return { reached: reached.opened, resume: resumed.open };
     },
     /** Gives a folder that, by the time the next such call has been made, holds what a crash there would leave. */
