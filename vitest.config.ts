@@ -5,15 +5,22 @@ export default defineConfig({
   test: {
     testTimeout: 60_000,
     hookTimeout: 60_000,
+    // The default leaves a core idle, which on a machine with two doubles the time.
+    maxWorkers: '100%',
     projects: [
       {
         extends: true,
-        test: { name: 'default', include: ['**/*.test.ts'], exclude: ['node_modules', 'dist', 'test/{k8s,clients}'] },
+        test: {
+          name: 'default',
+          include: ['**/*.test.ts'],
+          exclude: ['node_modules', 'dist', 'test/{k8s,clients,crash}'],
+        },
       },
       {
         extends: true,
         test: { name: 'k8s', include: ['test/k8s/**/*.test.ts'], globalSetup: 'test/k8s/control-plane/install.ts' },
       },
+      { extends: true, test: { name: 'crash', include: ['test/crash/**/*.test.ts'] } },
       { extends: true, test: { name: 'clients', include: ['test/clients/**/*.test.ts'] } },
     ],
   },

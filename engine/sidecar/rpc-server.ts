@@ -1,9 +1,8 @@
 // Offers a sidecar's jobs by gRPC on a unix socket.
 import { once } from 'node:events';
 import { chmod, lstat, mkdir, rm } from 'node:fs/promises';
-import { connect } from 'node:net';
+import { connect, createServer, type Socket } from 'node:net';
 import { dirname } from 'node:path';
-import { promisify } from 'node:util';
 import { type handleUnaryCall, Server, ServerCredentials } from '@grpc/grpc-js';
 import { Counter, Gauge, type Registry } from 'prom-client';
 import { NeriteError, toNeriteError } from '../core/errors.ts';
@@ -50,10 +49,19 @@ export async function serveJobs(sidecar: Sidecar, socket: string, registry: Regi
   await clearStaleSocket(socket);
   const server = new Server(SIDECAR_CHANNEL_OPTIONS);
   server.addService(SIDECAR_SERVICE, { compact: handlerOf('compact'), scrub: handlerOf('scrub') });
-  await promisify(server.bindAsync.bind(server))(`unix:${socket}`, ServerCredentials.createInsecure());
+  // gRPC's own listener would keep the process alive for as long as a BE stayed connected.
+  const injector = server.createConnectionInjector(ServerCredentials.createInsecure());
+  const connections = new Set<Socket>();
+  const listener = createServer((connection) => {
+    connections.add(connection.once('close', () => connections.delete(connection)));
+    injector.injectConnection(connection);
+  });
+  await once(listener.listen(socket), 'listening');
   await chmod(socket, 0o600);
   return async () => {
+    listener.close();
     server.forceShutdown();
+    for (const connection of connections) connection.destroy();
     await Promise.all(running);
   };
 }

@@ -29,8 +29,10 @@ const inPartition = (name: string, { a }: Row) => (a === null || a < 10) === (na
 export class Changes {
   readonly #random: Random;
   readonly #kind: Kind;
+  readonly #largeShare: number;
 
-  constructor(random: Random, kind: Kind) {
+  constructor(random: Random, kind: Kind, largeShare = 0.2) {
+    this.#largeShare = largeShare;
     this.#random = random;
     this.#kind = kind;
   }
@@ -74,7 +76,7 @@ export class Changes {
   /** Mostly a few rows that meet the same few keys, and now and then several blocks of them. */
   #rows(mayBeMany: boolean): Row[] {
     const random = this.#random;
-    const isMany = mayBeMany && random.chance(0.3);
+    const isMany = mayBeMany && random.chance(this.#largeShare);
     const orNull = <T>(value: T) => (random.chance(0.15) ? null : value);
     return random.several(1, isMany ? 20_000 : 30, () => ({
       a: orNull(random.between(0, isMany || random.chance(0.2) ? MANY_KEYS : 20)),

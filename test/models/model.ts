@@ -56,6 +56,10 @@ const combine = <T>(x: T | null, y: T | null, both: (x: T, y: T) => T) =>
   x === null || y === null ? (x ?? y) : both(x, y);
 const isLower = (x: number | null, y: number | null) => y !== null && (x === null || x < y);
 
+export const sortedLines = (rows: readonly (readonly unknown[])[]) =>
+  rows.map((row) => row.map((value) => value ?? 'NULL').join('|')).sort();
+export const listed = (rows: readonly Row[]) => sortedLines(rows.map((row) => COLUMNS.map((column) => row[column])));
+
 export class Model {
   readonly #kind: Kind;
   /** A deleted key stays, for the sake of its sequence. */
@@ -64,6 +68,13 @@ export class Model {
 
   constructor(kind: Kind) {
     this.#kind = kind;
+  }
+
+  copy(): Model {
+    const copy = new Model(this.#kind);
+    for (const [key, held] of this.#held) copy.#held.set(key, held);
+    copy.#duplicates = this.#duplicates;
+    return copy;
   }
 
   get rows(): Row[] {

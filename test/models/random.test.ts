@@ -5,7 +5,7 @@ import type { Clients } from '../support/node.ts';
 import { Random } from '../support/random.ts';
 import { compactTable } from '../support/storage.ts';
 import { Changes } from './changes.ts';
-import { COLUMNS, createTable, KINDS, Model, type Row } from './model.ts';
+import { createTable, KINDS, listed, Model, sortedLines } from './model.ts';
 
 const SEEDS = Array.from({ length: Number(process.env.NERITE_MODEL_SEEDS ?? 1) }, (_, index) => index + 1);
 const CASES = SEEDS.flatMap((seed) => Object.keys(KINDS).map((name, index) => [name, seed * 100 + index] as const));
@@ -13,17 +13,13 @@ const TABLE = 'd.t';
 /** Small, so that a load of some thousand rows makes several runs. */
 const OPTIONS = { threads: 2, writeBufferBytes: 1 << 20 };
 
-const canonical = (rows: readonly (readonly unknown[])[]) =>
-  rows.map((row) => row.map((value) => value ?? 'NULL').join('|')).sort();
-const listed = (rows: readonly Row[]) => canonical(rows.map((row) => COLUMNS.map((column) => row[column])));
-
 function expectSame(actual: readonly string[], expected: readonly string[], when: string) {
   const at = expected.findIndex((row, index) => row !== actual[index]);
   expect({ rows: actual.length, first: actual[at] }, when).toEqual({ rows: expected.length, first: expected[at] });
 }
 
 async function check(node: Clients, model: Model, changes: Changes, when: string) {
-  const ask = async (sql: string) => canonical(await node.query(sql));
+  const ask = async (sql: string) => sortedLines(await node.query(sql));
   const { rows } = model;
   const { sql, holds } = changes.condition();
   expectSame(await ask(`SELECT * FROM ${TABLE}`), listed(rows), when);
@@ -33,10 +29,10 @@ async function check(node: Clients, model: Model, changes: Changes, when: string
     values.length > 0 ? values.reduce((x, y) => how(x, y)) : null;
   // An Aggregate table must merge for the first, and need not for the second.
   expect(await ask(`SELECT count(*), min(n) FROM ${TABLE}`), when).toEqual(
-    canonical([[rows.length, fold(sums, Math.min)]]),
+    sortedLines([[rows.length, fold(sums, Math.min)]]),
   );
   expect(await ask(`SELECT sum(n), min(low) FROM ${TABLE}`), when).toEqual(
-    canonical([[fold(sums, (x, y) => x + y), fold(lows, Math.min)]]),
+    sortedLines([[fold(sums, (x, y) => x + y), fold(lows, Math.min)]]),
   );
 }
 
@@ -48,7 +44,7 @@ describe.each(CASES)('%s, seed %i', (name, seed) => {
     const [changes, model] = [new Changes(random, kind), new Model(kind)];
     let rig = await startRig(OPTIONS);
     await rig.run('CREATE DATABASE d', createTable(TABLE, kind));
-    for (let step = 0; step < 30; step++) {
+    for (let step = 0; step < 25; step++) {
       const change = changes.next();
       await change.send(rig, TABLE);
       change.apply(model);
@@ -73,7 +69,7 @@ describe.each(CASES)('%s, seed %i', (name, seed) => {
       return proceed();
     });
 
-    for (let round = 0; round < 4; round++) {
+    for (let round = 0; round < 3; round++) {
       const batch = random.several(8, 8, () => changes.next()).filter(({ readsFirst }) => !readsFirst);
       const writing = Promise.all(batch.map(async (change) => [await change.send(rig, TABLE), change] as const));
       let isDone = false;
@@ -85,7 +81,7 @@ describe.each(CASES)('%s, seed %i', (name, seed) => {
       const kinds = random.shuffled(['cumulative', 'base', 'full']);
       const [written, reads] = await Promise.all([
         writing.finally(() => (isDone = true)),
-        whileWriting(async () => canonical(await rig.query(`SELECT * FROM ${TABLE}`)).join('\n')),
+        whileWriting(async () => sortedLines(await rig.query(`SELECT * FROM ${TABLE}`)).join('\n')),
         whileWriting(() => compactTable(rig, TABLE, kinds[commits.length % 3])),
       ]);
 

@@ -100,6 +100,8 @@ export interface ServerOptions {
   readonly httpPort?: number;
   readonly threads?: number;
   readonly rootPassword?: string;
+  /** The sidecar's socket. */
+  readonly sidecar?: string;
   readonly env?: NodeJS.ProcessEnv;
 }
 
@@ -116,7 +118,13 @@ export interface SpawnedServer {
 /** Starts `nerite serve`, on free ports unless given others, and resolves once it is ready. */
 export async function spawnServer(options: ServerOptions = {}): Promise<SpawnedServer> {
   const { dataDir = makeTemporaryFolder(), queryPort = 0, httpPort = 0, threads = 2, rootPassword } = options;
-  const flags = { 'data-dir': dataDir, 'query-port': queryPort, 'http-port': httpPort, threads };
+  const flags = {
+    'data-dir': dataDir,
+    'query-port': queryPort,
+    'http-port': httpPort,
+    threads,
+    ...(options.sidecar && { sidecar: options.sidecar }),
+  };
   const args = Object.entries(flags).map(([name, value]) => `--${name}=${value}`);
   const env = { NERITE_ROOT_PASSWORD: rootPassword, ...options.env };
   const program = new Program(process.execPath, [NERITE, 'serve', ...args], { env });
@@ -132,4 +140,16 @@ export async function spawnServer(options: ServerOptions = {}): Promise<SpawnedS
     await stop('SIGKILL');
     throw error;
   }
+}
+
+/** Starts `nerite sidecar`, and resolves once it is ready. */
+export async function spawnSidecar({
+  dataDir,
+  sidecar,
+  env,
+}: ServerOptions): Promise<{ program: Program; url: string }> {
+  const args = [NERITE, 'sidecar', `--data-dir=${dataDir}`, `--socket=${sidecar}`, '--http-port=0'];
+  const program = new Program(process.execPath, args, { env });
+  const [url] = await program.waitForOutput(/http:\/\/\S+(?=\n)/);
+  return { program, url };
 }

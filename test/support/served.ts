@@ -8,6 +8,7 @@ import { askNerite, type TextRow } from './answers.ts';
 import { type ServerOptions, spawnServer } from './process.ts';
 
 export interface ServedDatabase {
+  readonly url: string;
   ask(sql: string): Promise<TextRow[]>;
   /** Sends a file by Stream Load, and gives the number of rows loaded. Throws unless the load succeeds. */
   loadFile(table: string, file: string, headers: Readonly<Record<string, string>>): Promise<number>;
@@ -20,6 +21,7 @@ export async function serveDatabase(database: string, options?: ServerOptions): 
   await connection.query(`CREATE DATABASE IF NOT EXISTS ${database}`);
   await connection.query(`USE ${database}`);
   return {
+    url: server.url,
     ask: (sql) => askNerite(connection, sql),
     async loadFile(table, file, headers) {
       const put = request(`${server.url}/api/${database}/${table}/_stream_load`, {

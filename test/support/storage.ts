@@ -38,5 +38,5 @@ export async function readMetric(node: Pick<Clients, 'url'>, name: string): Prom
   return values.reduce((sum, value) => sum + value);
 }
 
-export const waitForCompaction = (node: Clients): Promise<void> =>
+export const waitForCompaction = (node: Pick<Clients, 'url'>): Promise<void> =>
   waitUntil(async () => (await readMetric(node, 'nerite_be_compaction_backlog')) === 0, 100);

@@ -1,6 +1,8 @@
 // Each engine as its users run it: Nerite as a server reached over its ports, DuckDB on a checkpointed file.
+
 import { type Answer, askDuckDb, duckString, openDuckDb, type TextRow } from '../../support/answers.ts';
 import { serveDatabase } from '../../support/served.ts';
+import { waitForCompaction } from '../../support/storage.ts';
 import { type Dataset, SEPARATOR } from './dataset.ts';
 import { createNeriteTable, createPlainTable, TABLES } from './schema.ts';
 
@@ -27,8 +29,11 @@ export async function startDuckDb(file: string, threads: number): Promise<Engine
   };
 }
 
-export async function startNerite(dataDir: string, threads: number): Promise<Engine<TextRow[]>> {
-  const { ask, loadFile, close } = await serveDatabase('tpch', { dataDir, threads });
+export async function startNerite(
+  dataDir: string,
+  threads: number,
+): Promise<Engine<TextRow[]> & { settle(): Promise<void> }> {
+  const { url, ask, loadFile, close } = await serveDatabase('tpch', { dataDir, threads });
   return {
     async load(dataset) {
       for (const table of TABLES) {
@@ -36,6 +41,7 @@ export async function startNerite(dataDir: string, threads: number): Promise<Eng
         await loadFile(table.name, dataset.fileOf(table.name), { column_separator: SEPARATOR });
       }
     },
+    settle: () => waitForCompaction({ url }),
     ask,
     close,
   };

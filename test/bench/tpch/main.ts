@@ -1,10 +1,11 @@
 // npm run bench:tpch: loads the same files into Nerite and DuckDB, compares their answers, and times both.
 import { existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { cpus, tmpdir } from 'node:os';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { Command, InvalidArgumentError } from 'commander';
+import { Command } from 'commander';
 import { messageOf } from '../../../engine/core/errors.ts';
 import { type Answer, findDifference, type TextRow } from '../../support/answers.ts';
+import { MACHINE, median, millisecondsOf, numberWhere, positive, printLine, printPair } from '../measure.ts';
 import { type Dataset, prepareDataset } from './dataset.ts';
 import { type Engine, startDuckDb, startNerite } from './engines.ts';
 
@@ -19,17 +20,10 @@ interface Options {
 }
 
 interface Engines {
-  readonly nerite: Engine<TextRow[]>;
+  readonly nerite: Awaited<ReturnType<typeof startNerite>>;
   readonly duck: Engine<Answer>;
 }
 
-const numberWhere =
-  (isAllowed: (value: number) => boolean, rule: string) =>
-  (text: string): number => {
-    if (isAllowed(Number(text))) return Number(text);
-    throw new InvalidArgumentError(`It must be ${rule}.`);
-  };
-const positive = numberWhere((value) => value > 0 && Number.isFinite(value), 'above 0');
 const count = numberWhere((value) => Number.isInteger(value) && value >= 1, 'a whole number, at least 1');
 const queryNumber = numberWhere(
   (value) => Number.isInteger(value) && value >= 1 && value <= QUERY_COUNT,
@@ -46,17 +40,6 @@ const readOptions = (): Options =>
     .parse()
     .opts();
 
-async function millisecondsOf(work: () => Promise<unknown>): Promise<number> {
-  const start = performance.now();
-  await work();
-  return performance.now() - start;
-}
-
-function median(values: readonly number[]): number {
-  const sorted = values.toSorted((a, b) => a - b);
-  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
-}
-
 const geometricMean = (values: readonly number[]): number =>
   Math.exp(values.reduce((sum, value) => sum + Math.log(value), 0) / values.length);
 
@@ -64,11 +47,6 @@ function bytesIn(path: string): number {
   const stats = statSync(path);
   return stats.isDirectory() ? readdirSync(path).reduce((sum, name) => sum + bytesIn(join(path, name)), 0) : stats.size;
 }
-
-const printLine = (label: string, cells: readonly string[]): void =>
-  console.log(label.padEnd(20) + cells.map((cell) => cell.padStart(10)).join(''));
-const printPair = (label: string, nerite: number, duck: number): void =>
-  printLine(label, [nerite.toFixed(1), duck.toFixed(1), (nerite / duck).toFixed(2)]);
 
 /** The output columns that a query's last ORDER BY names. Rows that tie on them may come in any order. */
 function sortColumns(sql: string, { names }: Answer): number[] {
@@ -139,11 +117,12 @@ async function benchmark(root: string, options: Options): Promise<boolean> {
   const engines = { duck: await startDuckDb(duckFile, threads), nerite: await startNerite(neriteDir, threads) };
   try {
     console.log(`TPC-H at scale ${scale}, ${threads} threads each, warm median of ${runs}`);
-    console.log(`${cpus()[0]?.model}, ${cpus().length} CPUs, Node ${process.version}\n`);
+    console.log(`${MACHINE}\n`);
     printLine('', ['Nerite', 'DuckDB', 'ratio']);
     if (!isLoaded) {
       const duckTime = await millisecondsOf(() => engines.duck.load(dataset));
       printPair('load (s)', (await millisecondsOf(() => engines.nerite.load(dataset))) / 1000, duckTime / 1000);
+      printLine('then compaction (s)', [((await millisecondsOf(engines.nerite.settle)) / 1000).toFixed(1)]);
       writeFileSync(loadedMark, '');
     }
     printPair('on disk (MB)', bytesIn(neriteDir) / 1e6, bytesIn(duckFile) / 1e6);
