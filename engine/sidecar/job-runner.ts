@@ -9,6 +9,9 @@ import type { JobService } from './jobs.ts';
 /** Most cores are left to queries. */
 const [CORES_PER_THREAD, MOST_THREADS] = [4, 4];
 
+/** Page buffers are freed only by a collection, which a small young generation brings on sooner. */
+const LIMITS = { maxYoungGenerationSizeMb: 3 };
+
 export class JobRunner implements Sidecar {
   readonly #pool: WorkerPool<JobService>;
   #nextCallId = 0;
@@ -16,7 +19,7 @@ export class JobRunner implements Sidecar {
   /** `folder` is the BE's. */
   constructor(folder: string) {
     const threads = Math.min(MOST_THREADS, Math.ceil(availableParallelism() / CORES_PER_THREAD));
-    this.#pool = new WorkerPool(createRequire(import.meta.url).resolve('#sidecar-worker'), threads, folder);
+    this.#pool = new WorkerPool(createRequire(import.meta.url).resolve('#sidecar-worker'), threads, folder, LIMITS);
   }
 
   compact(request: CompactionJob, signal: AbortSignal): Promise<CompactionResult> {

@@ -118,7 +118,8 @@ export class Scratch {
   /** The address of at least `bytes` bytes. Earlier contents are not carried over. */
   reserve(bytes: number): number {
     if (bytes > this.#capacity) {
-      const capacity = Math.max(bytes, this.#capacity * 2);
+      // A column's pages differ a little in size, which should not make it move.
+      const capacity = Math.max(Math.ceil(bytes * 1.125), this.#capacity * 2);
       this.#address = this.#arena.allocate(capacity);
       this.#capacity = capacity;
     }

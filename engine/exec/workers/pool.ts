@@ -1,4 +1,4 @@
-import { type Transferable, Worker } from 'node:worker_threads';
+import { type ResourceLimits, type Transferable, Worker } from 'node:worker_threads';
 import { messageOf, NeriteError } from '../../core/errors.ts';
 import type { CallMessage, ReplyMessage, Service } from './protocol.ts';
 
@@ -16,16 +16,16 @@ interface Thread {
 export class WorkerPool<S extends Service> {
   readonly size: number;
   readonly #entry: URL | string;
-  readonly #workerData: unknown;
+  readonly #options: { readonly workerData: unknown; readonly resourceLimits?: ResourceLimits };
   readonly #threads: (Thread | undefined)[];
   #nextCallId = 0;
   #closed = false;
 
   /** `entry` is a module that calls `serve`. */
-  constructor(entry: URL | string, size: number, workerData: unknown) {
+  constructor(entry: URL | string, size: number, workerData: unknown, resourceLimits?: ResourceLimits) {
     this.size = size;
     this.#entry = entry;
-    this.#workerData = workerData;
+    this.#options = { workerData, resourceLimits };
     this.#threads = Array.from({ length: size }, () => undefined);
   }
 
@@ -61,7 +61,7 @@ export class WorkerPool<S extends Service> {
   }
 
   #start(index: number): Thread {
-    const worker = new Worker(this.#entry, { workerData: this.#workerData });
+    const worker = new Worker(this.#entry, this.#options);
     const thread: Thread = { worker, pending: new Map() };
     let cause = 'it was stopped';
     worker.on('message', (reply: ReplyMessage) => {

@@ -3,8 +3,9 @@ import { required } from '../../../core/errors.ts';
 import { type Expression, referencedColumns } from '../../../proto/expression.ts';
 import type { ScanNode } from '../../../proto/plan.ts';
 import { type Run, type SegmentView, zoneMapOf } from '../../../proto/tablet.ts';
+import { countDeleted } from '../../../storage/segment/delete-bitmaps.ts';
 import { openSegment, type Segment } from '../../../storage/segment/segment.ts';
-import type { Selection } from '../../../vector/vector.ts';
+import { BATCH_ROWS, type Selection } from '../../../vector/vector.ts';
 import { RecyclingArena } from '../../../wasm/arena.ts';
 import type { Compiler, Wanted } from '../../pipeline/compiler.ts';
 import { ROWS_READ } from '../../pipeline/profiler.ts';
@@ -69,6 +70,8 @@ export function compileScan(compiler: Compiler, given: ScanNode, wanted: Wanted)
   const sieve = new Sieve(compiler, node, columns);
   const tasks = new TaskCounter(program);
 
+  const countsOnly = columns.size === 0 && node.filters.length === 0;
+
   const sift = (block: Block, from: number, to: number): Selection => {
     const selection = sieve.apply(block, from, to);
     if (selection.count > 0) for (const [, column] of output) column.decode(block, selection);
@@ -77,6 +80,13 @@ export function compileScan(compiler: Compiler, given: ScanNode, wanted: Wanted)
 
   let current: { view: SegmentView; segment: Segment; selected: ReturnType<Segment['select']> } | undefined;
   function* scanBlocks({ view, from, to }: BlockMorsel, domains: readonly ColumnDomain[]): Batches {
+    if (countsOnly && view.predicates.length === 0) {
+      // Which rows they are makes no difference, so the segment is not even opened.
+      const live = from === 0 ? view.rowCount - countDeleted(view.deletes) : 0;
+      profiler.count(node.id, 'rows counted without reading', live);
+      for (let left = live; left > 0; left -= BATCH_ROWS) yield program.rowRange(0, Math.min(left, BATCH_ROWS));
+      return;
+    }
     if (current?.view !== view) {
       const segment = openSegment(view, pageCache);
       current = { view, segment, selected: segment.select(domains) };
