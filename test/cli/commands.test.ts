@@ -61,6 +61,34 @@ describe('apply', () => {
     });
   });
 
+  test('declares Unique and Aggregate tables, into which files load by key', async () => {
+    const declared = (name: string, spec: string) =>
+      manifest(name).replace(/spec: .*/, `spec: { database: shop, keys: [id], ${spec} }`);
+    const latest = declared(
+      'latest',
+      `model: Unique, sequenceColumn: at, properties: { vertical_compaction_num_columns_per_group: '2' },
+  columns: [{ name: id, type: INT }, { name: at, type: INT }]`,
+    );
+    const totals = declared(
+      'totals',
+      'model: Aggregate, columns: [{ name: id, type: INT }, { name: at, type: INT, aggregate: SUM }]',
+    );
+    write('models.yaml', `${latest}---\n${totals}`);
+    expect(await nerite(['apply', '-f', 'models.yaml'])).toMatchObject({ code: 0 });
+    expect((await nerite(['apply', '-f', 'models.yaml'])).stdout).toBe(
+      'shop.latest: unchanged\nshop.totals: unchanged\n',
+    );
+    expect((await query('SHOW CREATE TABLE latest'))[0][1]).toMatch(/columns_per_group. = .2./);
+
+    write('late.csv', 'at,id\n9,1\n5,1\n');
+    for (const table of ['latest', 'totals']) await nerite(['load', `shop.${table}`, 'late.csv']);
+    expect(await query('SELECT * FROM latest')).toEqual([[1, 9]]);
+    expect(await query('SELECT * FROM totals')).toEqual([[1, '14']]);
+
+    const changed = [latest.replace('sequenceColumn: at,', ''), totals.replace('SUM', 'MAX')].join('---\n');
+    expect(await nerite(['apply', '-f', '-'], { input: changed })).toMatchObject(failure(/sequence_col.*SUM.*MAX/s));
+  });
+
   test('applies nothing when one table cannot be had, and reports every reason', async () => {
     write('mixed.yaml', [manifest('fine'), manifest('first', 'DATE'), manifest('odd', 'INTEGRAL')].join('---\n'));
     expect(await nerite(['apply', '-f', 'mixed.yaml'])).toMatchObject(
