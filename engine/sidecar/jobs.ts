@@ -7,7 +7,6 @@ import { type CompactionJob, type CompactionResult, STAGING_FOLDER, stagedPrefix
 import type { SegmentInfo } from '../proto/tablet.ts';
 import { compact } from '../storage/compaction/compact.ts';
 import { Segment } from '../storage/segment/segment.ts';
-import { collectingOften } from '../wasm/collect.ts';
 import { JobArenas } from '../wasm/job-arenas.ts';
 
 const JOBS_AT_ONCE = 4;
@@ -47,7 +46,7 @@ export function createJobService(folder: string): JobService {
           earlier: request.earlier.map(located),
         };
         try {
-          const result = await arenas.run((arena) => collectingOften(compact(arena, job, staging)), signal);
+          const result = await arenas.run((arena) => compact(arena, job, staging), signal);
           return {
             ...result,
             segments: result.segments.map((segment) => ({ ...segment, path: relative(folder, segment.path) })),

@@ -125,8 +125,10 @@ async function benchmark(root: string, options: Options): Promise<boolean> {
       printLine('then compaction (s)', [((await millisecondsOf(engines.nerite.settle)) / 1000).toFixed(1)]);
       writeFileSync(loadedMark, '');
     }
+    const isRight = await runQueries(engines, dataset, options);
+    // Last, when the files that compaction replaced have gone.
     printPair('on disk (MB)', bytesIn(neriteDir) / 1e6, bytesIn(duckFile) / 1e6);
-    return await runQueries(engines, dataset, options);
+    return isRight;
   } finally {
     await Promise.all([engines.nerite.close(), engines.duck.close()]);
   }
