@@ -13,7 +13,7 @@ export default defineConfig({
         test: {
           name: 'default',
           include: ['**/*.test.ts'],
-          exclude: ['node_modules', 'dist', 'test/{k8s,clients,crash}'],
+          exclude: ['node_modules', 'dist', 'test/{k8s,clients,crash,cluster}'],
         },
       },
       {
@@ -21,6 +21,10 @@ export default defineConfig({
         test: { name: 'k8s', include: ['test/k8s/**/*.test.ts'], globalSetup: 'test/k8s/control-plane/install.ts' },
       },
       { extends: true, test: { name: 'crash', include: ['test/crash/**/*.test.ts'] } },
+      {
+        extends: true,
+        test: { name: 'cluster', include: ['test/cluster/**/*.test.ts'], testTimeout: 180_000, hookTimeout: 120_000 },
+      },
       { extends: true, test: { name: 'clients', include: ['test/clients/**/*.test.ts'] } },
     ],
   },

@@ -183,9 +183,9 @@ export class LoadRunner {
       await approve({ rowsets, partial });
     }
     return {
-      rowCount: staged.reduce((sum, { inputRows }) => sum + inputRows, 0),
       tablets: rowsets.map(({ tabletId, segments }) => ({
         tabletId,
+        inputRows: (byTablet.get(tabletId) ?? []).reduce((sum, { inputRows }) => sum + inputRows, 0),
         rowCount: segments.reduce((sum, { rowCount }) => sum + rowCount, 0),
         dataBytes: segments.reduce((sum, { dataBytes }) => sum + dataBytes, 0),
       })),

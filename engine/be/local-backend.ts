@@ -4,13 +4,19 @@ import { createRequire } from 'node:module';
 import { totalmem } from 'node:os';
 import type { Logger } from 'pino';
 import { Counter, type Registry } from 'prom-client';
+import { NeriteError, required, toNeriteError } from '../core/errors.ts';
+import { NERITE_VERSION } from '../core/version.ts';
 import type { QueryService } from '../exec/query-service.ts';
 import { WorkerPool } from '../exec/workers/pool.ts';
 import type { LoadService } from '../load/load-service.ts';
-import type { Backend } from '../proto/backend.ts';
+import type { Backend, LoadRequest } from '../proto/backend.ts';
+import { scansOf } from '../proto/plan.ts';
 import type { Sidecar } from '../proto/sidecar.ts';
 import { PageCache } from '../storage/segment/page-cache.ts';
+import type { PendingLoad } from '../storage/tablet/state.ts';
 import { TabletStore } from '../storage/tablet/store.ts';
+import { cloneTablet, lendTablet, type Membership, readSegment } from './cloner.ts';
+import { PostOffice } from './exchange/post-office.ts';
 import type { KeyService } from './key-service.ts';
 import { LoadRunner } from './load-runner.ts';
 import { Maintenance } from './maintenance/maintenance.ts';
@@ -32,6 +38,8 @@ export interface BackendOptions {
   readonly pageCacheBytes?: number;
   readonly writeBufferBytes?: number;
   readonly registry?: Registry;
+  /** For a BE in a cluster. */
+  readonly membership?: Membership;
 }
 
 type Call<Method extends keyof Backend> = Parameters<Backend[Method]>;
@@ -43,6 +51,9 @@ export class LocalBackend implements Backend {
   readonly #publisher: PublishRunner;
   readonly #maintenance: Maintenance;
   readonly #queries: QueryRunner;
+  readonly #postOffice: PostOffice;
+  readonly #membership: Membership | undefined;
+  readonly #startedAt = Date.now();
   readonly #loadedRows: Counter;
   readonly #loadedBytes: Counter;
 
@@ -57,7 +68,9 @@ export class LocalBackend implements Backend {
     };
     this.#store = store;
     this.#pool = new WorkerPool(createRequire(import.meta.url).resolve('#worker'), threads, settings);
-    this.#queries = new QueryRunner(this.#pool, store, registry);
+    this.#membership = options.membership;
+    this.#postOffice = new PostOffice(options.membership?.peers);
+    this.#queries = new QueryRunner(this.#pool, store, this.#postOffice, registry);
     this.#sidecar = sidecar;
     this.#publisher = new PublishRunner(this.#pool, store);
     this.#maintenance = new Maintenance(store, sidecar, logger, registry);
@@ -76,6 +89,10 @@ export class LocalBackend implements Backend {
 
   static async open(options: BackendOptions): Promise<LocalBackend> {
     return new LocalBackend(await TabletStore.open(options.dataDir), options);
+  }
+
+  async ping(): ReturnType<Backend['ping']> {
+    return { startedAt: this.#startedAt, version: NERITE_VERSION, findings: this.#maintenance.scrubber.findings };
   }
 
   createTablets(...[{ tabletIds, schema }]: Call<'createTablets'>): Promise<void> {
@@ -119,27 +136,57 @@ export class LocalBackend implements Backend {
 
   async load(...[request, input, signal]: Call<'load'>): ReturnType<Backend['load']> {
     const result = await new LoadRunner(this.#pool, this.#store, request).run(input, signal, async (load) => {
+      this.#checkSchemas(request, load);
       await this.#publisher.checkNewKeys(load);
       await this.#maintenance.slowDown(
         load.rowsets.map(({ tabletId }) => tabletId),
         signal,
       );
     });
-    this.#loadedRows.inc(result.rowCount);
-    for (const { dataBytes } of result.tablets) this.#loadedBytes.inc(dataBytes);
+    for (const { inputRows, dataBytes } of result.tablets) {
+      this.#loadedRows.inc(inputRows);
+      this.#loadedBytes.inc(dataBytes);
+    }
     return result;
   }
 
   async publish(...[request]: Call<'publish'>): Promise<void> {
-    this.#maintenance.notePublished(await this.#publisher.publish(request));
+    const published = await this.#publisher
+      .publish(request)
+      .catch((error: unknown) => this.#suspect(request.tablets, error));
+    this.#maintenance.notePublished(published);
   }
 
   abort(...[{ txnId }]: Call<'abort'>): Promise<void> {
     return this.#store.abort(txnId);
   }
 
-  execute(...[request, signal]: Call<'execute'>): ReturnType<Backend['execute']> {
-    return this.#queries.execute(request, signal);
+  async *execute(...[request, signal]: Call<'execute'>): ReturnType<Backend['execute']> {
+    try {
+      yield* this.#queries.execute(request, signal);
+    } catch (error) {
+      this.#suspect(
+        scansOf(request.fragment.root).flatMap(({ tablets }) => tablets),
+        error,
+      );
+    }
+  }
+
+  exchange(...[{ queryId, from }, input]: Call<'exchange'>): Promise<void> {
+    return this.#postOffice.receive(queryId, from, input);
+  }
+
+  async clone(...[request, signal]: Call<'clone'>): ReturnType<Backend['clone']> {
+    const parts = { store: this.#store, sidecar: this.#sidecar, maintenance: this.#maintenance };
+    return { fetchedBytes: await cloneTablet(parts, required(this.#membership, 'cluster'), request, signal) };
+  }
+
+  lendTablet(...[{ tabletId }, signal]: Call<'lendTablet'>): ReturnType<Backend['lendTablet']> {
+    return lendTablet(this.#store, tabletId, signal);
+  }
+
+  readSegment(...[{ file }]: Call<'readSegment'>): ReturnType<Backend['readSegment']> {
+    return readSegment(this.#store, file);
   }
 
   async close(): Promise<void> {
@@ -147,5 +194,20 @@ export class LocalBackend implements Backend {
     await this.#maintenance.close();
     await Promise.all([this.#pool.close(), this.#sidecar.close()]);
     await this.#store.close();
+  }
+
+  /** A BE that was away during an ALTER would lose the new column when it compacted. */
+  #checkSchemas({ layout }: LoadRequest, { rowsets }: PendingLoad): void {
+    const isBehind = (id: number): boolean =>
+      (this.#store.tablets.get(id)?.schema.version ?? 0) < layout.schema.version;
+    if (rowsets.some(({ tabletId }) => isBehind(tabletId)))
+      throw new NeriteError('unavailable', 'A BE has not yet learnt that the table was altered. Try again.');
+  }
+
+  /** Throws the error. If it tells of damage, the scrubber finds where, so that the FE can have it repaired. */
+  #suspect(tablets: readonly { readonly tabletId: number }[], error: unknown): never {
+    if (toNeriteError(error).kind === 'corruptData')
+      this.#maintenance.scrubber.suspect(tablets.map(({ tabletId }) => tabletId)).catch(() => {});
+    throw error;
   }
 }

@@ -1,9 +1,10 @@
 import { NeriteError } from '../core/errors.ts';
-import type { Profiles } from '../exec/pipeline/profiler.ts';
 import type { QueryService, QuerySetup, Task, TaskReply } from '../exec/query-service.ts';
 import type { WorkerPool } from '../exec/workers/pool.ts';
 import type { WireBatch } from '../proto/batch.ts';
+import type { Profiles } from '../proto/profile.ts';
 import type { Arena } from '../wasm/arena.ts';
+import type { Post } from './exchange/post.ts';
 
 export type QueryPool = Pick<WorkerPool<QueryService>, 'size' | 'call' | 'leastBusy' | 'running'>;
 
@@ -20,13 +21,21 @@ export class Crew {
   readonly #arena: Arena;
   readonly #setup: Omit<QuerySetup, 'worker' | 'workerCount'>;
   readonly #leader: number;
+  readonly #post: Post | undefined;
   /** Workers that hold the query. */
   readonly #members = new Set<number>();
   readonly #calls = new Set<Promise<Answer>>();
   readonly #profiles: Profiles[] = [];
   #failure: { readonly reason: unknown } | undefined;
 
-  constructor(pool: QueryPool, queryId: number, arena: Arena, setup: Omit<QuerySetup, 'worker' | 'workerCount'>) {
+  constructor(
+    pool: QueryPool,
+    queryId: number,
+    arena: Arena,
+    setup: Omit<QuerySetup, 'worker' | 'workerCount'>,
+    post?: Post,
+  ) {
+    this.#post = post;
     this.#pool = pool;
     this.#queryId = queryId;
     this.#arena = arena;
@@ -56,11 +65,13 @@ export class Crew {
   stop(reason: unknown): void {
     this.#failure ??= { reason };
     this.#arena.abort();
+    this.#post?.stop();
   }
 
   /** Resolves once every worker has left the arena. */
   async disband(): Promise<Profiles[]> {
     this.#arena.abort();
+    this.#post?.stop();
     await Promise.all(this.#calls);
     const closing = [...this.#members].map((worker) =>
       this.#pool.call(worker, 'closeQuery', { queryId: this.#queryId }),
@@ -79,23 +90,34 @@ export class Crew {
       );
       if (this.#failure || !reply) throw this.#failure?.reason;
       pending.delete(call);
-      if (reply.outcome.kind === 'paused') pending.add(this.#call(worker, { kind: 'resume' }));
+      if (reply.mail) this.#post?.accept(reply.mail, calls.length);
+      if (reply.outcome.kind === 'paused') pending.add(this.#resume(worker, reply));
       yield* reply.batches;
       if (pending.size === 0) return reply.outcome;
     }
   }
 
+  #resume(worker: number, { mail }: TaskReply): Promise<Answer> {
+    if (!mail || !this.#post) return this.#call(worker, { kind: 'resume' });
+    return this.#track(
+      this.#post.deliveryFor(worker, mail).then((delivery) => this.#call(worker, { kind: 'resume', delivery })),
+    );
+  }
+
+  #track(call: Promise<Answer>): Promise<Answer> {
+    this.#calls.add(call);
+    void call.then(() => this.#calls.delete(call));
+    return call;
+  }
+
   #call(worker: number, task?: Task): Promise<Answer> {
     const setup = this.#members.has(worker) ? undefined : { ...this.#setup, worker, workerCount: this.#pool.size };
     this.#members.add(worker);
-    const call: Promise<Answer> = this.#pool
-      .call(worker, 'runQuery', { queryId: this.#queryId, setup, task })
-      .catch((error: unknown) => void this.stop(error))
-      .then((reply) => {
-        this.#calls.delete(call);
-        return { worker, reply };
-      });
-    this.#calls.add(call);
-    return call;
+    return this.#track(
+      this.#pool
+        .call(worker, 'runQuery', { queryId: this.#queryId, setup, task })
+        .catch((error: unknown) => void this.stop(error))
+        .then((reply) => ({ worker, reply })),
+    );
   }
 }

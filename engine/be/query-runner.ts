@@ -1,25 +1,28 @@
 import { Counter, type Registry } from 'prom-client';
 import { NeriteError } from '../core/errors.ts';
-import { mergeProfiles, ROWS_READ } from '../exec/pipeline/profiler.ts';
+import { unlessAborted } from '../core/turns.ts';
+import { ROWS_READ } from '../exec/pipeline/profiler.ts';
 import { PARALLEL_ROWS } from '../exec/workers/protocol.ts';
 import type { ExecuteMessage, ExecuteRequest } from '../proto/backend.ts';
-import { inputsOf, type PlanNode, type ScanNode } from '../proto/plan.ts';
+import { scansOf } from '../proto/plan.ts';
+import { mergeProfiles } from '../proto/profile.ts';
 import { type Run, type SegmentView, zoneMapOf } from '../proto/tablet.ts';
 import type { Pin, TabletStore } from '../storage/tablet/store.ts';
+import type { PostOffice } from './exchange/post-office.ts';
 import { QueryArenas } from './query-arenas.ts';
 import { Crew, type QueryPool } from './query-crew.ts';
-
-const scansOf = (node: PlanNode): ScanNode[] => (node.kind === 'scan' ? [node] : inputsOf(node).flatMap(scansOf));
 
 /** Runs fragments: pins their rowsets, lends each an arena, and puts the workers to it. */
 export class QueryRunner {
   readonly #pool: QueryPool;
   readonly #store: TabletStore;
+  readonly #postOffice: PostOffice;
   readonly #arenas: QueryArenas;
   readonly #scannedRows: Counter;
   #nextQueryId = 0;
 
-  constructor(pool: QueryPool, store: TabletStore, registry?: Registry) {
+  constructor(pool: QueryPool, store: TabletStore, postOffice: PostOffice, registry?: Registry) {
+    this.#postOffice = postOffice;
     this.#pool = pool;
     this.#store = store;
     this.#arenas = new QueryArenas((arenaIds) => {
@@ -64,19 +67,16 @@ export class QueryRunner {
   }
 
   async *#run(
-    { fragment, memoryLimitBytes, timed }: ExecuteRequest,
+    { fragment, memoryLimitBytes, timed, company }: ExecuteRequest,
     tablets: ReadonlyMap<number, Run[][]>,
     signal: AbortSignal,
   ): AsyncGenerator<ExecuteMessage> {
     const lease = await this.#arenas.acquire(memoryLimitBytes, signal);
     const { id: arenaId, arena } = lease;
-    const crew = new Crew(this.#pool, this.#nextQueryId++, arena, {
-      fragment,
-      tablets,
-      arenaId,
-      memory: arena.memory,
-      timed,
-    });
+    const connection = company && this.#postOffice.connect(company, arena, (reason) => crew.stop(reason));
+    const place = { instance: company?.instance ?? 0, instanceCount: company?.addresses.length ?? 1 };
+    const setup = { fragment, tablets, arenaId, memory: arena.memory, timed, ...place };
+    const crew: Crew = new Crew(this.#pool, this.#nextQueryId++, arena, setup, connection?.post);
     const stop = (): void => crew.stop(signal.reason);
     signal.addEventListener('abort', stop);
     try {
@@ -84,11 +84,13 @@ export class QueryRunner {
       const rows = [...tablets.values()].flat(3).reduce((sum, { rowCount }) => sum + rowCount, 0);
       for await (const batch of crew.run(rows >= PARALLEL_ROWS)) yield { kind: 'batch', batch };
       const nodes = mergeProfiles(await crew.disband());
+      if (connection) await unlessAborted(connection.flush(), signal);
       for (const { counters } of Object.values(nodes)) this.#scannedRows.inc(counters[ROWS_READ] ?? 0);
       yield { kind: 'profile', profile: { nodes, peakMemoryBytes: arena.usedBytes } };
     } finally {
       signal.removeEventListener('abort', stop);
       await crew.disband();
+      connection?.close();
       this.#arenas.release(lease);
     }
   }

@@ -1,11 +1,11 @@
 // A sidecar in another process, reached by gRPC over a unix socket. It may start later, and come and go.
+
 import { Client, credentials, status } from '@grpc/grpc-js';
 import { NeriteError } from '../core/errors.ts';
-import type { CompactionJob, CompactionResult, Sidecar } from '../proto/sidecar.ts';
+import { CLIENT_OPTIONS } from '../proto/rpc/frames.ts';
+import type { CompactionJob, CompactionResult, FetchJob, Sidecar } from '../proto/sidecar.ts';
 import { SIDECAR_CHANNEL_OPTIONS, SIDECAR_SERVICE } from '../proto/sidecar-rpc.ts';
 import type { SegmentInfo } from '../proto/tablet.ts';
-
-const [FIRST_RECONNECT_MS, LAST_RECONNECT_MS] = [100, 1000];
 
 export class SidecarClient implements Sidecar {
   readonly #socket: string;
@@ -16,11 +16,7 @@ export class SidecarClient implements Sidecar {
     this.#socket = socket;
     this.#client = new Client(`unix:${socket}`, credentials.createInsecure(), {
       ...SIDECAR_CHANNEL_OPTIONS,
-      'grpc.enable_http_proxy': 0,
-      'grpc.enable_retries': 0,
-      'grpc.use_local_subchannel_pool': 1,
-      'grpc.initial_reconnect_backoff_ms': FIRST_RECONNECT_MS,
-      'grpc.max_reconnect_backoff_ms': LAST_RECONNECT_MS,
+      ...CLIENT_OPTIONS,
     });
   }
 
@@ -30,6 +26,10 @@ export class SidecarClient implements Sidecar {
 
   scrub(segment: SegmentInfo, signal: AbortSignal): ReturnType<Sidecar['scrub']> {
     return this.#call('scrub', segment, signal);
+  }
+
+  fetch(job: FetchJob, signal: AbortSignal): Promise<void> {
+    return this.#call('fetch', job, signal);
   }
 
   async close(): Promise<void> {

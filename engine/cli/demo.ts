@@ -3,10 +3,10 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { formatAddress, reachableHost } from '../core/address.ts';
 import { DEMO_DATABASE, printHeading, runTour } from './demo/tour.ts';
 import { DEFAULT_HTTP_PORT, DEFAULT_QUERY_PORT, DEFAULT_URL } from './flags.ts';
 import { readRootPassword } from './secrets.ts';
-import { formatAddress, reachableHost } from './server/address.ts';
 import { checkHost, type ServerOptions, startServer } from './server/start.ts';
 import { whenAskedToStop, whenOrphaned } from './server/stop.ts';
 

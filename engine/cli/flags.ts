@@ -4,6 +4,9 @@ import { NeriteError } from '../core/errors.ts';
 export const DEFAULT_HOST = '127.0.0.1';
 export const DEFAULT_QUERY_PORT = 9030;
 export const DEFAULT_HTTP_PORT = 8030;
+export const DEFAULT_FE_RPC_PORT = 9020;
+export const DEFAULT_BE_HTTP_PORT = 8040;
+export const DEFAULT_BE_RPC_PORT = 9060;
 export const DEFAULT_SIDECAR_PORT = 8050;
 export const DEFAULT_URL = `http://${DEFAULT_HOST}:${DEFAULT_HTTP_PORT}`;
 
@@ -44,4 +47,13 @@ export function wholeNumber(min: number, max: number): (text: string) => number 
 export function nonEmpty(text: string): string {
   if (text === '') throw new InvalidArgumentError('It may not be empty.');
   return text;
+}
+
+/** A list with commas, each item of which must match. */
+export function listOf(pattern: RegExp, example: string): (text: string) => string[] {
+  return (text: string): string[] => {
+    const items = text.split(',').map((item) => item.trim());
+    if (items.every((item) => pattern.test(item))) return items;
+    throw new InvalidArgumentError(`Give a list such as ${example}.`);
+  };
 }

@@ -2,12 +2,16 @@
 import { createRequire } from 'node:module';
 import { Command, type Option } from 'commander';
 import {
+  DEFAULT_BE_HTTP_PORT,
+  DEFAULT_BE_RPC_PORT,
+  DEFAULT_FE_RPC_PORT,
   DEFAULT_HOST,
   DEFAULT_HTTP_PORT,
   DEFAULT_QUERY_PORT,
   DEFAULT_SIDECAR_PORT,
   DEFAULT_URL,
   flag,
+  listOf,
   nonEmpty,
   readSwitchVariables,
   wholeNumber,
@@ -22,18 +26,86 @@ const dataDirFlag = (description: string): Option => flag('--data-dir <folder>',
 const queryPortFlag = (description: string): Option => flag('--query-port <port>', description).argParser(port);
 const httpPortFlag = (description: string): Option => flag('--http-port <port>', description).argParser(port);
 const hostFlag = (): Option =>
-  flag('--host <address>', 'the address to listen on; beyond loopback, it needs a root password')
+  flag('--host <address>', 'the address to listen on; beyond loopback, it needs the secrets')
     .argParser(nonEmpty)
     .default(DEFAULT_HOST);
 const threadsFlag = (): Option =>
   flag('--threads <count>', 'worker threads (default: one for each core)').argParser(wholeNumber(1, MAX_THREADS));
+const sidecarFlag = (): Option =>
+  flag('--sidecar <socket>', 'where nerite sidecar listens (default: run its jobs here)').argParser(nonEmpty);
+const rpcPortFlag = (initial: number): Option =>
+  flag('--rpc-port <port>', 'the port for other FEs and BEs; 0 takes a free one').argParser(port).default(initial);
+const advertiseFlag = (): Option =>
+  flag(
+    '--advertise-host <name>',
+    "the name at which the others reach it (default: --host, or this machine's name)",
+  ).argParser(nonEmpty);
+const etcdFlag = (): Option =>
+  flag('--etcd <urls>', "etcd's members")
+    .argParser(listOf(/^http:\/\/[^\s/]+:\d+$/, 'http://etcd-0:2379,http://etcd-1:2379'))
+    .makeOptionMandatory();
+
+function addClusterCommands(program: Command): void {
+  program
+    .command('fe')
+    .description("run a cluster's frontend: its catalog, transactions and planner")
+    .addOption(dataDirFlag("where to note the cluster's id").default('nerite-fe'))
+    .addOption(hostFlag())
+    .addOption(advertiseFlag())
+    .addOption(queryPortFlag('the MySQL port; 0 takes a free one').default(DEFAULT_QUERY_PORT))
+    .addOption(httpPortFlag('the HTTP port; 0 takes a free one').default(DEFAULT_HTTP_PORT))
+    .addOption(rpcPortFlag(DEFAULT_FE_RPC_PORT))
+    .addOption(etcdFlag())
+    .addOption(flag('--observer', 'serve reads and pass writes on, but never lead'))
+    .addOption(
+      flag('--cluster-id <number>', 'the id for a new cluster (default: a random one)').argParser(
+        wholeNumber(1, 2 ** 31 - 1),
+      ),
+    )
+    .action(async (options) => (await import('./fe.ts')).fe(options));
+
+  program
+    .command('be')
+    .description("run a cluster's backend: its tablets, loads and queries")
+    .addOption(dataDirFlag('where to keep the data').default('nerite-data'))
+    .addOption(hostFlag())
+    .addOption(advertiseFlag())
+    .addOption(httpPortFlag('the port for metrics and health; 0 takes a free one').default(DEFAULT_BE_HTTP_PORT))
+    .addOption(rpcPortFlag(DEFAULT_BE_RPC_PORT))
+    .addOption(
+      flag('--fe <addresses>', "the FEs' RPC ports")
+        .argParser(listOf(/^[^\s/]+:\d+$/, 'fe-0:9020,fe-1:9020'))
+        .makeOptionMandatory(),
+    )
+    .addOption(flag('--zone <name>', "its failure zone; a tablet's replicas go to different ones").argParser(nonEmpty))
+    .addOption(threadsFlag())
+    .addOption(sidecarFlag())
+    .action(async (options) => (await import('./be.ts')).be(options));
+
+  const catalog = program.command('catalog').description("carry a cluster's catalog from one etcd to another");
+  const operations = {
+    save: 'write the catalog to a file',
+    restore: 'put a saved catalog into an empty etcd',
+  } as const;
+  for (const name of ['save', 'restore'] as const) {
+    catalog
+      .command(name)
+      .description(operations[name])
+      .argument('<file>')
+      .addOption(etcdFlag())
+      .action(async (file, options) => (await import('./catalog.ts'))[name](file, options));
+  }
+}
 
 export function createProgram(): Command {
   const { description, version } = createRequire(import.meta.url)('#package');
   const program = new Command('nerite')
     .description(description)
     .version(version)
-    .addHelpText('afterAll', '\nThe root password comes from NERITE_ROOT_PASSWORD or NERITE_ROOT_PASSWORD_FILE.')
+    .addHelpText(
+      'afterAll',
+      '\nSecrets come from NERITE_ROOT_PASSWORD and NERITE_CLUSTER_TOKEN, or from the files that those names with _FILE give.',
+    )
     .hook('preAction', (_program, command) => readSwitchVariables(command));
 
   program
@@ -55,10 +127,10 @@ export function createProgram(): Command {
     .addOption(queryPortFlag('the MySQL port; 0 takes a free one').default(DEFAULT_QUERY_PORT))
     .addOption(httpPortFlag('the HTTP port; 0 takes a free one').default(DEFAULT_HTTP_PORT))
     .addOption(threadsFlag())
-    .addOption(
-      flag('--sidecar <socket>', 'where nerite sidecar listens (default: run its jobs here)').argParser(nonEmpty),
-    )
+    .addOption(sidecarFlag())
     .action(async (options) => (await import('./serve.ts')).serve(options));
+
+  addClusterCommands(program);
 
   program
     .command('sidecar')

@@ -3,6 +3,7 @@ import { messageOf, NeriteError } from '../core/errors.ts';
 
 /** Empty when there is none. Secrets are never flags, since other users can read a process's arguments. */
 export const readRootPassword = (): string => readSecret('NERITE_ROOT_PASSWORD');
+export const readClusterToken = (): string => readSecret('NERITE_CLUSTER_TOKEN');
 
 function readSecret(variable: string): string {
   const value = process.env[variable] ?? '';

@@ -1,4 +1,4 @@
-import { formatAddress } from './server/address.ts';
+import { formatAddress } from '../core/address.ts';
 import { type ServerOptions, startServer } from './server/start.ts';
 import { whenAskedToStop } from './server/stop.ts';
 

@@ -53,6 +53,13 @@ export class NeriteError extends Error {
   }
 }
 
+/** Another process did not answer, so what was asked of it may or may not have happened. */
+export class Unreachable extends NeriteError {
+  constructor(message: string) {
+    super('unavailable', message);
+  }
+}
+
 /** Anything else that was thrown is a fault of ours, and is reported as internal. */
 export function toNeriteError(error: unknown): NeriteError {
   if (error instanceof NeriteError) return error;

@@ -1,5 +1,5 @@
 // Ways for work to share a thread, or a resource.
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 
 const TIME_SLICE_MS = 5;
 
@@ -14,6 +14,14 @@ export async function runInSlices<Result>(work: Pausable<Result>, signal?: Abort
     if (performance.now() < sliceEnd) continue;
     await nextTurn();
     sliceEnd = performance.now() + TIME_SLICE_MS;
+  }
+}
+
+/** Does the work, which must not fail, again and again with a pause between, until the signal is aborted. */
+export async function repeat(pauseMs: number, signal: AbortSignal, work: () => Promise<void>): Promise<void> {
+  while (!signal.aborted) {
+    await work();
+    await sleep(pauseMs, undefined, { signal }).catch(() => {});
   }
 }
 

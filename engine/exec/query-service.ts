@@ -3,12 +3,14 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { required } from '../core/errors.ts';
 import type { WireBatch } from '../proto/batch.ts';
 import type { Fragment } from '../proto/plan.ts';
+import type { Profiles } from '../proto/profile.ts';
 import type { PageCache } from '../storage/segment/page-cache.ts';
 import { Arena } from '../wasm/arena.ts';
 import { collectGarbage } from '../wasm/collect.ts';
 import { compileFragment } from './pipeline/compile.ts';
 import type { Compiler } from './pipeline/compiler.ts';
-import { Profiler, type Profiles } from './pipeline/profiler.ts';
+import { type Delivery, type Mail, Mailbox } from './pipeline/mailbox.ts';
+import { Profiler } from './pipeline/profiler.ts';
 import type { Phase } from './pipeline/stream.ts';
 import { Program } from './program/program.ts';
 
@@ -25,14 +27,18 @@ export interface QuerySetup {
   readonly worker: number;
   readonly workerCount: number;
   readonly timed: boolean;
+  readonly instance: number;
+  readonly instanceCount: number;
 }
 
 /**
  *   lead     run phases alone from `phase`, until one is worth sharing
  *   share    run one phase beside the other workers
- *   resume   go on after handing back output
+ *   resume   go on after handing back output or mail
  */
-export type Task = { readonly kind: 'lead' | 'share'; readonly phase: number } | { readonly kind: 'resume' };
+export type Task =
+  | { readonly kind: 'lead' | 'share'; readonly phase: number }
+  | { readonly kind: 'resume'; readonly delivery?: Delivery };
 
 type Outcome =
   | { readonly kind: 'paused' | 'done' }
@@ -43,22 +49,40 @@ type Outcome =
 export interface TaskReply {
   readonly batches: readonly WireBatch[];
   readonly outcome: Outcome;
+  /** In a query of several BEs. */
+  readonly mail?: Mail;
 }
 
 class RunningQuery {
   readonly profiler: Profiler;
   readonly #program: Program;
+  readonly #mailbox: Mailbox;
   readonly #phases: readonly Phase[];
   #work: Generator<WireBatch | undefined, Outcome> | undefined;
 
-  constructor(arena: Arena, pageCache: PageCache, { fragment, tablets, worker, workerCount, timed }: QuerySetup) {
+  constructor(arena: Arena, pageCache: PageCache, setup: QuerySetup) {
+    const { fragment, tablets, worker, workerCount, timed } = setup;
+    const mailbox = new Mailbox(setup.instance, setup.instanceCount);
+    this.#mailbox = mailbox;
     this.profiler = new Profiler(timed);
     this.#program = new Program(arena, worker, workerCount);
-    this.#phases = compileFragment(fragment, { program: this.#program, profiler: this.profiler, pageCache, tablets });
+    this.#phases = compileFragment(fragment, {
+      program: this.#program,
+      profiler: this.profiler,
+      pageCache,
+      tablets,
+      mailbox,
+    });
     this.#program.compile();
   }
 
   async run(task: Task): Promise<TaskReply> {
+    if (task.kind === 'resume' && task.delivery) this.#mailbox.deliver(task.delivery);
+    const reply = await this.#advance(task);
+    return this.#mailbox.instanceCount > 1 ? { ...reply, mail: this.#mailbox.collect() } : reply;
+  }
+
+  async #advance(task: Task): Promise<TaskReply> {
     if (task.kind !== 'resume') {
       if (!this.#work) this.#program.link(task.kind === 'lead');
       this.#work = task.kind === 'lead' ? this.#lead(task.phase) : this.#share(task.phase);
@@ -72,8 +96,9 @@ class RunningQuery {
       if (step.done) return { batches, outcome: step.value };
       if (step.value) batches.push(step.value);
       rows += step.value?.rowCount ?? 0;
-      if (rows >= OUTPUT_ROWS) return { batches, outcome: { kind: 'paused' } };
+      if (rows >= OUTPUT_ROWS || this.#mailbox.isUrgent) return { batches, outcome: { kind: 'paused' } };
       if (performance.now() < sliceEnd) continue;
+      if (this.#mailbox.isInChannel) return { batches, outcome: { kind: 'paused' } };
       await nextTurn();
       sliceEnd = performance.now() + TIME_SLICE_MS;
     }

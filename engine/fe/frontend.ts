@@ -1,4 +1,4 @@
-// Puts an FE together: replays its log, settles accounts with the BE, and opens its two ports.
+// Puts an FE together: replays its log, takes its place as a single node or in a cluster, and opens its ports.
 
 import type { Logger } from 'pino';
 import type { Registry } from 'prom-client';
@@ -6,8 +6,10 @@ import type { Journal } from '../core/journal/journal.ts';
 import type { Backend } from '../proto/backend.ts';
 import { Catalog } from './catalog/catalog.ts';
 import { Tablets } from './catalog/tablets.ts';
+import { type BackendSource, Backends } from './cluster/backends.ts';
 import { adminRoutes } from './declare/routes.ts';
 import { Heartbeat } from './heartbeat.ts';
+import { colocateRoutes } from './http/colocate-routes.ts';
 import { compactionRoutes } from './http/compaction-routes.ts';
 import { dorisRoutes } from './http/routes.ts';
 import { createHttpListener } from './http/server.ts';
@@ -15,21 +17,20 @@ import { EditLog } from './journal/edit-log.ts';
 import type { Listener } from './listener.ts';
 import { Metrics } from './metrics.ts';
 import { createMysqlListener } from './mysql/server.ts';
+import { reconcile } from './placement/reconcile.ts';
 import type { Addresses, Services } from './services.ts';
 import { Accounts } from './session/accounts.ts';
 import { Sessions } from './session/sessions.ts';
-import { tabletsOf } from './state/state.ts';
+import type { Partition } from './state/state.ts';
 import { Publisher } from './txn/publisher.ts';
-import { recover } from './txn/recovery.ts';
 import { Transactions } from './txn/transactions.ts';
 
 const LOGIN_TIMEOUT_MS = 10_000;
 const PUBLISH_TIMEOUT_MS = 30_000;
 
-export interface FrontendOptions extends Readonly<Addresses> {
-  /** The FE closes the journal, and leaves the BE open. */
+export interface CommonOptions extends Readonly<Addresses> {
+  /** The FE closes it. */
   readonly journal: Journal;
-  readonly backend: Backend;
   readonly rootPassword: string;
   readonly logger: Logger;
   readonly registry: Registry;
@@ -38,21 +39,29 @@ export interface FrontendOptions extends Readonly<Addresses> {
   readonly publishTimeoutMs?: number;
 }
 
+export interface FrontendOptions extends CommonOptions {
+  /** The FE leaves it open. */
+  readonly backend: Backend;
+}
+
 export class Frontend {
   readonly addresses: Addresses;
-  readonly #services: Services;
+  readonly services: Services;
   readonly #mysql: Listener;
   readonly #http: Listener;
 
-  private constructor(log: EditLog, metrics: Metrics, options: FrontendOptions) {
-    const { backend, logger, host, queryPort, httpPort } = options;
-    const tablets = new Tablets(log, backend, logger);
-    const catalog = new Catalog(log, tablets);
-    const publisher = new Publisher(log, backend, logger, options.publishTimeoutMs ?? PUBLISH_TIMEOUT_MS);
-    const parts = { log, catalog, tablets, publisher, backend, logger, metrics };
+  constructor(options: CommonOptions, source: BackendSource) {
+    const { logger, host, queryPort, httpPort } = options;
+    const metrics = new Metrics(options.registry);
+    const log = new EditLog(options.journal, 'connect' in source, logger, metrics);
+    const backends = new Backends(log.state, source);
+    const tablets = new Tablets(log, backends, logger);
+    const catalog = new Catalog(log, tablets, backends);
+    const publisher = new Publisher(log, backends, logger, options.publishTimeoutMs ?? PUBLISH_TIMEOUT_MS);
+    const parts = { log, catalog, tablets, publisher, backends, logger, metrics };
     this.addresses = { host, queryPort, httpPort };
     const sessions = new Sessions(log.state.globalVariables);
-    this.#services = {
+    this.services = {
       ...parts,
       transactions: new Transactions(parts),
       heartbeat: new Heartbeat(parts, sessions.globals),
@@ -60,52 +69,77 @@ export class Frontend {
       accounts: new Accounts(options.rootPassword),
       addresses: this.addresses,
       startedAt: Date.now(),
+      urgentTables: new Set(),
+      profiles: [],
     };
-    this.#mysql = createMysqlListener(this.#services, options.loginTimeoutMs ?? LOGIN_TIMEOUT_MS);
-    this.#http = createHttpListener(this.#services, [
-      ...dorisRoutes(this.#services),
-      ...compactionRoutes(this.#services),
+    this.#mysql = createMysqlListener(this.services, options.loginTimeoutMs ?? LOGIN_TIMEOUT_MS);
+    this.#http = createHttpListener(this.services, [
+      ...dorisRoutes(this.services),
+      ...compactionRoutes(this.services),
+      ...colocateRoutes(this.services),
       ...adminRoutes(catalog),
     ]);
-    addGauges(this.#services);
+    addGauges(this.services);
   }
 
+  /** For a single node, which leads from the start, and finishes what a crash interrupted before it answers. */
   static async start(options: FrontendOptions): Promise<Frontend> {
-    let frontend: Frontend | undefined;
+    const frontend = new Frontend(options, { local: options.backend });
+    const { log, backends } = frontend.services;
     try {
-      const metrics = new Metrics(options.registry);
-      frontend = new Frontend(await EditLog.open(options.journal, options.logger, metrics), metrics, options);
-      await frontend.#open();
+      await log.beginTerm();
+      for (const node of backends.all()) await node.ping().then(() => reconcile(frontend.services, node));
+      await frontend.takeOver();
+      await frontend.listen();
       return frontend;
     } catch (error) {
-      await (frontend ?? options.journal).close();
+      await frontend.close();
       throw error;
     }
   }
 
-  async close(): Promise<void> {
-    const { publisher, heartbeat, tablets, log } = this.#services;
-    await Promise.all([this.#mysql.close(), this.#http.close(), publisher.stopRetrying(), heartbeat.stop()]);
-    await tablets.sweep();
-    await log.close();
+  /** To be called as soon as a term has begun, before anything else can commit or plan tablets. */
+  async takeOver(): Promise<void> {
+    const { log, publisher, tablets, heartbeat } = this.services;
+    const unused = [...log.state.plannedTablets, ...log.state.droppedTablets];
+    await Promise.all([...log.state.unpublished.values()].map((commit) => publisher.publish(commit)));
+    await tablets.remove(unused);
+    await heartbeat.beat();
   }
 
-  async #open(): Promise<void> {
-    const { addresses, transactions } = this.#services;
-    for (const id of await recover(this.#services)) transactions.lostTablets.add(id);
-    await this.#services.heartbeat.beat();
+  async listen(): Promise<void> {
+    const { addresses } = this;
     addresses.queryPort = await this.#mysql.listen(addresses.host, addresses.queryPort);
     addresses.httpPort = await this.#http.listen(addresses.host, addresses.httpPort);
   }
+
+  async close(): Promise<void> {
+    const { publisher, heartbeat, tablets, log, backends, membership } = this.services;
+    await Promise.all([this.#mysql.close(), this.#http.close(), publisher.stopRetrying(), heartbeat.stop()]);
+    await tablets.sweep();
+    await membership?.close();
+    backends.close();
+    await log.close();
+  }
 }
 
-function addGauges({ metrics, sessions, transactions, log: { state } }: Services): void {
+function addGauges({ metrics, sessions, transactions, backends, log }: Services): void {
+  const { state } = log;
+  const partitions = (): Partition[] => [...state.tablesById.values()].flatMap((table) => table.partitions);
+  metrics.gauge('node_info', "This FE's role, and how many BEs it finds alive", () => ({
+    is_master: Number(log.isLeading),
+    be_node_num: backends.all().length,
+    be_node_alive: backends.alive().length,
+  }));
   metrics.gauge('doris_fe_connection_total', 'Open sessions', () => sessions.list().length);
   metrics.gauge('doris_fe_txn_status', 'Transactions that are writing, and those that wait to be visible', () => ({
     prepare: transactions.labels.countPreparing(),
     committed: state.unpublished.size,
   }));
   metrics.gauge('doris_fe_tablet_num', 'Tablets in the catalog', () =>
-    [...state.tablesById.values()].reduce((sum, { partitions }) => sum + tabletsOf(partitions).length, 0),
+    partitions().reduce((sum, { tabletIds }) => sum + tabletIds.length, 0),
+  );
+  metrics.gauge('nerite_fe_stale_replicas', 'Replicas that wait to be cloned', () =>
+    partitions().reduce((sum, { stale = {} }) => sum + Object.values(stale).flat().length, 0),
   );
 }

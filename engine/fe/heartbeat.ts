@@ -1,14 +1,18 @@
-// Several times a second the FE tells the BE its settings and which old versions it may forget, and learns what shrank.
+// Several times a second the leader tells the BEs its settings and which old versions they may forget, and learns what shrank.
 import type { StorageSettings } from '../proto/backend.ts';
 import type { TabletVersion } from '../proto/plan.ts';
+import { onEach } from './cluster/backends.ts';
 import type { Variables } from './session/variables.ts';
 import type { PartitionSize } from './state/entries.ts';
-import { type Partition, tabletsOf } from './state/state.ts';
+import { bucketsOf, currentOf } from './state/replicas.ts';
+import type { Partition, Table } from './state/state.ts';
 import type { TransactionParts } from './txn/transactions.ts';
 
 const INTERVAL_MS = 200;
 /** Sizes only guide the planner, and each correction is an entry in the edit log. */
 const BEATS_PER_RESIZE = 5;
+/** The leader does not see the queries of other FEs, so it keeps old versions at least this long for them to start. */
+const GRACE_MS = 3000;
 
 const settingsOf = (globals: Variables): StorageSettings => ({
   isVertical: globals.isOn('enable_vertical_compaction'),
@@ -21,7 +25,10 @@ export class Heartbeat {
   readonly #parts: TransactionParts;
   readonly #globals: Variables;
   readonly #shrunk = new Set<number>();
-  #retaining: ReadonlySet<number> = new Set();
+  /** By BE. */
+  readonly #retaining = new Map<number, ReadonlySet<number>>();
+  /** The last two pictures of the catalog, the older first. */
+  #recent: { readonly at: number; readonly tables: readonly Table[] }[] = [];
   #queue = Promise.resolve();
   #timer: NodeJS.Timeout | undefined;
   #beats = 0;
@@ -32,11 +39,11 @@ export class Heartbeat {
     this.#globals = globals;
   }
 
-  /** Sends one now, and then goes on by itself. */
+  /** Sends one now, and then goes on by itself for as long as this FE leads. */
   beat(): Promise<void> {
     this.#queue = this.#queue.then(async () => {
       clearTimeout(this.#timer);
-      if (this.#isStopped) return;
+      if (this.#isStopped || !this.#parts.log.isLeading) return;
       await this.#exchange().catch((error: unknown) => this.#parts.logger.debug({ err: error }, 'A heartbeat failed'));
       this.#timer = setTimeout(() => this.beat(), INTERVAL_MS).unref();
     });
@@ -49,42 +56,56 @@ export class Heartbeat {
   }
 
   async #exchange(): Promise<void> {
-    const reply = await this.#parts.backend.heartbeat({
-      oldestVersions: this.#oldestVersions(),
-      settings: settingsOf(this.#globals),
-    });
-    this.#retaining = new Set(reply.retaining);
-    for (const id of reply.shrunk) this.#shrunk.add(id);
+    const { backends, log } = this.#parts;
+    const at = performance.now();
+    if (!backends.isLocal && at - (this.#recent.at(-1)?.at ?? -Infinity) >= GRACE_MS)
+      this.#recent = [...this.#recent.slice(-1), { at, tables: [...log.state.tablesById.values()] }];
+    const oldest = this.#oldestVersions();
+    await onEach(
+      backends.alive().map((node) => [node.id, node]),
+      async (id, { api }) => {
+        const oldestVersions = oldest.filter(({ tabletId }) => this.#retaining.get(id)?.has(tabletId));
+        const reply = await api.heartbeat({ oldestVersions, settings: settingsOf(this.#globals) });
+        this.#retaining.set(id, new Set(reply.retaining));
+        for (const tabletId of reply.shrunk) this.#shrunk.add(tabletId);
+      },
+    );
     if (++this.#beats % BEATS_PER_RESIZE === 0 && this.#shrunk.size > 0) await this.#resize();
   }
 
   /** A query reads what is visible when it looks a table up, so none that is yet to do so will ask for less. */
   #oldestVersions(): TabletVersion[] {
-    if (this.#retaining.size === 0) return [];
+    const retained = new Set([...this.#retaining.values()].flatMap((ids) => [...ids]));
+    if (retained.size === 0) return [];
     const { log, tablets } = this.#parts;
     const oldest = new Map<number, number>();
-    for (const { partitions } of [...log.state.tablesById.values(), ...tablets.tablesBeingRead()]) {
+    const tables = new Set([
+      ...log.state.tablesById.values(),
+      ...tablets.tablesBeingRead(),
+      ...(this.#recent[0]?.tables ?? []),
+    ]);
+    for (const { partitions } of tables) {
       for (const { tabletIds, visibleVersion } of partitions) {
         for (const id of tabletIds)
-          if (this.#retaining.has(id)) oldest.set(id, Math.min(oldest.get(id) ?? Infinity, visibleVersion));
+          if (retained.has(id)) oldest.set(id, Math.min(oldest.get(id) ?? Infinity, visibleVersion));
       }
     }
     return [...oldest].map(([tabletId, version]) => ({ tabletId, version }));
   }
 
   async #resize(): Promise<void> {
-    const { log, backend } = this.#parts;
+    const { log, tablets } = this.#parts;
     const hasShrunk = ({ tabletIds }: Partition): boolean => tabletIds.some((id) => this.#shrunk.has(id));
     const stale = [...log.state.tablesById.values()].flatMap(({ id, partitions }) =>
       partitions.filter(hasShrunk).map((partition) => ({ tableId: id, partition })),
     );
     this.#shrunk.clear();
-    const { tablets } = await backend.report({ tabletIds: tabletsOf(stale.map(({ partition }) => partition)) });
-    const reports = new Map(tablets.map((tablet) => [tablet.tabletId, tablet]));
+    const byBackend = await tablets.reportsOn(bucketsOf(stale.map(({ partition }) => partition)), currentOf);
+    const reports = new Map([...byBackend.values()].flatMap((each) => [...each]));
     const sizes = stale.flatMap(({ tableId, partition: { id, tabletIds, visibleVersion } }): PartitionSize[] => {
       const own = tabletIds.flatMap((tabletId) => reports.get(tabletId) ?? []);
       // A load that is being published would be counted twice, so that partition waits for the next time.
-      if (own.some(({ version }) => version !== visibleVersion)) {
+      if (own.length < tabletIds.length || own.some(({ version }) => version !== visibleVersion)) {
         this.#shrunk.add(tabletIds[0]);
         return [];
       }

@@ -10,6 +10,7 @@ export class Metrics {
   readonly transactions: Counter<'type'>;
   readonly editLog: Counter<'type'>;
   readonly editLogLatency: Summary;
+  readonly clones: Counter;
   readonly images: Counter<'type'>;
 
   constructor(registry: Registry) {
@@ -19,10 +20,10 @@ export class Metrics {
     this.queryErrors = this.#counter('doris_fe_query_err', 'Queries that failed, and statements that did not parse');
     this.queryLatency = this.#summary('doris_fe_query_latency_ms', 'From the text of a query to its last row');
     this.transactions = this.#counter('doris_fe_txn_counter', 'Transactions', ['begin', 'success', 'failed', 'reject']);
-    this.editLog = this.#counter('doris_fe_edit_log', 'Entries written, and read at start-up', ['write', 'read']);
+    this.editLog = this.#counter('doris_fe_edit_log', 'Entries written, and replayed', ['write', 'read']);
     this.editLogLatency = this.#summary('doris_fe_editlog_write_latency_ms', 'The time to make an entry durable');
     this.images = this.#counter('doris_fe_image_write', 'Images of the catalog', ['success', 'failed']);
-    this.gauge('node_info', "This FE's role", () => ({ is_master: 1 }));
+    this.clones = this.#counter('nerite_fe_cloned_replicas_total', 'Replicas that were repaired or moved');
   }
 
   /** A gauge that is read at each scrape: one value, or one for each `type`. */

@@ -1,3 +1,4 @@
+import type { Membership } from './cluster/membership.ts';
 import type { Heartbeat } from './heartbeat.ts';
 import type { Accounts } from './session/accounts.ts';
 import type { Sessions } from './session/sessions.ts';
@@ -9,6 +10,17 @@ export interface Addresses {
   httpPort: number;
 }
 
+/** A query that ran with enable_profile. */
+export interface QueryProfile {
+  readonly queryId: string;
+  readonly user: string;
+  readonly database: string | undefined;
+  readonly sql: string;
+  readonly startedAt: number;
+  readonly endedAt: number;
+  readonly lines: readonly string[];
+}
+
 /** The parts of an FE that statements and routes work with. */
 export interface Services extends TransactionParts {
   readonly transactions: Transactions;
@@ -18,4 +30,10 @@ export interface Services extends TransactionParts {
   /** The ports are those that were bound. */
   readonly addresses: Addresses;
   readonly startedAt: number;
+  /** The ids of those that ADMIN REPAIR TABLE named. */
+  readonly urgentTables: Set<number>;
+  /** The latest first. */
+  readonly profiles: QueryProfile[];
+  /** Absent on a single node. */
+  membership?: Membership;
 }

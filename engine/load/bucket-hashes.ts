@@ -45,7 +45,7 @@ export class BucketHashes {
   readonly #crcs: number;
   readonly #packed: number;
 
-  constructor(buffer: WriteBuffer) {
+  constructor(buffer: Pick<WriteBuffer, 'arena' | 'allocateVector'>) {
     this.#arena = buffer.arena;
     this.#table = buffer.allocateVector('i32', false, CRC_TABLE.length).values;
     this.#crcs = buffer.allocateVector('i32', false, BATCH_ROWS).values;

@@ -18,7 +18,7 @@ export interface StagedRun {
 
 export function* flush(
   { buffer, tabletIds }: RowSink,
-  { txnId, layout: { schema } }: LoadRequest,
+  { txnId, layout: { schema }, tabletIds: own = tabletIds }: LoadRequest,
   folder: string,
 ): Pausable<StagedRun[]> {
   const { arena, types, rowCount } = buffer;
@@ -33,11 +33,13 @@ export function* flush(
   );
   const tabletAt = (position: number): number => arena.u32[buffer.tablets / 4 + arena.u32[order / 4 + position]];
 
+  const kept = new Set(own);
   const staged: StagedRun[] = [];
   for (let from = 0, to = 0; from < rowCount; from = to) {
     const tablet = tabletAt(from);
     while (to < rowCount && tabletAt(to) === tablet) to++;
     const tabletId = tabletIds[tablet];
+    if (!kept.has(tabletId)) continue;
     const mark = arena.usedBytes;
     const rows = yield* mergeRepeats({ arena, schema, vectors, order: { rows: order + from * 4, count: to - from } });
     const segments = yield* writeSegments(rows, (segmentId) =>

@@ -18,6 +18,8 @@ import { bufferedColumns, RowSink } from './row-sink.ts';
 import { regionBytes, WriteBuffer } from './write-buffer.ts';
 
 const BUFFERS = 3;
+/** Under random distribution, so many inputs in a row go to one bucket. */
+const INPUTS_PER_DRAW = 4;
 const IDLE_MS = 10_000;
 
 export interface LoadSettings {
@@ -133,6 +135,7 @@ export function createLoadService(
     const { request } = load;
     const mark = arena.usedBytes;
     load.inputNumber = inputNumber;
+    sink.draw = (request.seed ?? 0) + Math.floor(inputNumber / INPUTS_PER_DRAW);
     try {
       sink.derived = new DerivedColumns(sink.buffer, bufferedColumns(request), request, compile);
       const reading =

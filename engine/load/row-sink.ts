@@ -1,6 +1,5 @@
 // Takes rows that a reader has put after the buffer's last: adds the columns that the input lacks, and routes them.
 
-import { randomInt } from 'node:crypto';
 import type { ColumnSchema, TableLayout } from '../core/schema.ts';
 import { describeValue } from '../functions/cast.ts';
 import type { LoadRequest } from '../proto/backend.ts';
@@ -29,6 +28,8 @@ export const bufferedColumns = ({ layout, temporaries = [] }: LoadRequest): Colu
 export class RowSink {
   /** Set for each input, since its code lives in the arena's free space. */
   derived: DerivedColumns | undefined;
+  /** Set for each input. It stands in for the hash under random distribution. */
+  draw = 0;
   readonly buffer: WriteBuffer;
   readonly targets: readonly Target[];
   /** In the order that the buffer's `tablets` count them. */
@@ -41,8 +42,6 @@ export class RowSink {
   readonly #hashes: BucketHashes;
   readonly #partitions = new Int32Array(BATCH_ROWS);
   readonly #firstTablets: readonly number[];
-  /** Stands in for the hash under random distribution, where a buffer's rows stay together. */
-  #draw = randomInt(2 ** 30);
 
   constructor(buffer: WriteBuffer, request: LoadRequest) {
     const { layout, fields, defaults } = request;
@@ -94,13 +93,12 @@ export class RowSink {
       vector: buffer.tail(index),
     }));
     const hashes = hashed.length > 0 ? this.#hashes.of(hashed, count) : undefined;
-    if (buffer.rowCount === 0) this.#draw++;
     const first = buffer.tablets / 4 + buffer.rowCount;
     for (let row = 0; row < count; row++) {
       const partition = this.#partitions[row];
       if (partition === NO_PARTITION) return this.#homeless(row);
       arena.u32[first + row] =
-        this.#firstTablets[partition] + ((hashes ? hashes[row] : this.#draw) % partitions[partition].tabletIds.length);
+        this.#firstTablets[partition] + ((hashes ? hashes[row] : this.draw) % partitions[partition].tabletIds.length);
     }
     buffer.rowCount += count;
     return undefined;

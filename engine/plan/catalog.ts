@@ -12,6 +12,7 @@ export interface ColumnEstimate {
 /** A table as one statement sees it. Statistics guide costs, and never decide an answer. */
 export interface TableSnapshot {
   readonly kind: 'table';
+  readonly id: number;
   readonly database: string;
   readonly name: string;
   readonly layout: TableLayout;

@@ -1,6 +1,16 @@
 // A physical plan as lines of text, with what happened when it ran if it did.
 import type { Projection } from '../proto/operators.ts';
-import { type Fragment, type FragmentProfile, inputsOf, type JoinNode, type PlanNode } from '../proto/plan.ts';
+import {
+  type FilterSource,
+  type Fragment,
+  filterName,
+  inputsOf,
+  type JoinNode,
+  nodesOf,
+  type PlanNode,
+  type Routing,
+} from '../proto/plan.ts';
+import type { FragmentProfile } from '../proto/profile.ts';
 import { describeCall, describeExpression, describeKeys, describeList } from './describe.ts';
 import { isPassThrough } from './expressions.ts';
 
@@ -14,8 +24,9 @@ const describeProjections = (projections: readonly Projection[]): string =>
 
 export function explainPlan({ root }: Fragment, profile?: FragmentProfile): string[] {
   const lines: string[] = [];
+  const filters = nodesOf(root).flatMap((node) => (node.kind === 'join' ? node.runtimeFilters : []));
   const visit = (node: PlanNode, branch: string, indent: string): void => {
-    const [title, details = {}] = describeNode(node);
+    const [title, details = {}] = describeNode(node, filters);
     const measured = profile && (profile.nodes[node.id] ?? { rows: 0, milliseconds: 0, counters: {} });
     const actual = measured ? `, actual ${count(measured.rows)}, ${measured.milliseconds.toFixed(1)} ms` : '';
     lines.push(`${branch}${title} (rows: estimated ${count(node.estimatedRows)}${actual})`);
@@ -33,7 +44,15 @@ export function explainPlan({ root }: Fragment, profile?: FragmentProfile): stri
   return lines;
 }
 
-function describeNode(node: PlanNode): Description {
+const describeFilter = ({ id, types }: FilterSource, rest: string): string[] =>
+  types.map((type, index) => `${filterName(id + index)}[${type}] ${rest}`);
+
+function describeRouting(routing: Routing): Description {
+  if (routing.kind !== 'hash') return [`EXCHANGE ${routing.kind.toUpperCase()}`];
+  return [`EXCHANGE ${routing.buckets ? 'BY BUCKET' : 'BY HASH'}`, { keys: describeList(routing.keys) }];
+}
+
+function describeNode(node: PlanNode, filters: readonly FilterSource[]): Description {
   switch (node.kind) {
     case 'scan':
       return [
@@ -46,7 +65,11 @@ function describeNode(node: PlanNode): Description {
             (node.merge.isSkipped ? 'ON, so rows are read without merging' : 'OFF, so rows with equal keys are merged'),
           filters: describeList(node.filters),
           'runtime filters': node.runtimeFilters
-            .map(({ id, key }) => `RF${id} -> ${describeExpression(key)}`)
+            .flatMap(({ id, key }) =>
+              filters.flatMap((filter) =>
+                filter.id === id ? describeFilter(filter, `-> ${describeExpression(key)}`) : [],
+              ),
+            )
             .join(', '),
         },
       ];
@@ -82,6 +105,8 @@ function describeNode(node: PlanNode): Description {
       return [`LIMIT ${node.limit ?? 'ALL'}${node.offset > 0 ? ` OFFSET ${node.offset}` : ''}`];
     case 'union':
       return ['UNION ALL'];
+    case 'exchange':
+      return describeRouting(node.routing);
     case 'with':
       return [`WITH #${node.sharedId}`];
     case 'sharedScan':
@@ -89,18 +114,24 @@ function describeNode(node: PlanNode): Description {
   }
 }
 
-function describeJoin({ type, keys, condition, mark, runtimeFilters }: JoinNode): Description {
+function describeJoin({ type, keys, condition, mark, runtimeFilters, placement }: JoinNode): Description {
   const words = type.replace(/[A-Z]/g, ' $&').toUpperCase();
   return [
-    `${keys.length > 0 ? 'HASH' : 'NESTED LOOP'} ${words} JOIN`,
+    `${keys.length > 0 ? 'HASH' : 'NESTED LOOP'} ${words} JOIN${placement ? ` (${placement.strategy})` : ''}`,
     {
+      colocate: placement && (placement.whyNotColocated ? `false, reason: ${placement.whyNotColocated}` : 'true'),
       keys: keys
         .map(({ left, right, nullsEqual }) => [left, right].map(describeExpression).join(nullsEqual ? ' <=> ' : ' = '))
         .join(', '),
       condition: condition && describeExpression(condition),
       test: mark?.test && describeExpression(mark.test),
       'runtime filters': runtimeFilters
-        .map(({ id, keyIndex }) => `RF${id} <- ${describeExpression(keys[keyIndex].right)}`)
+        .flatMap((filter) =>
+          describeFilter(
+            filter,
+            `<- ${describeExpression(keys[filter.keyIndex].right)}${filter.merging ? ' (merged)' : ''}`,
+          ),
+        )
         .join(', '),
     },
   ];

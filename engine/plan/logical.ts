@@ -1,6 +1,14 @@
 import type { DataType } from '../core/types.ts';
 import type { ColumnId, ColumnReference, Expression, PlanColumn } from '../proto/expression.ts';
-import type { AggregateCall, JoinMark, JoinType, Projection, SortKey, WindowCall } from '../proto/operators.ts';
+import type {
+  AggregateCall,
+  JoinHint,
+  JoinMark,
+  JoinType,
+  Projection,
+  SortKey,
+  WindowCall,
+} from '../proto/operators.ts';
 import type { ScanColumn } from '../proto/plan.ts';
 import type { TableSnapshot } from './catalog.ts';
 
@@ -57,6 +65,8 @@ export interface Join {
   readonly right: LogicalPlan;
   readonly conditions: readonly Expression[];
   readonly mark?: JoinMark;
+  /** A join with a hint keeps its place and its sides. */
+  readonly hint?: JoinHint;
 }
 
 /**

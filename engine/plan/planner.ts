@@ -5,6 +5,7 @@ import type { ColumnId } from '../proto/expression.ts';
 import type { Fragment } from '../proto/plan.ts';
 import type { BoundQuery, IdSource, LogicalPlan } from './logical.ts';
 import { Lowering } from './physical/lower.ts';
+import { type FilterOptions, limitBloomFilters } from './physical/runtime-filters.ts';
 import { decorrelate } from './rules/decorrelate.ts';
 import { inlineSharedPlans } from './rules/inline-shared-plans.ts';
 import { pruneColumns } from './rules/prune-columns.ts';
@@ -16,7 +17,7 @@ import { splitDistinctAggregates } from './rules/split-distinct-aggregates.ts';
 import { idsOf, outerColumnsOf } from './tree.ts';
 
 export interface PlanOptions {
-  readonly runtimeFilters: boolean;
+  readonly runtimeFilters: FilterOptions;
   readonly reorderJoins: boolean;
 }
 
@@ -47,5 +48,9 @@ export function planQuery(query: BoundQuery, options: PlanOptions): Fragment {
     if (missing !== undefined)
       throw new NeriteError('internal', `Internal error: column #${missing} is missing after ${name}`);
   }
-  return { id: 0, root: new Lowering(plan, options.runtimeFilters).lower(plan), output };
+  const { runtimeFilters } = options;
+  return {
+    root: limitBloomFilters(new Lowering(plan, runtimeFilters).lower(plan), runtimeFilters.mostBloomFilters),
+    output,
+  };
 }

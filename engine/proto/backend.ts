@@ -1,14 +1,18 @@
-// All that an FE can ask of a BE. Each call is unary or streams one way, and carries plain data.
+// All that an FE, or another BE, can ask of a BE. Each call is unary or streams one way, and carries plain data.
 
 import type { ColumnSchema, TableLayout, TabletSchema } from '../core/schema.ts';
 import type { Statistics } from '../core/statistics.ts';
 import type { Value } from '../core/values.ts';
 import type { WireBatch } from './batch.ts';
 import type { Expression } from './expression.ts';
-import type { Fragment, FragmentProfile, TabletVersion } from './plan.ts';
+import type { Fragment, TabletVersion } from './plan.ts';
+import type { FragmentProfile } from './profile.ts';
+import type { ServiceShape } from './rpc/frames.ts';
 import type { DeletePredicate } from './tablet.ts';
 
 export interface Backend {
+  /** Every FE asks this, to know which BEs are alive. */
+  ping(request?: undefined, signal?: AbortSignal): Promise<BackendStatus>;
   /** Idempotent and durable. A new tablet is empty, at FIRST_VERSION. */
   createTablets(request: { readonly tabletIds: readonly number[]; readonly schema: TabletSchema }): Promise<void>;
   /** Idempotent and durable. For changes that need no data rewritten. */
@@ -35,6 +39,62 @@ export interface Backend {
 
   /** Runs a fragment at the reader's pace. Aborting the signal stops it, and the stream throws the signal's reason. */
   execute(request: ExecuteRequest, signal: AbortSignal): AsyncIterable<ExecuteMessage>;
+  /** Takes all that one other BE has to tell this one for a query. */
+  exchange(
+    request: { readonly queryId: string; readonly from: number },
+    input: AsyncIterable<readonly Letter[]>,
+    signal: AbortSignal,
+  ): Promise<void>;
+
+  /** Durable. Makes this BE's tablet a copy of another's, as that is when the call starts. */
+  clone(request: CloneRequest, signal: AbortSignal): Promise<{ readonly fetchedBytes: number }>;
+  /** Gives one item, which only a BE can read, and keeps the files that it names until the call is ended. */
+  lendTablet(request: { readonly tabletId: number }, signal: AbortSignal): AsyncIterable<unknown>;
+  readSegment(request: { readonly file: string }, signal: AbortSignal): AsyncIterable<Uint8Array>;
+}
+
+/** These change tablets, so a BE takes them only from the latest leader. */
+const COMMANDS = {
+  createTablets: 'unary',
+  alterTablets: 'unary',
+  dropTablets: 'unary',
+  setAsideTablets: 'unary',
+  heartbeat: 'unary',
+  compact: 'unary',
+  load: 'upload',
+  publish: 'unary',
+  abort: 'unary',
+  clone: 'unary',
+} as const;
+
+export const LEADER_METHODS: ReadonlySet<string> = new Set(Object.keys(COMMANDS));
+
+export const BACKEND_SERVICE: ServiceShape<Backend> = {
+  name: 'nerite.v1.Backend',
+  methods: {
+    ...COMMANDS,
+    ping: 'unary',
+    report: 'unary',
+    describeCompaction: 'unary',
+    execute: 'stream',
+    exchange: 'upload',
+    lendTablet: 'stream',
+    readSegment: 'stream',
+  },
+};
+
+export interface BackendStatus {
+  /** In milliseconds since the epoch. */
+  readonly startedAt: number;
+  readonly version: string;
+  /** Goes up whenever a damaged segment is found. */
+  readonly findings: number;
+}
+
+export interface CloneRequest {
+  readonly tabletId: number;
+  /** The other BE, as host:port. */
+  readonly source: string;
 }
 
 export const FIRST_VERSION = 1;
@@ -128,6 +188,10 @@ export interface CsvFormat {
 export interface LoadRequest {
   readonly txnId: number;
   readonly layout: TableLayout;
+  /** Every BE that has replicas reads the whole input, and keeps the rows of these tablets. By default, of all. */
+  readonly tabletIds?: readonly number[];
+  /** Where random buckets start, so that every BE draws the same ones. */
+  readonly seed?: number;
   /** CSV comes as bytes. Batches come with the types of the columns that `fields` name; lengths are checked here. */
   readonly format: CsvFormat | { readonly kind: 'batches' };
   /** The column id for each input field, or null for a field to skip. */
@@ -151,11 +215,17 @@ export interface PartialUpdate {
   readonly newKeys: { readonly kind: 'append' | 'skip' } | { readonly kind: 'refuse'; readonly reason: string };
 }
 
-export interface LoadResult {
+export interface LoadedTablet {
+  readonly tabletId: number;
   /** As they came, before those with equal keys were merged. */
+  readonly inputRows: number;
   readonly rowCount: number;
+  readonly dataBytes: number;
+}
+
+export interface LoadResult {
   /** The tablets that got rows. */
-  readonly tablets: readonly { readonly tabletId: number; readonly rowCount: number; readonly dataBytes: number }[];
+  readonly tablets: readonly LoadedTablet[];
   readonly statistics: Statistics;
 }
 
@@ -172,7 +242,23 @@ export interface ExecuteRequest {
   readonly memoryLimitBytes: number;
   /** Whether to time each node, for EXPLAIN ANALYZE. */
   readonly timed: boolean;
+  /** For a query of several BEs. */
+  readonly company?: Company;
 }
+
+export interface Company {
+  readonly queryId: string;
+  /** Each BE's host:port, and this one's place among them. */
+  readonly addresses: readonly string[];
+  readonly instance: number;
+}
+
+/** `read` tells a sender that so many of its bytes have been taken, and so makes room for more. `close` wants no more. */
+export type Letter = { readonly channel: number } & (
+  | { readonly kind: 'rows'; readonly batch: WireBatch }
+  | { readonly kind: 'end' | 'close' }
+  | { readonly kind: 'read'; readonly bytes: number }
+);
 
 /** Batches, and then one profile. */
 export type ExecuteMessage =

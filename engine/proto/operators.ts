@@ -90,3 +90,5 @@ export interface JoinMark {
   /** For IN and ANY: the mark is the three-valued OR of this over the matching rows. Without it, as EXISTS. */
   readonly test?: Expression;
 }
+
+export type JoinHint = 'broadcast' | 'shuffle';

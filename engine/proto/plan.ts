@@ -1,16 +1,18 @@
 // Physical plans: what an FE sends to a BE. Plain data, which crosses threads by structured clone.
 import type { ColumnDomain } from '../core/domain.ts';
 import type { ColumnAggregate, MergeKey } from '../core/schema.ts';
+import type { DataType } from '../core/types.ts';
 import type { Value } from '../core/values.ts';
 import type { ColumnId, Expression, PlanColumn } from './expression.ts';
-import type { AggregateCall, JoinMark, JoinType, Projection, SortKey, WindowCall } from './operators.ts';
+import type { AggregateCall, JoinHint, JoinMark, JoinType, Projection, SortKey, WindowCall } from './operators.ts';
 
-/** The part of a query that one BE runs. */
+/** A query as one BE runs it. Those of a query's BEs differ only in the tablets that they scan. */
 export interface Fragment {
-  readonly id: number;
   readonly root: PlanNode;
   /** The columns of `root` to send, in order. One may appear twice. */
   readonly output: readonly ColumnId[];
+  /** Whether the first BE gives all the rows, and may have them before the others are done. */
+  readonly mayEndEarly?: boolean;
 }
 
 /** A node offers all the columns that it has; the executor carries along only those that something above reads. */
@@ -26,6 +28,7 @@ export type PlanNode =
   | SortNode
   | LimitNode
   | UnionNode
+  | ExchangeNode
   | WithNode
   | SharedScanNode;
 
@@ -33,6 +36,8 @@ interface NodeBase {
   /** Unique within the query. Profiles are keyed by it. */
   readonly id: number;
   readonly estimatedRows: number;
+  /** For a node that makes rows out of none. Only the query's first BE keeps them. */
+  readonly isOnFirstOnly?: boolean;
 }
 
 export interface TabletVersion {
@@ -48,6 +53,7 @@ export interface ScanColumn extends PlanColumn {
 export interface ScanNode extends NodeBase {
   readonly kind: 'scan';
   readonly table: string;
+  readonly tableId: number;
   readonly tablets: readonly TabletVersion[];
   /** Before pruning. */
   readonly tabletCount: number;
@@ -98,7 +104,44 @@ export interface JoinNode extends NodeBase {
   /** `nullAware` makes the mark SQL's IN over the one key, and goes with no condition and no test. */
   readonly mark?: JoinMark & { readonly nullAware?: boolean };
   /** Only for keys that are not `nullsEqual`. */
-  readonly runtimeFilters: readonly { readonly id: number; readonly keyIndex: number }[];
+  readonly runtimeFilters: readonly FilterSource[];
+  readonly hint?: JoinHint;
+  /** How its sides meet, in a query of several BEs. */
+  readonly placement?: { readonly strategy: JoinStrategy; readonly whyNotColocated?: string };
+}
+
+export type JoinStrategy = 'BROADCAST' | 'PARTITIONED' | 'BUCKET_SHUFFLE' | 'COLOCATE';
+
+export type FilterType = 'in' | 'bloom' | 'min_max' | 'in_or_bloom';
+
+/** A runtime filter on one of a join's keys. Each of its types has a number, from `id` on. */
+export interface FilterSource {
+  readonly id: number;
+  readonly keyIndex: number;
+  readonly types: readonly FilterType[];
+  readonly maxInCount: number;
+  readonly bloomBytes: { readonly least: number; readonly most: number };
+  /** For one that needs the keys of every BE. Without `plannedKeys`, they first tell each other how many they have. */
+  readonly merging?: { readonly waitMs: number | null; readonly plannedKeys?: number };
+}
+
+export const filterName = (id: number): string => `RF${String(id).padStart(3, '0')}`;
+
+export type Routing =
+  | { readonly kind: 'gather' }
+  | { readonly kind: 'broadcast' }
+  | {
+      readonly kind: 'hash';
+      readonly keys: readonly Expression[];
+      /** To follow a table: the types of its bucket columns, and the BE of each bucket. */
+      readonly buckets?: { readonly types: readonly DataType[]; readonly instances: readonly number[] };
+    };
+
+/** Moves rows between a query's BEs, in no order. `gather` takes them to the first. */
+export interface ExchangeNode extends NodeBase {
+  readonly kind: 'exchange';
+  readonly input: PlanNode;
+  readonly routing: Routing;
 }
 
 /** With no groups it gives exactly one row. */
@@ -180,15 +223,40 @@ export function inputsOf(node: PlanNode): readonly PlanNode[] {
   }
 }
 
-export interface NodeProfile {
-  readonly rows: number;
-  /** Summed over the workers, without the node's inputs. */
-  readonly milliseconds: number;
-  /** By a name that reads well in EXPLAIN ANALYZE, such as "rows pruned by zone maps". */
-  readonly counters: Readonly<Record<string, number>>;
+export function mapInputs(node: PlanNode, map: (input: PlanNode) => PlanNode): PlanNode {
+  switch (node.kind) {
+    case 'scan':
+    case 'values':
+    case 'sharedScan':
+      return node;
+    case 'join':
+      return { ...node, left: map(node.left), right: map(node.right) };
+    case 'union':
+      return { ...node, inputs: node.inputs.map((branch) => ({ ...branch, input: map(branch.input) })) };
+    case 'with':
+      return { ...node, shared: map(node.shared), body: map(node.body) };
+    default:
+      return { ...node, input: map(node.input) };
+  }
 }
 
-export interface FragmentProfile {
-  readonly nodes: Readonly<Record<number, NodeProfile>>;
-  readonly peakMemoryBytes: number;
+export const nodesOf = (node: PlanNode): PlanNode[] => [node, ...inputsOf(node).flatMap(nodesOf)];
+export const scansOf = (node: PlanNode): ScanNode[] => nodesOf(node).filter((each) => each.kind === 'scan');
+
+/** Whether reading its rows also feeds other BEs, so that they must all be read even if none is needed here. */
+export function feedsOthers(node: PlanNode): boolean {
+  switch (node.kind) {
+    case 'exchange':
+      return true;
+    case 'aggregate':
+    case 'sort':
+    case 'window':
+      return false;
+    case 'join':
+      return feedsOthers(node.left);
+    case 'with':
+      return feedsOthers(node.body);
+    default:
+      return inputsOf(node).some(feedsOthers);
+  }
 }

@@ -18,7 +18,7 @@ const method = (name: string): MethodDefinition<unknown, JobReply> => ({
   responseDeserialize: (bytes) => deserialize(bytes.toString()) as JobReply,
 });
 
-export const SIDECAR_SERVICE = { compact: method('Compact'), scrub: method('Scrub') } as const;
+export const SIDECAR_SERVICE = { compact: method('Compact'), scrub: method('Scrub'), fetch: method('Fetch') } as const;
 
 const MAX_MESSAGE_BYTES = 256 << 20;
 

@@ -1,6 +1,8 @@
 // All that a BE can ask of its storage sidecar. Jobs read segments and write new files to the staging folder; only the
 // BE changes a tablet. Paths are relative to the BE's folder, which the two may have mounted in different places.
+
 import type { TabletSchema } from '../core/schema.ts';
+import type { Badge } from './rpc/frames.ts';
 import type { RowSet, Run, SegmentInfo, SegmentView } from './tablet.ts';
 
 export interface Sidecar {
@@ -8,7 +10,17 @@ export interface Sidecar {
   compact(job: CompactionJob, signal: AbortSignal): Promise<CompactionResult>;
   /** Checks every page of a segment. */
   scrub(segment: SegmentInfo, signal: AbortSignal): Promise<{ readonly damage?: string }>;
+  /** Downloads segments from another BE, and checks every page of them. */
+  fetch(job: FetchJob, signal: AbortSignal): Promise<void>;
   close(): Promise<void>;
+}
+
+export interface FetchJob {
+  /** As host:port. */
+  readonly source: string;
+  readonly badge: Badge;
+  /** `file` is a segment's name there, and `path` where to put it. */
+  readonly segments: readonly (SegmentInfo & { readonly file: string })[];
 }
 
 export const STAGING_FOLDER = 'staging';

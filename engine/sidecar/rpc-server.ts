@@ -35,7 +35,7 @@ export async function serveJobs(sidecar: Sidecar, socket: string, registry: Regi
       call.once('cancelled', () => controller.abort(new NeriteError('cancelled', 'The BE went away.')));
       const job: Promise<void> = sidecar[type](call.request as never, controller.signal)
         .then(
-          (result): JobReply => ({ result }),
+          (result): JobReply => ({ result: result ?? null }),
           (error: unknown): JobReply => ({ kind: toNeriteError(error).kind, message: toNeriteError(error).message }),
         )
         .then((reply) => {
@@ -48,7 +48,11 @@ export async function serveJobs(sidecar: Sidecar, socket: string, registry: Regi
 
   await clearStaleSocket(socket);
   const server = new Server(SIDECAR_CHANNEL_OPTIONS);
-  server.addService(SIDECAR_SERVICE, { compact: handlerOf('compact'), scrub: handlerOf('scrub') });
+  server.addService(SIDECAR_SERVICE, {
+    compact: handlerOf('compact'),
+    scrub: handlerOf('scrub'),
+    fetch: handlerOf('fetch'),
+  });
   // gRPC's own listener would keep the process alive for as long as a BE stayed connected.
   const injector = server.createConnectionInjector(ServerCredentials.createInsecure());
   const connections = new Set<Socket>();

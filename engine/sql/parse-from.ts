@@ -43,17 +43,25 @@ function parseJoins(tokens: Tokens): Source {
     tokens.expect('JOIN');
     tokens.deepen();
     const type = kind ?? 'inner';
-    skipHint(tokens);
+    const hint = parseHint(tokens);
     const right = parseSource(tokens);
-    left = { kind: 'join', type, left, right, at, ...(isNatural ? { using: 'natural' } : parseLink(tokens, type)) };
+    left = {
+      kind: 'join',
+      type,
+      left,
+      right,
+      hint,
+      at,
+      ...(isNatural ? { using: 'natural' } : parseLink(tokens, type)),
+    };
   }
 }
 
-function skipHint(tokens: Tokens): void {
-  if (!tokens.accept('[')) return;
+function parseHint(tokens: Tokens): JoinSource['hint'] {
+  if (!tokens.accept('[')) return undefined;
   const hint = tokens.expectOneOf('BROADCAST', 'SHUFFLE');
   tokens.expect(']');
-  tokens.warn(`The hint [${hint.toLowerCase()}] is not used: one node moves no rows.`);
+  return hint === 'BROADCAST' ? 'broadcast' : 'shuffle';
 }
 
 function parseLink(tokens: Tokens, type: JoinKind): Pick<JoinSource, 'on' | 'using'> {

@@ -73,7 +73,12 @@ function parseSubject(tokens: Tokens): ShowSubject {
   if (full) throw tokens.expected('TABLES, COLUMNS or PROCESSLIST');
   if (tokens.acceptOneOf('DATABASES', 'SCHEMAS')) return { kind: 'databases' };
   if (tokens.accept('DELETE')) return { kind: 'deletes', database: parseDatabase() };
-  if (tokens.accept('FRONTEND', 'CONFIG')) return { kind: 'config' };
+  if (tokens.accept('FRONTEND', 'CONFIG') || tokens.accept('CONFIG')) return { kind: 'config' };
+  if (tokens.accept('PROC')) return { kind: 'proc', path: tokens.string() };
+  if (tokens.accept('QUERY', 'PROFILE'))
+    return { kind: 'profiles', path: tokens.peek().kind === 'string' ? tokens.string() : '/' };
+  if (tokens.accept('REPLICA', 'STATUS'))
+    return { kind: 'replicas', table: parseTable(), partitions: tokens.partitionNames() };
   if (tokens.accept('PARTITIONS')) return { kind: 'partitions', table: parseTable() };
   if (tokens.accept('TABLETS')) return { kind: 'tablets', table: parseTable() };
   if (tokens.accept('CREATE')) {

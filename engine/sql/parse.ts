@@ -1,10 +1,11 @@
 // From the text of one statement to its syntax tree.
 
 import type { DataType } from '../core/types.ts';
+import { parseAdmin, parseAlterSystem, parseNodes } from './parse-admin.ts';
 import { parseAlterTable, parseDelete, parseInsert, parseUpdate } from './parse-change.ts';
 import { parseQuery, seesQuery } from './parse-query.ts';
 import { parseSet, parseShow } from './parse-session.ts';
-import { parseCreateTable, parseProperties } from './parse-table.ts';
+import { parseCreateTable } from './parse-table.ts';
 import { parseTerm } from './parse-term.ts';
 import { parseType } from './parse-type.ts';
 import type { CreateView, Statement } from './statements.ts';
@@ -12,7 +13,7 @@ import type { Query, Term } from './syntax.ts';
 import { Tokens } from './tokens.ts';
 
 const UNSUPPORTED_STATEMENTS = new Set(
-  'ALTER REPLACE MERGE GRANT REVOKE LOAD ADMIN ANALYZE PREPARE LOCK SAVEPOINT RENAME CALL'.split(' '),
+  'ALTER REPLACE MERGE GRANT REVOKE LOAD ANALYZE PREPARE LOCK SAVEPOINT RENAME CALL'.split(' '),
 );
 
 export function parseStatement(sql: string): { statement: Statement; warnings: readonly string[] } {
@@ -50,16 +51,13 @@ function parseAny(tokens: Tokens): Statement {
   if (tokens.accept('UPDATE')) return parseUpdate(tokens);
   if (tokens.accept('DELETE')) return parseDelete(tokens);
   if (tokens.accept('ALTER', 'TABLE')) return parseAlterTable(tokens);
-  if (
-    tokens.accept('ADMIN', 'SET', 'FRONTEND', 'CONFIG') ||
-    tokens.accept('ADMIN', 'SET', 'ALL', 'FRONTENDS', 'CONFIG')
-  ) {
-    return { kind: 'setConfig', properties: parseProperties(tokens) };
-  }
+  if (tokens.accept('ALTER', 'SYSTEM')) return parseAlterSystem(tokens);
+  if (tokens.accept('CANCEL', 'DECOMMISSION', 'BACKEND')) return parseNodes(tokens, 'cancelDecommission');
+  if (tokens.accept('ADMIN')) return parseAdmin(tokens);
   if (tokens.accept('CREATE')) return parseCreate(tokens);
   if (tokens.accept('DROP')) return parseDrop(tokens);
   if (tokens.accept('SET')) return parseSet(tokens);
-  if (tokens.accept('SHOW') || tokens.accept('ADMIN', 'SHOW')) return parseShow(tokens);
+  if (tokens.accept('SHOW')) return parseShow(tokens);
   if (tokens.acceptOneOf('EXPLAIN', 'DESC', 'DESCRIBE')) return parseExplain(tokens);
   if (tokens.accept('USE')) return { kind: 'use', database: tokens.name('a database name') };
   if (tokens.accept('TRUNCATE')) {

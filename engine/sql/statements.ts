@@ -9,6 +9,8 @@ export type Statement =
   | Update
   | Delete
   | AlterTable
+  | AlterSystem
+  | Repair
   | { readonly kind: 'createDatabase'; readonly name: string; readonly ifNotExists: boolean }
   | { readonly kind: 'dropDatabase'; readonly name: string; readonly ifExists: boolean }
   | CreateTable
@@ -64,6 +66,18 @@ export interface AlterTable {
   readonly properties: readonly Property[];
 }
 
+export interface AlterSystem {
+  readonly kind: 'alterSystem';
+  readonly action: 'decommission' | 'cancelDecommission' | 'dropBackend' | 'dropFrontend';
+  readonly nodes: readonly string[];
+}
+
+export interface Repair {
+  readonly kind: 'repair';
+  readonly table: TableName;
+  readonly isCancelled: boolean;
+}
+
 export type TableClauses = Omit<TableRequest, 'name' | 'columns'>;
 
 export interface CreateTable {
@@ -107,6 +121,8 @@ export interface Setting {
 
 export type ShowSubject =
   | { readonly kind: 'databases' | 'warnings' | 'errors' | 'backends' | 'frontends' | 'config' }
+  | { readonly kind: 'proc' | 'profiles'; readonly path: string }
+  | { readonly kind: 'replicas'; readonly table: TableName; readonly partitions?: readonly string[] }
   | { readonly kind: 'deletes'; readonly database?: string }
   | { readonly kind: 'tables'; readonly database?: string; readonly full: boolean }
   | { readonly kind: 'processlist'; readonly full: boolean }

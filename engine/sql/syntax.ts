@@ -140,6 +140,7 @@ export interface JoinSource extends Located {
   readonly right: Source;
   readonly on?: Term;
   readonly using?: readonly string[] | 'natural';
+  readonly hint?: 'broadcast' | 'shuffle';
 }
 
 export interface TableSource {

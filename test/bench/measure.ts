@@ -21,6 +21,9 @@ export function median(values: readonly number[]): number {
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
+export const geometricMean = (values: readonly number[]): number =>
+  Math.exp(values.reduce((sum, value) => sum + Math.log(value), 0) / values.length);
+
 export const printLine = (label: string, cells: readonly string[]): void =>
   console.log(label.padEnd(28) + cells.map((cell) => cell.padStart(12)).join(''));
 export const printPair = (label: string, first: number, second: number): void =>

@@ -16,7 +16,14 @@ export interface ServedDatabase {
 }
 
 export async function serveDatabase(database: string, options?: ServerOptions): Promise<ServedDatabase> {
-  const server = await spawnServer(options);
+  return useDatabase(database, await spawnServer(options));
+}
+
+/** Closing it stops the server. */
+export async function useDatabase(
+  database: string,
+  server: { queryPort: number; url: string; stop(): Promise<unknown> },
+): Promise<ServedDatabase> {
   const connection = await createConnection({ host: '127.0.0.1', port: server.queryPort, user: 'root' });
   await connection.query(`CREATE DATABASE IF NOT EXISTS ${database}`);
   await connection.query(`USE ${database}`);

@@ -11,6 +11,7 @@ import type { StorageMetrics } from './metrics.ts';
 /** Large jobs take only some of the places, so that small ones never wait for them. */
 const [MOST_JOBS, MOST_LARGE_JOBS, LARGE_JOB_BYTES] = [4, 2, 64 << 20];
 const [FIRST_RETRY_MS, LAST_RETRY_MS] = [500, 60_000];
+const PAUSE_AFTER_HOLD_MS = 5000;
 
 export interface CompactorParts extends CompactionParts {
   readonly logger: Logger;
@@ -94,6 +95,18 @@ export class Compactor {
         if (!plan || (jobs > 0 && plan.score <= 1)) return jobs > 0;
         await this.#run(tabletId, plan);
       }
+    });
+  }
+
+  /** Stops the tablet's compaction, and starts none until a while after the returned function is called. */
+  hold(tabletId: number): Promise<() => void> {
+    this.#jobs.get(tabletId)?.controller.abort(new NeriteError('cancelled', `Tablet ${tabletId} is being cloned.`));
+    return new Promise((held) => {
+      void this.#turns.holding([tabletId], async () => {
+        await new Promise<void>(held);
+        this.#retries.set(tabletId, { waitMs: FIRST_RETRY_MS, at: performance.now() + PAUSE_AFTER_HOLD_MS });
+        this.watch([tabletId]);
+      });
     });
   }
 

@@ -26,8 +26,8 @@ const [FIRST_SLOWED_SHARE, LONGEST_DELAY_MS] = [1 / 20, 1000];
 
 export class Maintenance {
   readonly compactor: Compactor;
+  readonly scrubber: Scrubber;
   readonly #store: TabletStore;
-  readonly #scrubber: Scrubber;
   readonly #metrics: StorageMetrics;
   readonly #shrunk = new Set<number>();
   #maxScore = Infinity;
@@ -38,7 +38,7 @@ export class Maintenance {
     this.#store = store;
     this.#metrics = metrics;
     this.compactor = new Compactor({ ...parts, onCompacted: (id) => this.#shrunk.add(id) });
-    this.#scrubber = new Scrubber(parts);
+    this.scrubber = new Scrubber(parts);
 
     const measured = (measure: (tablet: Tablet) => number): number[] => [...store.tablets.values()].map(measure);
     for (const kind of ['base', 'cumulative'] as const) {
@@ -54,7 +54,7 @@ export class Maintenance {
       () => this.compactor.backlog,
     );
     metrics.gauge('nerite_be_damaged_segments', 'Segments in use that failed their last scrub', () =>
-      measured((tablet) => this.#scrubber.damageIn(tablet).length).reduce((a, b) => a + b, 0),
+      measured((tablet) => this.scrubber.damageIn(tablet).length).reduce((a, b) => a + b, 0),
     );
   }
 
@@ -66,7 +66,7 @@ export class Maintenance {
     }
     this.#maxScore = settings.maxScore;
     this.compactor.review(settings);
-    this.#scrubber.review(settings.scrubIntervalMs);
+    this.scrubber.review(settings.scrubIntervalMs);
     const shrunk = [...this.#shrunk];
     this.#shrunk.clear();
     return { retaining: readers.retainingTabletIds, shrunk };
@@ -105,7 +105,7 @@ export class Maintenance {
       rowsetCount: rowsets.length,
       rowCount: segments.reduce((sum, { rowCount, deletes }) => sum + rowCount - countDeleted(deletes), 0),
       dataBytes: segments.reduce((sum, { dataBytes }) => sum + dataBytes, 0),
-      damage: this.#scrubber.damageIn(tablet)[0],
+      damage: this.scrubber.damageIn(tablet)[0],
     };
   }
 
@@ -121,7 +121,7 @@ export class Maintenance {
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.compactor.close(), this.#scrubber.close()]);
+    await Promise.all([this.compactor.close(), this.scrubber.close()]);
   }
 }
 

@@ -19,6 +19,9 @@ export interface ScrubberParts {
 }
 
 export class Scrubber {
+  /** How many times a segment has been found damaged. */
+  findings = 0;
+  readonly #suspects = new Set<number>();
   readonly #parts: ScrubberParts;
   /** By segment id. */
   readonly #damage = new Map<string, string>();
@@ -34,6 +37,26 @@ export class Scrubber {
   damageIn({ rowsets }: Tablet): string[] {
     if (this.#damage.size === 0) return [];
     return rowsets.flatMap(({ segments }) => segments.flatMap(({ id }) => this.#damage.get(id) ?? []));
+  }
+
+  isDamaged(segmentId: string): boolean {
+    return this.#damage.has(segmentId);
+  }
+
+  /** For segments whose files have been replaced by sound ones. */
+  forget(segmentIds: readonly string[]): void {
+    for (const id of segmentIds) this.#damage.delete(id);
+  }
+
+  /** Scrubs these tablets now, because something met damage among them. */
+  async suspect(tabletIds: readonly number[]): Promise<void> {
+    const fresh = tabletIds.filter((id) => !this.#suspects.has(id));
+    for (const id of fresh) this.#suspects.add(id);
+    for (const id of fresh) {
+      const segments = this.#parts.store.tablets.get(id)?.rowsets.flatMap(({ segments }) => segments) ?? [];
+      for (const segment of segments) await this.#scrub(id, segment);
+      this.#suspects.delete(id);
+    }
   }
 
   /** Starts a pass if one is due. An interval of 0 starts none. */
@@ -80,6 +103,7 @@ export class Scrubber {
       await store.locks.holding([tabletId], async () => {
         if (!isInUse()) return;
         this.#damage.set(segment.id, damage);
+        this.findings++;
         logger.error({ tabletId }, damage);
       });
     }

@@ -1,9 +1,9 @@
 // Statements go over the MySQL port, whose sessions keep USE and SET, stream their rows, and can be interrupted.
 import { type Connection, createConnection, type FieldPacket, type QueryError } from 'mysql2';
 import { FrontendError } from '../../../crds/admin/connection.ts';
+import { formatAddress } from '../../core/address.ts';
 import { DEFAULT_QUERY_PORT } from '../flags.ts';
 import { readRootPassword } from '../secrets.ts';
-import { formatAddress } from '../server/address.ts';
 import { connectToFrontend, parseServerUrl } from './frontend.ts';
 
 /** MySQL's type codes from DECIMAL to DOUBLE, then LONGLONG, INT24 and NEWDECIMAL. */

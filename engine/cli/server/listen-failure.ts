@@ -2,11 +2,12 @@ import { NeriteError } from '../../core/errors.ts';
 
 export function explainListenFailure(
   error: unknown,
-  options: { host: string; queryPort?: number },
+  options: { host: string; queryPort?: number; rpcPort?: number },
 ): NeriteError | undefined {
   const { code, syscall, port } = error as NodeJS.ErrnoException & { port?: number };
   if (syscall !== 'listen' && syscall !== 'getaddrinfo') return undefined;
-  const portFlag = port === options.queryPort ? '--query-port' : '--http-port';
+  const portFlag =
+    { [`${options.queryPort}`]: '--query-port', [`${options.rpcPort}`]: '--rpc-port' }[`${port}`] ?? '--http-port';
   switch (code) {
     case 'EADDRINUSE':
       return new NeriteError(

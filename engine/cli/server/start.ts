@@ -1,9 +1,9 @@
 import { availableParallelism } from 'node:os';
 import { resolve } from 'node:path';
+import { isLoopback } from '../../core/address.ts';
 import { NeriteError } from '../../core/errors.ts';
 import { startNode } from '../node.ts';
 import { readRootPassword } from '../secrets.ts';
-import { isLoopback } from './address.ts';
 import { explainListenFailure } from './listen-failure.ts';
 import { socketPath } from './paths.ts';
 

@@ -1,6 +1,6 @@
 /** Where an edit log is kept. Entries and images are opaque bytes, and calls are made one at a time. */
 export interface Journal {
-  /** Called once, first. Gives the latest image, and the entries after it. */
+  /** Gives the latest image, and the entries after it. One that FEs share can be read again, for what is new. */
   read(): Promise<JournalContents>;
   /** Resolves once the entry is durable. After a rejection it may or may not be there, until `settle` says. */
   append(entry: Uint8Array): Promise<void>;

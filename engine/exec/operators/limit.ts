@@ -1,4 +1,4 @@
-import type { LimitNode } from '../../proto/plan.ts';
+import { feedsOthers, type LimitNode } from '../../proto/plan.ts';
 import type { Compiler, Wanted } from '../pipeline/compiler.ts';
 import { type Stream, withStep } from '../pipeline/stream.ts';
 
@@ -8,7 +8,8 @@ export function compileLimit({ program, compile }: Compiler, node: LimitNode, wa
   const rowsSeen = new BigInt64Array(program.arena.memory.buffer, program.reserveShared(8), 1);
 
   const stream = withStep(input, function* (batches) {
-    if (Atomics.load(rowsSeen, 0) >= end) return;
+    // An exchange must be entered, so that it can tell the others that it has been left.
+    if (Atomics.load(rowsSeen, 0) >= end && !feedsOthers(node.input)) return;
     for (const { rows, count } of batches) {
       const before = Number(Atomics.add(rowsSeen, 0, BigInt(count)));
       const inBatch = (position: number): number => Math.max(0, Math.min(count, position - before));

@@ -1,5 +1,6 @@
 import type { Fragment, PlanNode } from '../../proto/plan.ts';
 import { compileAggregate } from '../operators/aggregate/aggregate.ts';
+import { compileExchange } from '../operators/exchange/exchange.ts';
 import { compileFilter } from '../operators/filter.ts';
 import { compileJoin } from '../operators/join/join.ts';
 import { compileLimit } from '../operators/limit.ts';
@@ -16,7 +17,7 @@ import type { Compiler, Wanted } from './compiler.ts';
 import type { Profiler } from './profiler.ts';
 import { type Batches, type Phase, type Stream, withStep } from './stream.ts';
 
-export type Environment = Pick<Compiler, 'program' | 'profiler' | 'pageCache' | 'tablets'>;
+export type Environment = Pick<Compiler, 'program' | 'profiler' | 'pageCache' | 'tablets' | 'mailbox'>;
 
 /** Generates a fragment's code into the program, and returns the phases that run it. */
 export function compileFragment({ root, output }: Fragment, environment: Environment): Phase[] {
@@ -30,7 +31,8 @@ export function compileFragment({ root, output }: Fragment, environment: Environ
     compile(node, wanted) {
       const parent = currentNode;
       currentNode = node.id;
-      const stream = withBoundedRows(compileNode(compiler, node, wanted));
+      const whole = withBoundedRows(compileNode(compiler, node, wanted));
+      const stream = node.isOnFirstOnly && environment.mailbox.instance > 0 ? withStep(whole, () => []) : whole;
       currentNode = parent;
       return profiler.timed ? withStep(stream, (input) => watch(profiler, node.id, input)) : stream;
     },
@@ -80,6 +82,8 @@ function compileNode(compiler: Compiler, node: PlanNode, wanted: Wanted): Stream
       return compileLimit(compiler, node, wanted);
     case 'union':
       return compileUnion(compiler, node, wanted);
+    case 'exchange':
+      return compileExchange(compiler, node, wanted);
     case 'with':
       return compileWith(compiler, node, wanted);
     case 'sharedScan':

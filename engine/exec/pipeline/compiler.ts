@@ -6,6 +6,7 @@ import type { Selection } from '../../vector/vector.ts';
 import type { KeyFilter } from '../operators/join/key-filter.ts';
 import type { Program } from '../program/program.ts';
 import { PARALLEL_ROWS } from '../workers/protocol.ts';
+import type { Mailbox } from './mailbox.ts';
 import type { Profiler } from './profiler.ts';
 import type { Phase, Stream } from './stream.ts';
 
@@ -17,6 +18,7 @@ export interface Compiler {
   readonly program: Program;
   readonly profiler: Profiler;
   readonly pageCache: PageCache;
+  readonly mailbox: Mailbox;
   /** The runs of each tablet that a scan has pinned, by its node's id. */
   readonly tablets: ReadonlyMap<number, readonly (readonly Run[])[]>;
   readonly runtimeFilters: Map<number, KeyFilter>;
@@ -53,13 +55,7 @@ export function drain(compiler: Compiler, stream: Stream, sink: Sink): void {
   }
 }
 
-/** Adds a short piece of work that one worker does. */
-export function addSerialPhase(compiler: Compiler, work: () => void): void {
-  compiler.addPhase({
-    isParallel: () => false,
-    run() {
-      work();
-      return [];
-    },
-  });
+/** Adds a short piece of work that one worker does. It may yield, to wait. */
+export function addSerialPhase(compiler: Compiler, work: () => Iterable<undefined> | undefined | void): void {
+  compiler.addPhase({ isParallel: () => false, run: () => work() ?? [] });
 }

@@ -1,7 +1,3 @@
-import type { NodeProfile } from '../../proto/plan.ts';
-
-export type Profiles = Record<number, NodeProfile>;
-
 export const ROWS_READ = 'rows read';
 
 interface Tally {
@@ -51,15 +47,4 @@ export class Profiler {
     this.#since = now;
     return previous;
   }
-}
-
-export function mergeProfiles(all: readonly Profiles[]): Profiles {
-  const total = new Profiler(false);
-  for (const [id, { rows, milliseconds, counters }] of all.flatMap((profiles) => Object.entries(profiles))) {
-    const tally = total.tally(Number(id));
-    tally.rows += rows;
-    tally.milliseconds += milliseconds;
-    for (const [name, amount] of Object.entries(counters)) total.count(Number(id), name, amount);
-  }
-  return total.profiles;
 }

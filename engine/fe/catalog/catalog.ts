@@ -1,10 +1,21 @@
 // Looks up and changes databases, tables and views. SQL and manifests both end here.
+
 import { NeriteError } from '../../core/errors.ts';
 import { Locks } from '../../core/turns.ts';
 import type { TableRequest } from '../../sql/table-request.ts';
+import type { Backends } from '../cluster/backends.ts';
 import { type EditLog, UnknownOutcome } from '../journal/edit-log.ts';
+import { checkFits, groupFor } from '../placement/groups.ts';
 import type { Commit } from '../state/entries.ts';
-import type { Database, Partition, Relation, Table, View } from '../state/state.ts';
+import {
+  type Database,
+  type Group,
+  groupOf,
+  type Partition,
+  type Relation,
+  type Table,
+  type View,
+} from '../state/state.ts';
 import { checkColumnNames } from './columns.ts';
 import { type DefinedTable, defineTable } from './define-table.ts';
 import type { TableDefinition } from './definition.ts';
@@ -24,13 +35,14 @@ export interface CreateTableOptions {
 
 /** Each change is atomic, and decides on the state as it is when its entry is written. It says whether it changed any. */
 export class Catalog {
-  readonly backendCount = 1;
   readonly #log: EditLog;
   readonly #tablets: Tablets;
+  readonly #backends: Backends;
   /** By table. Held while its definition or its tablets are changed, so that all its tablets have that definition. */
   readonly #reshaping = new Locks();
 
-  constructor(log: EditLog, tablets: Tablets) {
+  constructor(log: EditLog, tablets: Tablets, backends: Backends) {
+    this.#backends = backends;
     this.#log = log;
     this.#tablets = tablets;
   }
@@ -70,13 +82,17 @@ export class Catalog {
 
   /** Checks a request, and changes nothing. */
   defineTable(request: TableRequest): DefinedTable {
-    return defineTable(request, this.backendCount);
+    const backendCount = this.#backends.open().length;
+    if (backendCount === 0)
+      throw new NeriteError('unavailable', 'The cluster has no BE to hold a table. Start nerite be.');
+    return defineTable(request, backendCount);
   }
 
   async createDatabase(name: string, { ifNotExists = false } = {}): Promise<boolean> {
     checkName('database', name);
+    const id = await this.#log.takeIds(1);
     return this.#log.change(() => {
-      if (!this.hasDatabase(name)) return { kind: 'createDatabase', name };
+      if (!this.hasDatabase(name)) return { kind: 'createDatabase', id, name };
       if (ifNotExists) return undefined;
       throw new NeriteError('databaseExists', `Database '${name}' already exists. Use IF NOT EXISTS, or another name.`);
     });
@@ -98,15 +114,26 @@ export class Catalog {
   async createTable(database: string, definition: TableDefinition, options: CreateTableOptions = {}): Promise<boolean> {
     const { name } = definition;
     if (!this.#isFree({ database, name }, options.ifNotExists)) return false;
-    const id = await this.#log.takeIds(1);
-    return this.#tablets.withNewPartitions(definition, definition.partitioning.partitions, async (partitions) => {
-      const createdAt = Date.now();
-      const table: Table = { kind: 'table', id, database, name, definition, createdAt, partitions, statistics: {} };
-      const contents = await options.fill?.(table);
-      return this.#log.change(() =>
-        this.#isFree(table, options.ifNotExists) ? { kind: 'createTable', table, contents } : undefined,
-      );
-    });
+    const { term } = this.#log;
+    const id = await this.#log.takeIds(2);
+    const group = groupFor(this.#log.state, this.#backends, { database, definition }, id + 1);
+    return this.#tablets.withNewPartitions(
+      definition,
+      definition.partitioning.partitions,
+      group,
+      async (partitions) => {
+        const createdAt = Date.now();
+        const table: Table = { kind: 'table', id, database, name, definition, createdAt, partitions, statistics: {} };
+        const contents = await options.fill?.(table);
+        return this.#log.change(
+          () =>
+            this.#isFree(table, options.ifNotExists)
+              ? { kind: 'createTable', table, contents, group: this.#toFound(table, group) }
+              : undefined,
+          term,
+        );
+      },
+    );
   }
 
   async createView(view: View, { ifNotExists = false, orReplace = false } = {}): Promise<boolean> {
@@ -156,13 +183,28 @@ export class Catalog {
       const table = this.#stillThere(id, name);
       const definition = alter(table.definition);
       if (definition === table.definition) return;
+      const altered = { ...table, definition };
+      const group = groupFor(this.#log.state, this.#backends, altered, await this.#log.takeIds(1));
       try {
-        await this.#tablets.bringUpToDate({ ...table, definition });
-        await this.#log.change(() => ({ kind: 'alterTable', tableId: this.#stillThere(id, name).id, definition }));
+        await this.#tablets.bringUpToDate(altered);
+        await this.#log.change(() => ({
+          kind: 'alterTable',
+          tableId: this.#stillThere(id, name).id,
+          definition,
+          group: this.#toFound(altered, group),
+        }));
       } catch (error) {
         if (!(error instanceof UnknownOutcome)) await this.#tablets.bringUpToDate(table).catch(() => {});
         throw error;
       }
+    });
+  }
+
+  /** For a BE that missed a change of the table's definition, or heard of one that then failed. */
+  bringUpToDate(tableId: number): Promise<void> {
+    return this.#reshaping.holding([tableId], async () => {
+      const table = this.#log.state.tablesById.get(tableId);
+      if (table) await this.#tablets.bringUpToDate(table);
     });
   }
 
@@ -178,19 +220,35 @@ export class Catalog {
     fill?: (fresh: Table) => Promise<{ partitions: readonly Partition[]; contents: Commit }>,
   ): Promise<void> {
     const { id, name, definition } = table;
-    await this.#tablets.withNewPartitions(definition, partitionsNamed(table, partitionNames), async (partitions) => {
-      const filled = await fill?.({ ...table, partitions });
-      await this.#reshaping.holding([id], async () => {
-        await this.#tablets.bringUpToDate({ ...this.#stillThere(id, name), partitions });
-        await this.#log.change(() => ({
-          kind: 'truncate',
-          tableId: this.#stillThere(id, name).id,
-          partitions,
-          ...filled,
-        }));
-      });
-    });
+    const { term, state } = this.#log;
+    await this.#tablets.withNewPartitions(
+      definition,
+      partitionsNamed(table, partitionNames),
+      groupOf(state, table),
+      async (partitions) => {
+        const filled = await fill?.({ ...table, partitions });
+        await this.#reshaping.holding([id], async () => {
+          await this.#tablets.bringUpToDate({ ...this.#stillThere(id, name), partitions });
+          await this.#log.change(
+            () => ({
+              kind: 'truncate',
+              tableId: this.#stillThere(id, name).id,
+              partitions,
+              ...filled,
+            }),
+            term,
+          );
+        });
+      },
+    );
     await this.#tablets.sweep();
+  }
+
+  /** Another table may have founded the group meanwhile. This one's replicas then move to where that has them. */
+  #toFound(table: Table, planned: Group | undefined): Group | undefined {
+    const existing = groupOf(this.#log.state, table);
+    if (existing) checkFits(table.definition, existing);
+    return existing ? undefined : planned;
   }
 
   #stillThere(id: number, name: string): Table {

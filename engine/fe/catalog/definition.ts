@@ -44,6 +44,8 @@ export interface TableDefinition {
   readonly distribution: Distribution;
   readonly bucketCount: number;
   readonly replicaCount: number;
+  /** The name of its colocation group. */
+  readonly colocateWith?: string;
   readonly comment: string;
 }
 

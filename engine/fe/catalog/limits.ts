@@ -1,6 +1,13 @@
 import { NeriteError } from '../../core/errors.ts';
 
-export const MAX_NAME_CHARACTERS = { database: 64, table: 64, view: 64, partition: 64, column: 256 } as const;
+export const MAX_NAME_CHARACTERS = {
+  database: 64,
+  table: 64,
+  view: 64,
+  partition: 64,
+  group: 128,
+  column: 256,
+} as const;
 export const MAX_COMMENT_CHARACTERS = 2048;
 export const MAX_COLUMNS = 2048;
 export const MAX_PARTITIONS = 4096;

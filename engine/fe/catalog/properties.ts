@@ -3,7 +3,7 @@ import { NeriteError } from '../../core/errors.ts';
 import type { TableModel } from '../../core/schema.ts';
 import type { Property } from '../../sql/table-request.ts';
 import type { TableDefinition } from './definition.ts';
-import { MAX_COLUMNS, shown } from './limits.ts';
+import { checkName, MAX_COLUMNS, shown } from './limits.ts';
 
 const DEFAULT_REPLICAS = 3;
 
@@ -46,12 +46,14 @@ const READERS = {
   enable_unique_key_merge_on_write: (name, value) => ({ mergesOnWrite: readFlag(name, value) }),
   'function_column.sequence_col': (_, value) => ({ sequenceColumn: value }),
   'function_column.sequence_type': (_, value) => ({ sequenceType: value }),
+  colocate_with: (_, value) => ({ colocateWith: value }),
   enable_mow_light_delete: (name, value) => ({ usesLightDelete: readFlag(name, value) }),
   disable_auto_compaction: (name, value) => ({ isAutomatic: !readFlag(name, value) }),
   vertical_compaction_num_columns_per_group: (name, value) => ({ columnsPerGroup: readGroupSize(name, value) }),
 } satisfies Record<string, (name: string, value: string) => Partial<Settings>>;
 
 export const ALTERABLE_PROPERTIES: readonly (keyof typeof READERS)[] = [
+  'colocate_with',
   'enable_mow_light_delete',
   'disable_auto_compaction',
   'vertical_compaction_num_columns_per_group',
@@ -60,6 +62,8 @@ export const ALTERABLE_PROPERTIES: readonly (keyof typeof READERS)[] = [
 /** What is absent was not given. */
 export interface Settings {
   readonly replicaCount: number;
+  /** Empty to leave a group. */
+  readonly colocateWith?: string;
   readonly mergesOnWrite?: boolean;
   readonly sequenceColumn?: string;
   readonly sequenceType?: string;
@@ -69,7 +73,7 @@ export interface Settings {
   readonly warnings: string[];
 }
 
-type Options = Pick<TableDefinition, 'compaction' | 'usesLightDelete'>;
+type Options = Pick<TableDefinition, 'compaction' | 'usesLightDelete' | 'colocateWith'>;
 
 export const DEFAULT_OPTIONS: Options = {
   compaction: { isAutomatic: true, columnsPerGroup: 5 },
@@ -77,11 +81,16 @@ export const DEFAULT_OPTIONS: Options = {
 };
 
 export function optionsOf(model: TableModel, settings: Settings, before = DEFAULT_OPTIONS): Options {
-  const { isAutomatic, columnsPerGroup, usesLightDelete } = { ...before.compaction, ...before, ...settings };
+  const { isAutomatic, columnsPerGroup, usesLightDelete, colocateWith } = {
+    ...before.compaction,
+    ...before,
+    ...settings,
+  };
   if (usesLightDelete && model !== 'mergeOnWrite') {
     throw new NeriteError('invalid', "'enable_mow_light_delete' is for Unique tables with merge-on-write. Remove it.");
   }
-  return { compaction: { isAutomatic, columnsPerGroup }, usesLightDelete };
+  if (colocateWith) checkName('group', colocateWith);
+  return { compaction: { isAutomatic, columnsPerGroup }, usesLightDelete, colocateWith: colocateWith || undefined };
 }
 
 export function readProperties(properties: readonly Property[], backendCount: number): Settings {

@@ -46,6 +46,7 @@ export function propertiesOf(definition: TableDefinition): Property[] {
   const isHidden = sequence?.name === SEQUENCE_COLUMN;
   const values = {
     replication_num: definition.replicaCount,
+    colocate_with: definition.colocateWith,
     enable_unique_key_merge_on_write: isUnique(model) ? model === 'mergeOnWrite' : undefined,
     'function_column.sequence_col': isHidden ? undefined : sequence?.name,
     'function_column.sequence_type': isHidden ? formatType(sequence.type) : undefined,

@@ -46,5 +46,13 @@ function takeSnapshot(table: Table): TableSnapshot {
     statistics.set(Number(id), { zoneMap, nullCount: Math.min(nullCount, rowCount), distinctCount });
   }
   const partitions = new Map(table.partitions.map((partition) => [partition.id, partition]));
-  return { kind: 'table', database: table.database, name: table.name, layout: layoutOf(table), partitions, statistics };
+  return {
+    kind: 'table',
+    id: table.id,
+    database: table.database,
+    name: table.name,
+    layout: layoutOf(table),
+    partitions,
+    statistics,
+  };
 }

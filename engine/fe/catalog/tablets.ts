@@ -1,21 +1,37 @@
-// Makes and removes tablets on the BE, so that a crash at any point leaves none that the edit log cannot account for.
+// Makes and removes tablets on the BEs, so that a crash at any point leaves none that the edit log cannot account for.
 import type { Logger } from 'pino';
-import { type Backend, FIRST_VERSION } from '../../proto/backend.ts';
+import { Unreachable } from '../../core/errors.ts';
+import { FIRST_VERSION, type TabletReport } from '../../proto/backend.ts';
+import { type Backends, mostTelling, onEach } from '../cluster/backends.ts';
 import { type EditLog, UnknownOutcome } from '../journal/edit-log.ts';
-import { type Partition, type Table, tabletsOf } from '../state/state.ts';
+import { layOutBuckets, Tally, tallyAll } from '../placement/choose.ts';
+import { missedReplicas } from '../placement/quorum.ts';
+import {
+  asStale,
+  type Bucket,
+  bucketsOf,
+  changeReplicas,
+  majorityOf,
+  replicasOf,
+  sharesOf,
+  tabletIdsOf,
+} from '../state/replicas.ts';
+import { type Group, type Partition, type Table, tabletsOf } from '../state/state.ts';
 import type { PartitionDefinition, TableDefinition } from './definition.ts';
 import { schemaOf } from './snapshot.ts';
 
 export class Tablets {
   readonly #log: EditLog;
-  readonly #backend: Backend;
+  readonly #backends: Backends;
   readonly #logger: Logger;
   readonly #holds = new Set<{ readonly tables: Iterable<Table>; readonly readsRows: boolean }>();
+  /** By tablet that is being removed, the BEs that have done so. */
+  readonly #gone = new Map<number, Set<number>>();
   #sweeping = Promise.resolve();
 
-  constructor(log: EditLog, backend: Backend, logger: Logger) {
+  constructor(log: EditLog, backends: Backends, logger: Logger) {
     this.#log = log;
-    this.#backend = backend;
+    this.#backends = backends;
     this.#logger = logger;
   }
 
@@ -23,15 +39,19 @@ export class Tablets {
   async withNewPartitions<Result>(
     definition: TableDefinition,
     wanted: readonly PartitionDefinition[],
+    group: Group | undefined,
     adopt: (partitions: Partition[]) => Promise<Result>,
   ): Promise<Result> {
-    const partitions = await this.#layOut(wanted, definition.bucketCount);
-    const tabletIds = tabletsOf(partitions);
+    const partitions = await this.#layOut(wanted, definition, group);
+    const [tabletIds, buckets] = [tabletsOf(partitions), bucketsOf(partitions)];
     await this.#log.change(() => ({ kind: 'planTablets', tabletIds }));
     let mayBeAdopted = false;
     try {
-      await this.#backend.createTablets({ tabletIds, schema: schemaOf(definition) });
-      return await adopt(partitions);
+      const failures = await onEach(sharesOf(buckets, replicasOf), (id, share) =>
+        this.#backends.apiOf(id).createTablets({ tabletIds: tabletIdsOf(share), schema: schemaOf(definition) }),
+      );
+      const missed = missedReplicas(buckets, majorityOf({ definition }), (id) => !failures.has(id), failures);
+      return await adopt(changeReplicas(partitions, asStale(missed)));
     } catch (error) {
       mayBeAdopted = error instanceof UnknownOutcome;
       throw error;
@@ -40,7 +60,7 @@ export class Tablets {
     }
   }
 
-  /** Keeps these tables' tablets on the BE, even if they are dropped, until the returned function is called. */
+  /** Keeps these tables' tablets on the BEs, even if they are dropped, until the returned function is called. */
   hold(tables: Iterable<Table>, { readsRows = true } = {}): () => void {
     const hold = { tables, readsRows };
     this.#holds.add(hold);
@@ -55,13 +75,32 @@ export class Tablets {
     return [...this.#holds].flatMap(({ tables, readsRows }) => (readsRows ? [...tables] : []));
   }
 
-  /** Tells the BE of a table's new definition, for those of its tablets that have another. */
+  /** As they were when each running load began. */
+  tablesBeingWritten(): Table[] {
+    return [...this.#holds].flatMap(({ tables, readsRows }) => (readsRows ? [] : [...tables]));
+  }
+
+  /** By BE and then by tablet, from those that answer. */
+  async reportsOn(buckets: readonly Bucket[], holders = replicasOf): Promise<Map<number, Map<number, TabletReport>>> {
+    const reports = new Map<number, Map<number, TabletReport>>();
+    await onEach(sharesOf(buckets, holders), async (id, share) => {
+      const { tablets } = await this.#backends.apiOf(id).report({ tabletIds: tabletIdsOf(share) });
+      reports.set(id, new Map(tablets.map((tablet) => [tablet.tabletId, tablet])));
+    });
+    return reports;
+  }
+
+  /** Tells the BEs of a table's new definition. One that is down takes no load of the table until it has been told. */
   async bringUpToDate({ definition, partitions }: Table): Promise<void> {
-    const { tablets } = await this.#backend.report({ tabletIds: tabletsOf(partitions) });
-    const tabletIds = tablets.flatMap(({ tabletId, schemaVersion }) =>
-      schemaVersion === definition.version ? [] : [tabletId],
-    );
-    if (tabletIds.length > 0) await this.#backend.alterTablets({ tabletIds, schema: schemaOf(definition) });
+    const failures = await onEach(await this.reportsOn(bucketsOf(partitions)), async (id, reports) => {
+      const tabletIds = [...reports.values()].flatMap(({ tabletId, schemaVersion }) =>
+        schemaVersion === definition.version ? [] : [tabletId],
+      );
+      if (tabletIds.length > 0)
+        await this.#backends.apiOf(id).alterTablets({ tabletIds, schema: schemaOf(definition) });
+    });
+    const failure = mostTelling(failures);
+    if (failure !== undefined && !(failure instanceof Unreachable)) throw failure;
   }
 
   /** Removes the dropped tablets that nothing holds. */
@@ -74,24 +113,51 @@ export class Tablets {
     return this.#sweeping;
   }
 
-  /** Never fails: the edit log goes on listing what could not be removed, for a later try. */
+  /** Never fails: the edit log goes on listing what some BE may still have, for a later try. */
   async remove(tabletIds: readonly number[]): Promise<void> {
-    if (tabletIds.length === 0) return;
+    if (tabletIds.length === 0 || !this.#log.isLeading) return;
+    const { term } = this.#log;
+    const untold = this.#backends
+      .all()
+      .map((node) => [node.id, tabletIds.filter((id) => !this.#gone.get(id)?.has(node.id))] as const);
+    const failures = await onEach(
+      untold.filter(([, ids]) => ids.length > 0),
+      async (backendId, ids) => {
+        await this.#backends.apiOf(backendId).dropTablets({ tabletIds: ids });
+        for (const id of ids) this.#gone.set(id, (this.#gone.get(id) ?? new Set()).add(backendId));
+      },
+    );
     try {
-      await this.#backend.dropTablets({ tabletIds });
+      if (failures.size > 0) throw mostTelling(failures);
       await this.#log.change(() => ({ kind: 'forgetTablets', tabletIds }));
+      for (const id of tabletIds) this.#gone.delete(id);
     } catch (error) {
-      this.#logger.warn({ err: error, tabletIds }, 'Could not remove tablets that are no longer used');
+      if (!(error instanceof Unreachable) && !term.aborted)
+        this.#logger.warn({ err: error, tabletIds }, 'Could not remove tablets that are no longer used');
+      // So that they are swept with the dropped ones.
+      await this.#log
+        .change(({ plannedTablets }) => {
+          const planned = tabletIds.filter((id) => plannedTablets.has(id));
+          return planned.length > 0 ? { kind: 'abandonTablets', tabletIds: planned } : undefined;
+        })
+        .catch(() => {});
     }
   }
 
-  async #layOut(wanted: readonly PartitionDefinition[], bucketCount: number): Promise<Partition[]> {
+  async #layOut(
+    wanted: readonly PartitionDefinition[],
+    definition: TableDefinition,
+    group: Group | undefined,
+  ): Promise<Partition[]> {
+    const { bucketCount, replicaCount } = definition;
     let nextId = await this.#log.takeIds(wanted.length * (1 + bucketCount));
+    const [candidates, own, all] = [this.#backends.open(), new Tally(), tallyAll(this.#log.state)];
     return wanted.map(({ name, bounds }) => ({
       id: nextId++,
       name,
       bounds,
       tabletIds: Array.from({ length: bucketCount }, () => nextId++),
+      replicas: group?.buckets ?? layOutBuckets(bucketCount, replicaCount, candidates, own, all),
       committedVersion: FIRST_VERSION,
       visibleVersion: FIRST_VERSION,
       visibleAt: Date.now(),

@@ -6,6 +6,7 @@ export function adminRoutes(catalog: Catalog): Route[] {
   const post = (operation: 'applyTable' | 'dropTable'): Route => ({
     method: 'POST',
     path: ADMIN_PATHS[operation],
+    isForLeader: true,
     async handle({ body }) {
       // Imported late, because zod would slow every start.
       const operations = await import('./declare.ts');

@@ -1,11 +1,17 @@
-// Doris's routes for compaction and for the settings of storage. It has them on a BE; here the FE passes them on.
+// Doris's routes for compaction and for the settings of storage. It has them on a BE; here the leader passes them on.
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, NeriteError } from '../../core/errors.ts';
-import { COMPACTION_KINDS, type CompactionReport, type RowsetReport } from '../../proto/backend.ts';
+import {
+  COMPACTION_KINDS,
+  type CompactionKind,
+  type CompactionReport,
+  type RowsetReport,
+} from '../../proto/backend.ts';
+import { mostTelling, onEach } from '../cluster/backends.ts';
 import type { Services } from '../services.ts';
 import { CONFIG_NAMES, definitionOf } from '../session/variables.ts';
-import { tabletsOf } from '../state/state.ts';
+import { type Bucket, bucketsOf, currentOf, sharesOf, tabletIdsOf } from '../state/replicas.ts';
 import { acceptConfig, setGlobals } from '../statements/settings.ts';
 import { jsonReply, type Route } from './router.ts';
 
@@ -21,6 +27,7 @@ export function compactionRoutes(services: Services): Route[] {
   ): Route => ({
     method,
     path,
+    isForLeader: true,
     async handle({ query }) {
       try {
         return jsonReply(await answer(services, query), { indent: 4 });
@@ -45,7 +52,39 @@ function idIn(query: URLSearchParams, name: string): number {
   throw new NeriteError('invalid', `Give ${name} as a number. SHOW TABLETS lists a table's.`);
 }
 
-async function run({ backend, log }: Services, query: URLSearchParams): Promise<object> {
+function bucketIn({ log }: Services, query: URLSearchParams): Bucket {
+  const tabletId = idIn(query, 'tablet_id');
+  const partitions = [...log.state.tablesById.values()].flatMap((table) =>
+    table.partitions.filter(({ tabletIds }) => tabletIds.includes(tabletId)),
+  );
+  const bucket = bucketsOf(partitions).find((each) => each.tabletId === tabletId);
+  if (bucket) return bucket;
+  throw new NeriteError('invalid', `There is no tablet ${tabletId}. See SHOW TABLETS.`);
+}
+
+/** Of the replica on `backend_id`, or else of the first that is alive. */
+function describe(services: Services, query: URLSearchParams): Promise<CompactionReport> {
+  const { backends } = services;
+  const bucket = bucketIn(services, query);
+  const holders = currentOf(bucket);
+  const first = holders.find((id) => backends.byId().get(id)?.isAlive) ?? holders[0];
+  return backends
+    .apiOf(query.has('backend_id') ? idIn(query, 'backend_id') : first)
+    .describeCompaction({ tabletId: bucket.tabletId });
+}
+
+/** On every replica. Gives how many had anything to merge. */
+async function compact({ backends }: Services, buckets: readonly Bucket[], kind: CompactionKind): Promise<number> {
+  const counts: number[] = [];
+  const failures = await onEach(sharesOf(buckets, currentOf), async (id, share) =>
+    counts.push(await backends.apiOf(id).compact({ tabletIds: tabletIdsOf(share), kind })),
+  );
+  if (failures.size > 0) throw mostTelling(failures);
+  return counts.reduce((sum, count) => sum + count, 0);
+}
+
+async function run(services: Services, query: URLSearchParams): Promise<object> {
+  const { log } = services;
   const kind = COMPACTION_KINDS.find((name) => name === query.get('compact_type'));
   if (!kind) throw new NeriteError('invalid', `Give compact_type as one of ${COMPACTION_KINDS.join(', ')}.`);
   const isForTable = query.has('table_id');
@@ -55,9 +94,8 @@ async function run({ backend, log }: Services, query: URLSearchParams): Promise<
   const [tableId, tabletId] = isForTable ? [idIn(query, 'table_id'), 0] : [0, idIn(query, 'tablet_id')];
   const table = log.state.tablesById.get(tableId);
   if (isForTable && !table) throw new NeriteError('invalid', `There is no table ${tableId}. See SHOW TABLETS.`);
-  if (!isForTable) await backend.describeCompaction({ tabletId });
 
-  const done = backend.compact({ tabletIds: table ? tabletsOf(table.partitions) : [tabletId], kind });
+  const done = compact(services, table ? bucketsOf(table.partitions) : [bucketIn(services, query)], kind);
   // A failure after the reply is in the tablet's history.
   done.catch(() => {});
   const compacted = await Promise.race([done, sleep(WAIT_MS, undefined, { ref: false })]);
@@ -65,9 +103,9 @@ async function run({ backend, log }: Services, query: URLSearchParams): Promise<
   return { status: 'Success', msg: `${outcome}. Table id: ${tableId}. Tablet id: ${tabletId}` };
 }
 
-async function runStatus({ backend }: Services, query: URLSearchParams): Promise<object> {
+async function runStatus(services: Services, query: URLSearchParams): Promise<object> {
   const tabletId = idIn(query, 'tablet_id');
-  const { running } = await backend.describeCompaction({ tabletId });
+  const { running } = await describe(services, query);
   const msg = `compaction task for this tablet is ${running ? 'running' : 'not running'}`;
   return {
     status: 'Success',
@@ -108,8 +146,8 @@ function formatHistory({ history }: CompactionReport): [string, unknown][] {
   });
 }
 
-async function show({ backend }: Services, query: URLSearchParams): Promise<object> {
-  const report = await backend.describeCompaction({ tabletId: idIn(query, 'tablet_id') });
+async function show(services: Services, query: URLSearchParams): Promise<object> {
+  const report = await describe(services, query);
   return {
     'cumulative point': report.cumulativePoint,
     ...Object.fromEntries(formatHistory(report)),

@@ -6,6 +6,8 @@ import type { Accounts } from '../session/accounts.ts';
 import { RequestBody } from './body.ts';
 
 export interface RouteRequest {
+  readonly method: string;
+  readonly url: string;
   /** The path's `:name` segments, decoded. */
   readonly params: Readonly<Record<string, string>>;
   readonly query: URLSearchParams;
@@ -25,13 +27,17 @@ export interface Reply {
 }
 
 export interface Route {
-  readonly method: 'GET' | 'POST' | 'PUT';
+  readonly method: 'GET' | 'POST' | 'PUT' | 'DELETE';
   /** Such as `/api/:database/:table/_schema`. */
   readonly path: string;
   /** Needs no credentials. */
   readonly isPublic?: boolean;
+  /** A follower passes it on. */
+  readonly isForLeader?: boolean;
   /** What it throws goes to the client as the envelope's error. */
   handle(request: RouteRequest): Reply | Promise<Reply>;
+  /** For a route whose clients expect failures in another form. */
+  explain?(error: unknown, request: RouteRequest): Reply;
 }
 
 export const jsonReply = (value: unknown, { status = 200, indent = 0, headers = {} } = {}): Reply => ({
@@ -100,7 +106,17 @@ export class Router {
     }
     const query = new URLSearchParams(url.slice(path.length));
     const remoteAddress = `${socket.remoteAddress}:${socket.remotePort}`;
-    return match.route.handle({ params: match.params, query, headers, body, user, remoteAddress, signal });
+    return match.route.handle({
+      method: match.route.method,
+      url,
+      params: match.params,
+      query,
+      headers,
+      body,
+      user,
+      remoteAddress,
+      signal,
+    });
   }
 
   #authenticate(authorization = ''): string | undefined {

@@ -2,22 +2,29 @@
 
 import { NeriteError } from '../../core/errors.ts';
 import type { DataType } from '../../core/types.ts';
+import { NERITE_VERSION } from '../../core/version.ts';
 import type { TableDefinition } from '../catalog/definition.ts';
 import { modelName } from '../catalog/model.ts';
 import type { Services } from '../services.ts';
-import { NERITE_VERSION } from '../session/variable-list.ts';
 import { aggregationOf } from '../statements/describe.ts';
 import { query } from './query.ts';
 import { envelope, failure, type Route } from './router.ts';
-import { streamLoad } from './stream-load.ts';
+import { failedLoad, streamLoad } from './stream-load.ts';
 
 export function dorisRoutes(services: Services): Route[] {
-  const { catalog, transactions, log, metrics, addresses } = services;
+  const { catalog, transactions, log, metrics, addresses, backends } = services;
   return [
-    { method: 'PUT', path: '/api/:database/:table/_stream_load', handle: (request) => streamLoad(services, request) },
+    {
+      method: 'PUT',
+      path: '/api/:database/:table/_stream_load',
+      isForLeader: true,
+      explain: failedLoad,
+      handle: (request) => streamLoad(services, request),
+    },
     {
       method: 'GET',
       path: '/api/:database/get_load_state',
+      isForLeader: true,
       handle({ params, query }) {
         const label = query.get('label');
         if (!label) throw new NeriteError('invalid', 'No label was given. Add ?label=... to the path.');
@@ -42,9 +49,9 @@ export function dorisRoutes(services: Services): Route[] {
       path: '/api/health',
       isPublic: true,
       handle() {
-        // A restart is the cure for a log that refuses changes, so a liveness probe should see it.
-        if (log.refusal) return failure(log.refusal.message, 503);
-        return envelope({ online_backend_num: catalog.backendCount, total_backend_num: catalog.backendCount });
+        const problem = log.refusal ?? services.membership?.staleness;
+        if (problem) return failure(problem.message, 503);
+        return envelope({ online_backend_num: backends.alive().length, total_backend_num: backends.all().length });
       },
     },
     {

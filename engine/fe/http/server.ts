@@ -1,7 +1,8 @@
 import { createServer } from 'node:http';
+import { FORWARDED_HEADER, forwardRequest } from '../cluster/forward.ts';
 import { KEEP_ALIVE, Listener } from '../listener.ts';
 import type { Services } from '../services.ts';
-import { type Route, Router } from './router.ts';
+import { type Reply, type Route, type RouteRequest, Router } from './router.ts';
 
 /** Room for a `columns` header that names every column of a wide table. */
 const MAX_HEADER_BYTES = 256 << 10;
@@ -9,8 +10,29 @@ const HEADERS_TIMEOUT_MS = 60_000;
 /** Longer than clients' own, so that they are the ones to close an idle connection. */
 const IDLE_TIMEOUT_MS = 75_000;
 
-export function createHttpListener({ accounts, logger }: Services, routes: readonly Route[]): Listener {
-  const router = new Router(routes, accounts, logger);
+/** In a cluster, a route runs on the leader, or else on a catalog that is fresh. */
+async function handleInPlace(services: Services, route: Route, request: RouteRequest): Promise<Reply> {
+  const { membership, log } = services;
+  if (!route.isForLeader && !route.isPublic) await membership?.freshen();
+  const leader = route.isForLeader ? await membership?.findLeader(request.signal) : undefined;
+  if (!membership || !leader) return route.handle(request);
+  if (request.headers[FORWARDED_HEADER]) throw log.term.reason;
+  return forwardRequest(membership, leader, request);
+}
+
+export function createHttpListener(services: Services, routes: readonly Route[]): Listener {
+  const { accounts, logger } = services;
+  const router = new Router(
+    routes.map((route) => ({
+      ...route,
+      handle: (request) =>
+        handleInPlace(services, route, request).catch(
+          (error: unknown) => route.explain?.(error, request) ?? Promise.reject(error),
+        ),
+    })),
+    accounts,
+    logger,
+  );
   const server = createServer({
     ...KEEP_ALIVE,
     maxHeaderSize: MAX_HEADER_BYTES,

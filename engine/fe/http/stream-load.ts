@@ -19,6 +19,7 @@ const ERROR_CODES: Partial<Record<ErrorKind, string>> = {
   labelExists: 'LABEL_ALREADY_EXISTS',
   memoryLimit: 'MEM_LIMIT_EXCEEDED',
   timeout: 'TIMEOUT',
+  unavailable: 'SERVICE_UNAVAILABLE',
   unknownDatabase: 'NOT_FOUND',
   unknownTable: 'NOT_FOUND',
   unsupported: 'NOT_IMPLEMENTED_ERROR',
@@ -64,6 +65,13 @@ export async function streamLoad(services: Services, request: RouteRequest): Pro
   };
   return jsonReply(report, { indent: 4 });
 }
+
+/** For a load that did not reach the leader, or whose answer was lost. */
+export const failedLoad = (error: unknown, { headers }: RouteRequest): Reply =>
+  jsonReply(
+    { TxnId: -1, Label: new LoadHeaders(headers).text('label') ?? '', ...verdictOf(toNeriteError(error)) },
+    { indent: 4 },
+  );
 
 async function write(
   services: Services,

@@ -1,71 +1,114 @@
 // The FE's state, and the only way to change it: write an entry to the journal, and then apply it.
 import type { Logger } from 'pino';
-import { messageOf, NeriteError } from '../../core/errors.ts';
-import type { Journal } from '../../core/journal/journal.ts';
+import { messageOf, NeriteError, toNeriteError } from '../../core/errors.ts';
+import type { Journal, JournalContents } from '../../core/journal/journal.ts';
 import { deserialize, serialize } from '../../core/serialize.ts';
+import { type Pausable, runInSlices } from '../../core/turns.ts';
 import type { Metrics } from '../metrics.ts';
 import { applyEntry } from '../state/apply.ts';
 import type { Entry } from '../state/entries.ts';
-import { type Image, imageOf, stateOf } from '../state/image.ts';
+import { imageOf, loadImage } from '../state/image.ts';
 import { emptyState, type State } from '../state/state.ts';
 
-/** Ids are reserved this many at a time, and a restart skips the rest. */
+/** Ids are reserved this many at a time, and a new leader skips the rest. */
 const ID_BLOCK = 1000;
 
-/** An entry may or may not be in the journal. Nothing that was prepared for it may be undone before a restart. */
+const ADVICE = {
+  local: { unknown: 'Repair the disk, restart the server, and check.', refused: 'Check the disk, and try again.' },
+  shared: {
+    unknown: "Check once a majority of etcd's members is up, or try again with the same label.",
+    refused: 'Try again.',
+  },
+} as const;
+
+/** An entry may or may not be in the journal. Nothing that was prepared for it may be undone until that is read again. */
 export class UnknownOutcome extends NeriteError {
-  constructor(cause: unknown) {
+  constructor(cause: unknown, advice: string) {
     super(
       'invalid',
-      `Writing the edit log failed (${messageOf(cause)}), and it is unknown whether this change took effect. ` +
-        'Repair the disk, restart the server, and check.',
+      `Writing the edit log failed (${messageOf(cause)}), and it is unknown whether this change took effect. ${advice}`,
       { cause },
     );
   }
 }
 
-const encode = (value: Entry | Image): Buffer => Buffer.from(serialize(value));
-const decode = (bytes: Uint8Array): unknown => deserialize(new TextDecoder().decode(bytes));
+const notLeading = (): NeriteError =>
+  new NeriteError('unavailable', 'This FE no longer leads the cluster, so nothing was changed. Try again.');
+const decode = (bytes: Uint8Array): Entry => deserialize(new TextDecoder().decode(bytes)) as Entry;
+
+export function* replay(state: State, { image, entries }: JournalContents): Pausable<void> {
+  if (image) yield* loadImage(state, image);
+  for (const entry of entries) yield void applyEntry(state, decode(entry));
+}
 
 export class EditLog {
-  readonly state: State;
-  /** Why no change is accepted. */
+  readonly state = emptyState();
+  /** Why no change is accepted until a restart. */
   refusal: NeriteError | undefined;
   readonly #journal: Journal;
   readonly #logger: Logger;
   readonly #metrics: Metrics;
+  readonly #isShared: boolean;
   #queue: Promise<unknown> = Promise.resolve();
-  #nextId: number;
+  /** A read of the journal that has not yet begun. */
+  #nextRead: Promise<void> | undefined;
+  #term = new AbortController();
+  #nextId = 0;
 
-  private constructor(state: State, journal: Journal, logger: Logger, metrics: Metrics) {
-    this.state = state;
+  constructor(journal: Journal, isShared: boolean, logger: Logger, metrics: Metrics) {
     this.#journal = journal;
+    this.#isShared = isShared;
     this.#logger = logger;
     this.#metrics = metrics;
-    this.#nextId = state.nextFreeId;
+    this.endTerm();
   }
 
-  static async open(journal: Journal, logger: Logger, metrics: Metrics): Promise<EditLog> {
-    const { image, entries } = await journal.read();
-    const state = image ? stateOf(decode(image) as Image) : emptyState();
-    for (const entry of entries) applyEntry(state, decode(entry) as Entry);
-    metrics.editLog.inc({ type: 'read' }, entries.length);
-    return new EditLog(state, journal, logger, metrics);
+  /** Aborted when this FE stops leading. What was prepared in one term may have been undone by the next. */
+  get term(): AbortSignal {
+    return this.#term.signal;
+  }
+
+  get isLeading(): boolean {
+    return !this.term.aborted;
+  }
+
+  /** Applies every entry that was written before the call. */
+  catchUp(): Promise<void> {
+    this.#nextRead ??= this.#inTurn(() => {
+      this.#nextRead = undefined;
+      return this.#read();
+    });
+    return this.#nextRead;
+  }
+
+  /** Reads the log to its end, and from then on takes changes. `decide` may give a first entry. */
+  beginTerm(decide: (state: State) => Entry | undefined = () => undefined): Promise<void> {
+    return this.#inTurn(async () => {
+      await this.#read();
+      const first = decide(this.state);
+      if (first) await this.#write(first);
+      [this.#nextId, this.#term] = [this.state.nextFreeId, new AbortController()];
+    });
+  }
+
+  endTerm(): void {
+    this.#term.abort(notLeading());
   }
 
   /**
    * Calls `decide` when no other change is under way, so that what it checks still holds when its entry is applied.
    * Says whether there was an entry. Any rejection but an UnknownOutcome means that nothing changed.
    */
-  change(decide: (state: State) => Entry | undefined): Promise<boolean> {
-    const changed = this.#queue.then(async () => {
+  change(decide: (state: State) => Entry | undefined, term = this.term): Promise<boolean> {
+    const changed = this.#inTurn(async () => {
       if (this.refusal) throw this.refusal;
+      term.throwIfAborted();
       const entry = decide(this.state);
       if (entry) await this.#write(entry);
       return entry !== undefined;
     });
     this.#queue = changed.then(
-      () => this.#saveImageIfDue(),
+      (hasEntry) => (hasEntry ? this.#saveImageIfDue() : undefined),
       () => {},
     );
     return changed;
@@ -73,6 +116,7 @@ export class EditLog {
 
   /** The first of `count` consecutive ids that were never handed out before, whatever has crashed since. */
   async takeIds(count: number): Promise<number> {
+    this.term.throwIfAborted();
     const first = this.#nextId;
     this.#nextId += count;
     const isReserved = (): boolean => first + count <= this.state.nextFreeId;
@@ -88,14 +132,31 @@ export class EditLog {
     await this.#journal.close();
   }
 
+  #inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
+    const done = this.#queue.then(work);
+    this.#queue = done.catch(() => {});
+    return done;
+  }
+
+  async #read(): Promise<void> {
+    if (this.refusal) throw this.refusal;
+    const contents = await this.#journal.read();
+    await runInSlices(replay(this.state, contents)).catch((error: unknown) => {
+      // The journal will not give these entries again.
+      this.refusal = toNeriteError(error);
+      throw error;
+    });
+    this.#metrics.editLog.inc({ type: 'read' }, contents.entries.length);
+  }
+
   async #write(entry: Entry): Promise<void> {
-    const bytes = encode(entry);
+    const bytes = Buffer.from(serialize(entry));
     const began = performance.now();
     await this.#journal.append(bytes).catch((error: unknown) => this.#settle(error));
     this.#metrics.editLogLatency.observe(performance.now() - began);
     this.#metrics.editLog.inc({ type: 'write' });
     // From the bytes, as replay will, so that the two cannot come to differ.
-    applyEntry(this.state, decode(bytes) as Entry);
+    applyEntry(this.state, decode(bytes));
   }
 
   /** Returns only if the entry is in the journal after all. */
@@ -103,18 +164,23 @@ export class EditLog {
     this.#logger.error({ err: cause }, 'Could not append to the edit log');
     const isThere = await this.#journal.settle().catch(() => undefined);
     if (isThere) return;
-    const failure = `Writing the edit log failed (${messageOf(cause)})`;
-    if (isThere === false) {
-      throw new NeriteError('invalid', `${failure}, so nothing was changed. Check the disk, and try again.`, { cause });
-    }
-    this.refusal = new NeriteError('invalid', `${failure}, so changes are refused. Repair the disk, and restart.`);
-    throw new UnknownOutcome(cause);
+    const [failure, advice] = [
+      `Writing the edit log failed (${messageOf(cause)})`,
+      ADVICE[this.#isShared ? 'shared' : 'local'],
+    ];
+    // The next leader reads the log, and so finds out.
+    if (this.#isShared) this.endTerm();
+    if (isThere === false)
+      throw new NeriteError('invalid', `${failure}, so nothing was changed. ${advice.refused}`, { cause });
+    if (!this.#isShared)
+      this.refusal = new NeriteError('invalid', `${failure}, so changes are refused. Repair the disk, and restart.`);
+    throw new UnknownOutcome(cause, advice.unknown);
   }
 
   async #saveImageIfDue(): Promise<void> {
     if (!this.#journal.wantsImage) return;
     try {
-      await this.#journal.saveImage(encode(imageOf(this.state)));
+      await this.#journal.saveImage(await runInSlices(imageOf(this.state)));
       this.#metrics.images.inc({ type: 'success' });
     } catch (error) {
       this.#metrics.images.inc({ type: 'failed' });

@@ -35,6 +35,9 @@ export class Session {
   /** When the last statement began or ended. */
   changedAt = this.openedAt;
 
+  /** Whether another FE passed its statement here, which must not pass it on again. */
+  isForwarded = false;
+
   /** Whether the client has said BEGIN, and not yet COMMIT or ROLLBACK. */
   hasBegun = false;
   /** Since the last BEGIN, COMMIT or ROLLBACK. */

@@ -1,10 +1,11 @@
 // Every system variable. docs/server.md describes them.
-import { createRequire } from 'node:module';
+
 import { findTimeZone } from '../../core/calendar-zones.ts';
+import { NERITE_VERSION } from '../../core/version.ts';
+import { PLANNER_VARIABLES } from './planner-variables.ts';
 import { badValue, byteSize, choice, constant, flag, integer, tolerated, type Variable } from './variable-kinds.ts';
 
 export const MYSQL_VERSION = '5.7.99';
-export const NERITE_VERSION: string = createRequire(import.meta.url)('#package').version;
 
 const MIB = 2 ** 20;
 /** A timer holds at most 2 ** 31 milliseconds. */
@@ -105,19 +106,28 @@ const config = <Value extends bigint>(variable: Variable<Value>): Variable<Value
 
 /** What Doris keeps in the configuration files of its FE and BE. */
 export const CONFIG = {
+  disable_balance: config(flag(false)),
+  disable_colocate_balance: config(flag(false)),
+  disable_colocate_join: config(flag(false)),
+  disable_colocate_relocate: config(flag(false)),
+  edit_log_roll_num: config(integer(100_000, 1, 10_000_000)),
   enable_batch_delete_by_default: config({ ...constant(1n), isFlag: true }),
   enable_concurrent_update: config(flag(false)),
   enable_vertical_compaction: config(flag(true)),
   load_straggler_wait_second: config(integer(300, 1, MAX_SECONDS)),
   max_allowed_in_element_num_of_delete: config(integer(1024, 1, 100_000)),
   max_tablet_version_num: config(integer(2000, 20, 100_000)),
+  meta_delay_toleration_second: config(integer(300, 2, MAX_SECONDS)),
   scrub_interval_second: config(integer(86_400, 0, 100_000_000)),
   tablet_delete_timeout_second: config(integer(2, 1, MAX_SECONDS)),
+  tablet_repair_delay_factor_second: config(integer(60, 0, MAX_SECONDS)),
+  use_new_tablet_scheduler: config({ ...constant(1n), isFlag: true }),
   vertical_compaction_max_row_source_memory_mb: config(integer(64, 0, 4096)),
 } satisfies Record<string, Variable>;
 
 export const VARIABLES = {
   ...CONFIG,
+  ...PLANNER_VARIABLES,
   auto_increment_increment: constant(1n),
   autocommit: tolerated(flag(true), 'each statement commits as it ends'),
   character_set_client: characterSet,
@@ -128,7 +138,6 @@ export const VARIABLES = {
   collation_connection: collation,
   collation_database: collation,
   collation_server: collation,
-  disable_join_reorder: flag(false),
   enable_insert_strict: constant(1n),
   enable_unique_key_partial_update: flag(false),
   exec_mem_limit: byteSize(2048 * MIB, 16 * MIB, 4096 * MIB),
@@ -147,7 +156,6 @@ export const VARIABLES = {
   query_cache_type: constant(0n),
   query_timeout: integer(900, 1, MAX_SECONDS),
   require_sequence_in_insert: flag(true),
-  runtime_filter_mode: choice('GLOBAL', ['OFF', 'LOCAL', 'GLOBAL']),
   show_hidden_columns: flag(false),
   sql_auto_is_null: constant(0n),
   sql_mode: sqlMode,

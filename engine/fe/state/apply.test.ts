@@ -9,7 +9,7 @@ import { packStatistics, unpackStatistics } from './statistics.ts';
 function stateWithTable() {
   const state = emptyState();
   const { definition } = defineTable({ name: 't', columns: [{ name: 'a', type: INT, nullable: true }] }, 1);
-  applyEntry(state, { kind: 'createDatabase', name: 'd' });
+  applyEntry(state, { kind: 'createDatabase', id: 9, name: 'd' });
   applyEntry(state, {
     kind: 'createTable',
     table: { kind: 'table', id: 1, database: 'd', name: 't', definition, createdAt: 0, partitions: [], statistics: {} },

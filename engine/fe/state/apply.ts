@@ -2,7 +2,19 @@
 import { NeriteError, required } from '../../core/errors.ts';
 import { mergeStatistics } from '../../core/statistics.ts';
 import type { Commit, Entry, PartitionSize } from './entries.ts';
-import { type Database, type Partition, putRelation, type State, type Table, tabletsOf } from './state.ts';
+import { asStale, bucketsOf, changeReplicas, currentOf, type ReplicaChange, type ReplicaId } from './replicas.ts';
+import {
+  type Database,
+  type Group,
+  groupKey,
+  groupOf,
+  membersOf,
+  type Partition,
+  putRelation,
+  type State,
+  type Table,
+  tabletsOf,
+} from './state.ts';
 import { unpackStatistics } from './statistics.ts';
 
 export const LABEL_RETENTION_MS = 3 * 86_400_000;
@@ -19,7 +31,7 @@ export function applyEntry(state: State, entry: Entry): void {
       break;
     case 'createDatabase': {
       const labels = { given: new Map(), generated: new Map() };
-      state.databases.set(entry.name, { name: entry.name, relations: new Map(), labels });
+      state.databases.set(entry.name, { id: entry.id, name: entry.name, relations: new Map(), labels });
       break;
     }
     case 'dropDatabase':
@@ -29,6 +41,9 @@ export function applyEntry(state: State, entry: Entry): void {
     case 'planTablets':
       for (const id of entry.tabletIds) state.plannedTablets.add(id);
       break;
+    case 'abandonTablets':
+      for (const id of entry.tabletIds) if (state.plannedTablets.delete(id)) state.droppedTablets.add(id);
+      break;
     case 'forgetTablets':
       for (const id of entry.tabletIds) {
         state.plannedTablets.delete(id);
@@ -36,13 +51,18 @@ export function applyEntry(state: State, entry: Entry): void {
       }
       break;
     case 'createTable':
+      putGroup(state, entry.group);
       putRelation(state, entry.table);
       adoptTablets(state, entry.table.partitions);
       addContents(state, entry.contents);
       break;
-    case 'alterTable':
-      putRelation(state, { ...tableOf(state, entry.tableId), definition: entry.definition });
+    case 'alterTable': {
+      const before = tableOf(state, entry.tableId);
+      putGroup(state, entry.group);
+      putRelation(state, { ...before, definition: entry.definition });
+      leaveGroup(state, before);
       break;
+    }
     case 'resize':
       for (const size of entry.sizes) resize(state, size);
       break;
@@ -60,7 +80,23 @@ export function applyEntry(state: State, entry: Entry): void {
       commit(state, entry.commit);
       break;
     case 'makeVisible':
+      markMissed(state, state.unpublished.get(entry.txnId)?.tableId, entry.missed);
       makeVisible(state, entry.txnId);
+      break;
+    case 'lead':
+      Object.assign(state, { clusterId: entry.clusterId, epoch: entry.epoch });
+      break;
+    case 'putBackend':
+      state.backends.set(entry.backend.id, entry.backend);
+      break;
+    case 'dropBackend':
+      dropBackend(state, entry.backendId);
+      break;
+    case 'changeReplicas':
+      editReplicas(state, tableOf(state, entry.tableId), entry.changes);
+      break;
+    case 'putGroup':
+      putGroup(state, entry.group);
       break;
     case 'setGlobals':
       for (const [name, value] of entry.values) state.globalVariables.set(name, value);
@@ -78,6 +114,46 @@ export function applyEntry(state: State, entry: Entry): void {
 const databaseOf = (state: State, name: string): Database => required(state.databases.get(name), `database ${name}`);
 const tableOf = (state: State, id: number): Table => required(state.tablesById.get(id), `table ${id}`);
 
+function putGroup(state: State, group: Group | undefined): void {
+  if (group) state.groups.set(groupKey(group), group);
+}
+
+function leaveGroup(state: State, former: Table): void {
+  const group = groupOf(state, former);
+  if (group && membersOf(state, group).length === 0) state.groups.delete(groupKey(group));
+}
+
+function editReplicas(state: State, table: Table, changes: readonly ReplicaChange[]): void {
+  if (changes.length > 0) putRelation(state, { ...table, partitions: changeReplicas(table.partitions, changes) });
+}
+
+/** A replica may have gone since, and a tablet's last current one is never given up. */
+function markMissed(state: State, tableId: number | undefined, missed: readonly ReplicaId[] | undefined): void {
+  const table = missed && state.tablesById.get(tableId ?? Number.NaN);
+  if (!table) return;
+  const current = new Map(bucketsOf(table.partitions).map((bucket) => [bucket.tabletId, new Set(currentOf(bucket))]));
+  const marked = missed.filter(
+    ([tabletId, backendId]) => (current.get(tabletId)?.size ?? 0) > 1 && current.get(tabletId)?.delete(backendId),
+  );
+  editReplicas(state, table, asStale(marked));
+}
+
+function dropBackend(state: State, backendId: number): void {
+  state.backends.delete(backendId);
+  for (const table of state.tablesById.values()) {
+    const held = bucketsOf(table.partitions).filter(({ partition, bucket }) =>
+      partition.replicas[bucket].includes(backendId),
+    );
+    editReplicas(
+      state,
+      table,
+      held.map(({ tabletId }) => ({ tabletId, backendId, to: 'gone' })),
+    );
+  }
+  for (const group of state.groups.values())
+    putGroup(state, { ...group, buckets: group.buckets.map((ids) => ids.filter((id) => id !== backendId)) });
+}
+
 function adoptTablets(state: State, partitions: readonly Partition[]): void {
   for (const id of tabletsOf(partitions)) state.plannedTablets.delete(id);
 }
@@ -93,6 +169,7 @@ function dropRelation(state: State, database: string, name: string): void {
   if (relation?.kind !== 'table') return;
   state.tablesById.delete(relation.id);
   dropTablets(state, relation.partitions);
+  leaveGroup(state, relation);
 }
 
 function truncate(state: State, table: Table, fresh: readonly Partition[]): void {
@@ -136,6 +213,7 @@ function commit(state: State, committed: Commit): void {
     ? [...(table.deletions ?? []), { ...deletion, txnId, createdAt }].slice(-MAX_DELETIONS)
     : table.deletions;
   putRelation(state, { ...table, partitions, ...(deletions && { deletions }) });
+  markMissed(state, table.id, committed.missed);
   state.unpublished.set(committed.txnId, committed);
   rememberLabel(databaseOf(state, table.database), committed);
 }

@@ -1,49 +1,80 @@
-// The whole state as plain data, which stands in for the entries that led to it.
+// The whole state as bytes, which stand in for the entries that led to it: a line of JSON, and then one for each table or view.
+import { deserialize, serialize } from '../../core/serialize.ts';
+import type { Pausable } from '../../core/turns.ts';
 import type { Commit } from './entries.ts';
-import { putRelation, type Relation, type State, type UsedLabel } from './state.ts';
+import {
+  type BackendInfo,
+  type Group,
+  groupKey,
+  putRelation,
+  type Relation,
+  type State,
+  type UsedLabel,
+} from './state.ts';
 
-export interface Image {
+interface Head {
   readonly nextFreeId: number;
+  readonly clusterId: number;
+  readonly epoch: number;
   readonly databases: readonly {
+    readonly id: number;
     readonly name: string;
-    readonly relations: readonly Relation[];
     readonly givenLabels: readonly [string, UsedLabel][];
     readonly generatedLabels: readonly [string, UsedLabel][];
   }[];
+  readonly backends: readonly BackendInfo[];
+  readonly groups: readonly Group[];
   readonly unpublished: readonly Commit[];
   readonly plannedTablets: readonly number[];
   readonly droppedTablets: readonly number[];
   readonly globalVariables: readonly [string, string | bigint][];
 }
 
-export const imageOf = (state: State): Image => ({
-  nextFreeId: state.nextFreeId,
-  databases: [...state.databases.values()].map(({ name, relations, labels }) => ({
-    name,
-    relations: [...relations.values()],
-    givenLabels: [...labels.given],
-    generatedLabels: [...labels.generated],
-  })),
-  unpublished: [...state.unpublished.values()],
-  plannedTablets: [...state.plannedTablets],
-  droppedTablets: [...state.droppedTablets],
-  globalVariables: [...state.globalVariables],
-});
+const NEWLINE = 0x0a;
 
-export function stateOf(image: Image): State {
-  const state: State = {
-    nextFreeId: image.nextFreeId,
-    databases: new Map(),
-    tablesById: new Map(),
-    unpublished: new Map(image.unpublished.map((commit) => [commit.txnId, commit])),
-    plannedTablets: new Set(image.plannedTablets),
-    droppedTablets: new Set(image.droppedTablets),
-    globalVariables: new Map(image.globalVariables),
+/** The state must not change until it is done. */
+export function* imageOf(state: State): Pausable<Buffer> {
+  const { nextFreeId, clusterId, epoch } = state;
+  const head: Head = {
+    ...{ nextFreeId, clusterId, epoch },
+    databases: [...state.databases.values()].map(({ id, name, labels }) => ({
+      id,
+      name,
+      givenLabels: [...labels.given],
+      generatedLabels: [...labels.generated],
+    })),
+    backends: [...state.backends.values()],
+    groups: [...state.groups.values()],
+    unpublished: [...state.unpublished.values()],
+    plannedTablets: [...state.plannedTablets],
+    droppedTablets: [...state.droppedTablets],
+    globalVariables: [...state.globalVariables],
   };
-  for (const { name, relations, givenLabels, generatedLabels } of image.databases) {
+  const lines: Buffer[] = [];
+  for (const item of [head, ...[...state.databases.values()].flatMap(({ relations }) => [...relations.values()])])
+    yield void lines.push(Buffer.from(`${serialize(item)}\n`));
+  return Buffer.concat(lines);
+}
+
+/** Replaces all that the state holds, in one step at the end, and keeps its containers, which others refer to. */
+export function* loadImage(state: State, image: Uint8Array): Pausable<void> {
+  const bytes = Buffer.from(image.buffer, image.byteOffset, image.length);
+  const items: unknown[] = [];
+  for (let start = 0, end = bytes.indexOf(NEWLINE); end >= 0; start = end + 1, end = bytes.indexOf(NEWLINE, start))
+    yield void items.push(deserialize(bytes.toString('utf8', start, end)));
+  const [head, ...relations] = items as [Head, ...Relation[]];
+
+  for (const part of Object.values(state)) if (part instanceof Map || part instanceof Set) part.clear();
+  Object.assign(state, { nextFreeId: head.nextFreeId, clusterId: head.clusterId, epoch: head.epoch });
+  for (const { id, name, givenLabels, generatedLabels } of head.databases) {
     const labels = { given: new Map(givenLabels), generated: new Map(generatedLabels) };
-    state.databases.set(name, { name, relations: new Map(), labels });
-    for (const relation of relations) putRelation(state, relation);
+    state.databases.set(name, { id, name, relations: new Map(), labels });
   }
-  return state;
+  for (const relation of relations) putRelation(state, relation);
+  for (const backend of head.backends) state.backends.set(backend.id, backend);
+  for (const group of head.groups) state.groups.set(groupKey(group), group);
+  for (const commit of head.unpublished) state.unpublished.set(commit.txnId, commit);
+  for (const id of head.plannedTablets) state.plannedTablets.add(id);
+  for (const id of head.droppedTablets) state.droppedTablets.add(id);
+  for (const [name, value] of head.globalVariables) state.globalVariables.set(name, value);
 }

@@ -2,38 +2,34 @@
 import { limitRows } from '../../plan/bind/bind.ts';
 import { explainPlan } from '../../plan/explain.ts';
 import type { BoundQuery } from '../../plan/logical.ts';
-import { planQuery } from '../../plan/planner.ts';
-import type { ExecuteMessage } from '../../proto/backend.ts';
 import type { WireBatch } from '../../proto/batch.ts';
-import type { Fragment, FragmentProfile } from '../../proto/plan.ts';
 import type { Query } from '../../sql/syntax.ts';
 import { NO_SELECT_LIMIT } from '../session/variable-list.ts';
+import { Dispatch } from './dispatch.ts';
 import type { Execution } from './execution.ts';
 import { type Rows, rowsOf } from './outcome.ts';
 
-function plan({ session: { variables } }: Execution, query: BoundQuery): Fragment {
-  return planQuery(query, {
-    runtimeFilters: variables.text('runtime_filter_mode') !== 'OFF',
-    reorderJoins: !variables.isOn('disable_join_reorder'),
-  });
-}
-
-function execute(
-  { services, session, signal }: Execution,
-  fragment: Fragment,
-  timed: boolean,
-): AsyncIterable<ExecuteMessage> {
-  return services.backend.execute(
-    { fragment, memoryLimitBytes: session.variables.number('exec_mem_limit'), timed },
-    signal,
-  );
-}
+const MOST_PROFILES = 100;
 
 /** Plans now, and runs as the batches are read. */
 export function batchesOf(execution: Execution, query: BoundQuery): AsyncIterable<WireBatch> {
-  const fragment = plan(execution, query);
+  const { session, services, clock } = execution;
+  const dispatch = new Dispatch(execution, query);
+  if (!session.variables.isOn('enable_profile')) return dispatch.run(false);
   return (async function* () {
-    for await (const message of execute(execution, fragment, false)) if (message.kind === 'batch') yield message.batch;
+    yield* dispatch.run(true);
+    const { queryId, plan, profile } = dispatch;
+    const [user, database, sql] = [session.client.user, session.database, session.running?.sql ?? ''];
+    services.profiles.unshift({
+      queryId,
+      user,
+      database,
+      sql,
+      startedAt: clock.now,
+      endedAt: Date.now(),
+      lines: explainPlan(plan, profile),
+    });
+    services.profiles.splice(MOST_PROFILES);
   })();
 }
 
@@ -48,13 +44,10 @@ export function select(execution: Execution, query: Query): Rows {
 export async function explain(execution: Execution, query: Query, analyze: boolean): Promise<Rows> {
   execution.limitTime('query_timeout');
   const began = performance.now();
-  const fragment = plan(execution, execution.binder.query(query));
+  const dispatch = new Dispatch(execution, execution.binder.query(query));
   const planned = performance.now();
-  let profile: FragmentProfile | undefined;
-  if (analyze)
-    for await (const message of execute(execution, fragment, true))
-      if (message.kind === 'profile') profile = message.profile;
-  const lines = explainPlan(fragment, profile);
+  if (analyze) for await (const _ of dispatch.run(true));
+  const lines = explainPlan(dispatch.plan, dispatch.profile);
   if (analyze)
     lines.push(
       `Planning: ${(planned - began).toFixed(1)} ms`,

@@ -4,6 +4,7 @@ import { ERROR_KINDS, NeriteError, toNeriteError } from '../../core/errors.ts';
 import { parseStatement } from '../../sql/parse.ts';
 import type { Statement } from '../../sql/statements.ts';
 import { alterDefinition } from '../catalog/alter-table.ts';
+import { forwardStatement } from '../cluster/forward.ts';
 import type { Services } from '../services.ts';
 import type { Session } from '../session/session.ts';
 import { update } from './change-rows.ts';
@@ -15,6 +16,7 @@ import { DONE, type Outcome } from './outcome.ts';
 import { explain, select } from './query.ts';
 import { endTransaction, set, setConfig } from './settings.ts';
 import { show } from './show.ts';
+import { alterSystem, repair } from './system.ts';
 
 const WRITES = new Set<Statement['kind']>([
   'insert',
@@ -27,7 +29,11 @@ const WRITES = new Set<Statement['kind']>([
   'createView',
   'drop',
   'truncate',
+  'alterSystem',
+  'repair',
 ]);
+/** These read nothing of the catalog, so that one can connect to an FE that is cut off, and set it right. */
+const SESSION_STATEMENTS = new Set<Statement['kind']>(['set', 'kill', 'begin', 'commit', 'rollback']);
 
 /** The statement lasts until `deliver` has resolved, since a query runs as its rows are read. */
 export async function runStatement<Result>(
@@ -50,7 +56,7 @@ export async function runStatement<Result>(
     if (statement.kind === 'show' && ['warnings', 'errors'].includes(statement.subject.kind))
       session.notices = earlierNotices;
     else execution.warn(...parsed.warnings);
-    return await deliver(await perform(execution, statement), execution.signal);
+    return await deliver(await perform(execution, statement, sql), execution.signal);
   } catch (thrown) {
     const error = thrown instanceof RangeError && /call stack/.test(thrown.message) ? tooDeep() : toNeriteError(thrown);
     if (!statement || statement.kind === 'query') metrics.queryErrors.inc();
@@ -72,13 +78,22 @@ export async function runStatement<Result>(
 const tooDeep = (): NeriteError =>
   new NeriteError('limitExceeded', 'The statement, with its views, nests too deeply to plan. Split it up.');
 
-async function perform(execution: Execution, statement: Statement): Promise<Outcome> {
-  const { session } = execution;
-  if (!WRITES.has(statement.kind)) return dispatch(execution, statement);
+async function perform(execution: Execution, statement: Statement, sql: string): Promise<Outcome> {
+  const { session, services, signal } = execution;
+  const { membership } = services;
+  if (!WRITES.has(statement.kind)) {
+    if (!SESSION_STATEMENTS.has(statement.kind)) await membership?.freshen();
+    return dispatch(execution, statement);
+  }
   if (session.variables.isOn('transaction_read_only')) {
     throw new NeriteError('readOnly', 'The session is read-only. SET transaction_read_only = OFF to write.');
   }
-  const outcome = await dispatch(execution, statement);
+  const leader = await membership?.findLeader(signal);
+  if (session.isForwarded) services.log.term.throwIfAborted();
+  const outcome = await (membership && leader
+    ? forwardStatement(membership, leader, execution, sql)
+    : dispatch(execution, statement));
+  if (statement.kind === 'dropDatabase' && session.database === statement.name) session.database = undefined;
   session.writeCount++;
   return outcome;
 }
@@ -102,6 +117,12 @@ async function dispatch(execution: Execution, statement: Statement): Promise<Out
         alterDefinition(definition, statement),
       );
       break;
+    case 'alterSystem':
+      await alterSystem(execution, statement);
+      break;
+    case 'repair':
+      repair(execution, statement);
+      break;
     case 'setConfig':
       await setConfig(execution, statement.properties);
       break;
@@ -117,7 +138,6 @@ async function dispatch(execution: Execution, statement: Statement): Promise<Out
       break;
     case 'dropDatabase':
       await catalog.dropDatabase(statement.name, statement);
-      if (session.database === statement.name) session.database = undefined;
       break;
     case 'drop':
       await catalog.dropRelations(

@@ -5,6 +5,7 @@ import { formatValue } from '../../core/text.ts';
 import type { Setting } from '../../sql/statements.ts';
 import type { Property } from '../../sql/table-request.ts';
 import { checkCount } from '../catalog/limits.ts';
+import { viaLeader } from '../cluster/forward.ts';
 import type { Services } from '../services.ts';
 import type { VariableValue } from '../session/variable-kinds.ts';
 import { configNamed, definitionOf, variableNamed } from '../session/variables.ts';
@@ -23,7 +24,7 @@ export async function set(execution: Execution, settings: readonly Setting[]): P
   const userNames = new Set([...session.userVariables.keys(), ...ofUser.map(([name]) => name)]);
   checkCount('The session', userNames.size, 'user variables', MAX_USER_VARIABLES);
 
-  if (values.length > 0) await setGlobals(services, values);
+  if (values.length > 0) await setGlobalsOnLeader(services, values, execution.signal);
   for (const [name, value] of ofUser) session.userVariables.set(name, value);
   for (const [name, value] of ofSession) {
     session.settings.set(name, value);
@@ -33,7 +34,7 @@ export async function set(execution: Execution, settings: readonly Setting[]): P
 
 export function setConfig(execution: Execution, properties: readonly Property[]): Promise<void> {
   const values = properties.map(([name, given]) => acceptConfig(name, given));
-  return setGlobals(execution.services, values);
+  return setGlobalsOnLeader(execution.services, values, execution.signal);
 }
 
 export function acceptConfig(spelling: string, given: string): readonly [string, VariableValue] {
@@ -41,7 +42,19 @@ export function acceptConfig(spelling: string, given: string): readonly [string,
   return [name, definitionOf(name).accept({ name, given, warn() {} })];
 }
 
-/** Resolves once the BE has them too. */
+async function setGlobalsOnLeader(
+  services: Services,
+  values: readonly (readonly [string, VariableValue])[],
+  signal: AbortSignal,
+): Promise<void> {
+  const { membership } = services;
+  const leader = await membership?.findLeader(signal);
+  return membership && leader
+    ? viaLeader(membership, leader.api.setGlobals({ values }, signal))
+    : setGlobals(services, values);
+}
+
+/** Resolves once the BEs have them too. */
 export async function setGlobals(
   { log, heartbeat }: Services,
   values: readonly (readonly [string, VariableValue])[],

@@ -1,31 +1,13 @@
-// SHOW PARTITIONS, TABLETS, DELETE, BACKENDS and FRONTENDS.
-import { formatMoment } from '../../core/calendar-text.ts';
-import { findTimeZone } from '../../core/calendar-zones.ts';
-import { required } from '../../core/errors.ts';
-import { BIGINT } from '../../core/types.ts';
+// SHOW PARTITIONS, TABLETS, REPLICA STATUS and DELETE.
+import type { TabletReport } from '../../proto/backend.ts';
+import { partitionsNamed } from '../catalog/catalog.ts';
 import { columnsWithIds } from '../catalog/columns.ts';
 import { renderBounds } from '../catalog/show-create.ts';
-import { NERITE_VERSION } from '../session/variable-list.ts';
-import { type Database, type Table, tabletsOf } from '../state/state.ts';
+import { type Bucket, bucketsOf, replicasOf, staleOf } from '../state/replicas.ts';
+import type { Database, Partition, Table } from '../state/state.ts';
 import type { Execution } from './execution.ts';
+import { localTime, tabulate } from './listing.ts';
 import type { Listing } from './outcome.ts';
-
-/** A column for each property, in order. Numbers are BIGINTs. */
-function tabulate<Item>(
-  items: readonly Item[],
-  columns: Readonly<Record<string, (item: Item) => string | number>>,
-  numbers: readonly string[],
-): Listing {
-  return {
-    columns: Object.keys(columns).map((name) => (numbers.includes(name) ? { name, type: BIGINT } : name)),
-    rows: items.map((item) =>
-      Object.entries(columns).map(([name, read]) => (numbers.includes(name) ? BigInt(read(item)) : String(read(item)))),
-    ),
-  };
-}
-
-const localTime = ({ clock }: Execution, milliseconds: number): string =>
-  formatMoment(required(findTimeZone(clock.timeZone), 'time zone').toLocal(BigInt(milliseconds) * 1000n), 0);
 
 export function listPartitions(execution: Execution, { definition, partitions }: Table): Listing {
   const { columns, partitioning, distribution, replicaCount } = definition;
@@ -51,26 +33,64 @@ export function listPartitions(execution: Execution, { definition, partitions }:
   );
 }
 
-export async function listTablets({ services }: Execution, { id: tableId, partitions }: Table): Promise<Listing> {
-  const reports = new Map(
-    (await services.backend.report({ tabletIds: tabletsOf(partitions) })).tablets.map((tablet) => [
-      tablet.tabletId,
-      tablet,
-    ]),
+interface Replica extends Bucket {
+  readonly backendId: number;
+  readonly report: TabletReport | undefined;
+  /** In Doris's words. */
+  readonly status: 'OK' | 'DEAD' | 'MISSING' | 'BAD' | 'VERSION_ERROR';
+}
+
+async function replicasIn({ services }: Execution, partitions: readonly Partition[]): Promise<Replica[]> {
+  const buckets = bucketsOf(partitions);
+  const reports = await services.tablets.reportsOn(buckets);
+  return buckets.flatMap((bucket) =>
+    replicasOf(bucket).map((backendId): Replica => {
+      const report = reports.get(backendId)?.get(bucket.tabletId);
+      const replica = { ...bucket, backendId, report };
+      if (!report) return { ...replica, status: reports.has(backendId) ? 'MISSING' : 'DEAD' };
+      if (report.damage !== undefined) return { ...replica, status: 'BAD' };
+      const isBehind = staleOf(bucket).includes(backendId) || report.version < bucket.partition.visibleVersion;
+      return { ...replica, status: isBehind ? 'VERSION_ERROR' : 'OK' };
+    }),
   );
+}
+
+export async function listTablets(execution: Execution, { id: tableId, partitions }: Table): Promise<Listing> {
+  const STATES = { OK: 'NORMAL', DEAD: 'DEAD', MISSING: 'BAD', BAD: 'BAD', VERSION_ERROR: 'CLONE' };
   return tabulate(
-    tabletsOf(partitions).flatMap((id) => reports.get(id) ?? []),
+    await replicasIn(execution, partitions),
     {
       TabletId: ({ tabletId }) => tabletId,
-      Version: ({ version }) => version,
-      LocalDataSize: ({ dataBytes }) => dataBytes,
-      RowCount: ({ rowCount }) => rowCount,
-      State: ({ damage }) => (damage === undefined ? 'NORMAL' : 'BAD'),
-      VersionCount: ({ rowsetCount }) => rowsetCount,
+      Version: ({ report }) => report?.version,
+      LocalDataSize: ({ report }) => report?.dataBytes,
+      RowCount: ({ report }) => report?.rowCount,
+      State: ({ status }) => STATES[status],
+      VersionCount: ({ report }) => report?.rowsetCount,
+      BackendId: ({ backendId }) => backendId,
       TableId: () => tableId,
-      ErrMsg: ({ damage = '' }) => damage,
+      ErrMsg: ({ report }) => report?.damage,
     },
-    ['TabletId', 'Version', 'LocalDataSize', 'RowCount', 'VersionCount', 'TableId'],
+    ['TabletId', 'Version', 'LocalDataSize', 'RowCount', 'VersionCount', 'TableId', 'BackendId'],
+  );
+}
+
+export async function listReplicas(
+  execution: Execution,
+  table: Table,
+  partitionNames: readonly string[] | undefined,
+): Promise<Listing> {
+  return tabulate(
+    await replicasIn(execution, partitionsNamed(table, partitionNames)),
+    {
+      TabletId: ({ tabletId }) => tabletId,
+      BackendId: ({ backendId }) => backendId,
+      Version: ({ report }) => report?.version,
+      CommittedVersion: ({ partition }) => partition.committedVersion,
+      VersionNum: ({ report }) => report?.rowsetCount,
+      IsBad: ({ status }) => status === 'BAD',
+      Status: ({ status }) => status,
+    },
+    ['TabletId', 'BackendId', 'Version', 'CommittedVersion', 'VersionNum'],
   );
 }
 
@@ -90,40 +110,5 @@ export function listDeletes(execution: Execution, { relations }: Database): List
       State: ({ txnId }) => (execution.services.log.state.unpublished.has(txnId) ? 'DELETING' : 'FINISHED'),
     },
     [],
-  );
-}
-
-/** The one BE is in this process, and has answered. */
-export async function listBackends(execution: Execution): Promise<Listing> {
-  const { backend, addresses, startedAt } = execution.services;
-  return tabulate(
-    [await backend.report()],
-    {
-      Host: () => addresses.host,
-      HttpPort: () => addresses.httpPort,
-      LastStartTime: () => localTime(execution, startedAt),
-      Alive: () => 'true',
-      TabletNum: ({ tablets }) => tablets.length,
-      DataUsedCapacity: ({ tablets }) => tablets.reduce((sum, { dataBytes }) => sum + dataBytes, 0),
-      Version: () => NERITE_VERSION,
-    },
-    ['HttpPort', 'TabletNum', 'DataUsedCapacity'],
-  );
-}
-
-export function listFrontends(execution: Execution): Listing {
-  const { addresses, startedAt } = execution.services;
-  return tabulate(
-    [addresses],
-    {
-      Host: ({ host }) => host,
-      HttpPort: ({ httpPort }) => httpPort,
-      QueryPort: ({ queryPort }) => queryPort,
-      IsMaster: () => 'true',
-      Alive: () => 'true',
-      LastStartTime: () => localTime(execution, startedAt),
-      Version: () => NERITE_VERSION,
-    },
-    ['HttpPort', 'QueryPort'],
   );
 }

@@ -10,7 +10,8 @@ import { listColumns } from './describe.ts';
 import type { Execution } from './execution.ts';
 import { applyFilter } from './filter.ts';
 import { type Listing, type Rows, rowsOf } from './outcome.ts';
-import { listBackends, listDeletes, listFrontends, listPartitions, listTablets } from './show-storage.ts';
+import { listBackends, listFrontends, listProc, listProfiles } from './show-cluster.ts';
+import { listDeletes, listPartitions, listReplicas, listTablets } from './show-storage.ts';
 
 const SHORT_STATEMENT_CHARACTERS = 100;
 
@@ -72,6 +73,12 @@ function list(execution: Execution, subject: ShowSubject): Listing | Promise<Lis
       return listPartitions(execution, tableOf(subject.table));
     case 'tablets':
       return listTablets(execution, tableOf(subject.table));
+    case 'replicas':
+      return listReplicas(execution, tableOf(subject.table), subject.partitions);
+    case 'proc':
+      return listProc(execution, subject.path);
+    case 'profiles':
+      return listProfiles(execution, subject.path);
     case 'deletes':
       return listDeletes(execution, catalog.database(execution.databaseOr(subject.database)));
     case 'config':

@@ -31,6 +31,10 @@ export class Labels {
     this.#state = state;
   }
 
+  isRunning(txnId: number): boolean {
+    return [...this.#running.values()].includes(txnId);
+  }
+
   countPreparing(): number {
     return [...this.#running.values()].filter((txnId) => !this.#state.unpublished.has(txnId)).length;
   }
@@ -47,7 +51,7 @@ export class Labels {
     this.#running.set(keyOf(database, label), txnId);
   }
 
-  release(database: string, label: string, outcome: 'committed' | 'aborted'): void {
+  release(database: string, label: string, outcome: 'committed' | 'aborted' | 'unknown'): void {
     const key = keyOf(database, label);
     this.#running.delete(key);
     this.#aborted.delete(key);

@@ -1,40 +1,63 @@
-// Takes committed loads to the BE, each table's in the order of their versions, and keeps trying until they are visible.
+// Takes committed loads to the BEs, each table's in the order of their versions, and keeps trying until they are visible.
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { passFaultPoint } from '../../core/faults.ts';
-import type { Backend, PublishRequest } from '../../proto/backend.ts';
+import { type Backends, onEach } from '../cluster/backends.ts';
 import type { EditLog } from '../journal/edit-log.ts';
+import { missedReplicas } from '../placement/quorum.ts';
 import type { Commit } from '../state/entries.ts';
+import { bucketsOf, currentOf, majorityOf, type ReplicaId, sharesOf, staleOf } from '../state/replicas.ts';
 import type { Table } from '../state/state.ts';
 
 const FIRST_RETRY_MS = 20;
-const LAST_RETRY_MS = 10_000;
+const LAST_RETRY_MS = 2000;
+/** After this long one replica is enough, since the others cannot be repaired until the load is visible. */
+const MAJORITY_PATIENCE_MS = 30_000;
 
-/** Leaves out partitions that the table no longer has. */
-export function publishRequest({ txnId, partitions, predicate }: Commit, table: Table | undefined): PublishRequest {
-  const changes = new Map(partitions.map((change) => [change.partitionId, change]));
-  const tablets = (table?.partitions ?? []).flatMap(({ id, tabletIds }) => {
-    const change = changes.get(id);
-    if (!change) return [];
-    const filled = new Set(change.tabletIds);
-    return tabletIds.map((tabletId) => ({ tabletId, version: change.version, hasRows: filled.has(tabletId) }));
+/** Gives the replicas that failed, which are to be marked stale. Partitions that the table no longer has are left out. */
+export async function publishOn(
+  backends: Backends,
+  commit: Commit,
+  table: Table | undefined,
+  needed: number,
+): Promise<ReplicaId[]> {
+  const { txnId, predicate } = commit;
+  const versions = new Map(commit.partitions.map(({ partitionId, version }) => [partitionId, version]));
+  const filled = new Set(commit.partitions.flatMap(({ tabletIds }) => tabletIds));
+  const buckets = bucketsOf(table?.partitions.filter(({ id }) => versions.has(id)) ?? []);
+  const failures = await onEach(sharesOf(buckets, currentOf), (id, share) => {
+    const tablets = share.map(({ tabletId, partition }) => ({
+      tabletId,
+      version: versions.get(partition.id) ?? 0,
+      hasRows: filled.has(tabletId),
+    }));
+    return backends.apiOf(id).publish({ txnId, tablets, predicate });
   });
-  return { txnId, tablets, predicate };
+  const missed = missedReplicas(buckets, needed, (id) => !failures.has(id), failures);
+
+  // Rowsets that are still pending belong to stale replicas, or to partitions that were dropped since the commit.
+  const isShort = buckets.filter(({ tabletId }) => filled.has(tabletId)).length < filled.size;
+  const holders = isShort ? backends.byId().keys() : new Set([...failures.keys(), ...buckets.flatMap(staleOf)]);
+  await onEach(
+    [...holders].map((id) => [id, undefined]),
+    (id) => backends.apiOf(id).abort({ txnId }),
+  );
+  return missed;
 }
 
 export class Publisher {
   readonly #log: EditLog;
-  readonly #backend: Backend;
+  readonly #backends: Backends;
   readonly #logger: Logger;
   readonly #patienceMs: number;
   /** The end of each table's queue. */
   readonly #queues = new Map<number, Promise<void>>();
   readonly #closing = new AbortController();
 
-  constructor(log: EditLog, backend: Backend, logger: Logger, patienceMs: number) {
+  constructor(log: EditLog, backends: Backends, logger: Logger, patienceMs: number) {
     this.#log = log;
-    this.#backend = backend;
+    this.#backends = backends;
     this.#logger = logger;
     this.#patienceMs = patienceMs;
   }
@@ -42,8 +65,9 @@ export class Publisher {
   /** To be called in the order of the commits. Says whether the load is visible yet: the work goes on regardless. */
   async publish(commit: Commit, patienceMs = this.#patienceMs): Promise<boolean> {
     const { tableId, txnId } = commit;
+    const { term } = this.#log;
     const done = (this.#queues.get(tableId) ?? Promise.resolve()).then(async () => {
-      await this.#persist(commit);
+      await this.#persist(commit, term);
       if (this.#queues.get(tableId) === done) this.#queues.delete(tableId);
     });
     this.#queues.set(tableId, done);
@@ -59,17 +83,18 @@ export class Publisher {
     await this.#queues.get(tableId);
   }
 
-  /** What is left is published at the next start. */
+  /** What is left is published by the next leader, or at the next start. */
   async stopRetrying(): Promise<void> {
     this.#closing.abort();
     await Promise.all(this.#queues.values());
   }
 
-  async #persist(commit: Commit): Promise<void> {
+  async #persist(commit: Commit, term: AbortSignal): Promise<void> {
     const { signal } = this.#closing;
-    for (let waitMs = FIRST_RETRY_MS; !signal.aborted; waitMs = Math.min(waitMs * 2, LAST_RETRY_MS)) {
+    const began = performance.now();
+    for (let waitMs = FIRST_RETRY_MS; !signal.aborted && !term.aborted; waitMs = Math.min(waitMs * 2, LAST_RETRY_MS)) {
       try {
-        return await this.#attempt(commit);
+        return await this.#attempt(commit, term, performance.now() - began < MAJORITY_PATIENCE_MS);
       } catch (error) {
         this.#logger.error({ err: error, txnId: commit.txnId }, 'Could not publish a load, and will try again');
         await sleep(waitMs, undefined, { signal }).catch(() => {});
@@ -77,14 +102,13 @@ export class Publisher {
     }
   }
 
-  async #attempt(commit: Commit): Promise<void> {
-    const request = publishRequest(commit, this.#log.state.tablesById.get(commit.tableId));
-    const { txnId, tablets } = request;
-    if (tablets.length > 0) await this.#backend.publish(request);
-    // Rowsets that are still pending after that belong to partitions that were dropped since the commit.
-    const written = commit.partitions.reduce((sum, { tabletIds }) => sum + tabletIds.length, 0);
-    if (tablets.filter(({ hasRows }) => hasRows).length < written) await this.#backend.abort({ txnId });
+  async #attempt(commit: Commit, term: AbortSignal, needsMajority: boolean): Promise<void> {
+    const table = this.#log.state.tablesById.get(commit.tableId);
+    const missed = await publishOn(this.#backends, commit, table, table && needsMajority ? majorityOf(table) : 1);
     passFaultPoint('publish.done');
-    await this.#log.change(() => ({ kind: 'makeVisible', txnId }));
+    await this.#log.change(() => {
+      term.throwIfAborted();
+      return { kind: 'makeVisible', txnId: commit.txnId, ...(missed.length > 0 && { missed }) };
+    });
   }
 }

@@ -4,27 +4,33 @@ import type { Logger } from 'pino';
 import { NeriteError, required } from '../../core/errors.ts';
 import { passFaultPoint } from '../../core/faults.ts';
 import { Locks, unlessAborted } from '../../core/turns.ts';
-import type { Backend, LoadResult } from '../../proto/backend.ts';
 import type { DeletePredicate } from '../../proto/tablet.ts';
 import { type Catalog, partitionsNamed } from '../catalog/catalog.ts';
 import type { TableDefinition } from '../catalog/definition.ts';
 import type { Tablets } from '../catalog/tablets.ts';
+import { type Backends, onEach } from '../cluster/backends.ts';
 import { type EditLog, UnknownOutcome } from '../journal/edit-log.ts';
 import type { Metrics } from '../metrics.ts';
+import { missedReplicas } from '../placement/quorum.ts';
 import type { Commit, Deletion } from '../state/entries.ts';
+import { asStale, bucketsOf, changeReplicas, majorityOf } from '../state/replicas.ts';
 import { type Table, tabletsOf } from '../state/state.ts';
 import { packStatistics } from '../state/statistics.ts';
 import { Labels } from './labels.ts';
 import { type Load, planLoad } from './load-plan.ts';
-import { type Publisher, publishRequest } from './publisher.ts';
+import { type Publisher, publishOn } from './publisher.ts';
+import { type Replicated, replicate } from './replicate.ts';
 import { nextVersion, overtaken, planVersions } from './versions.ts';
+
+/** How long commits are held back for a load that is slow to become visible. */
+const GATE_PATIENCE_MS = 3000;
 
 export interface TransactionParts {
   readonly log: EditLog;
   readonly catalog: Catalog;
   readonly tablets: Tablets;
   readonly publisher: Publisher;
-  readonly backend: Backend;
+  readonly backends: Backends;
   readonly logger: Logger;
   readonly metrics: Metrics;
 }
@@ -54,10 +60,12 @@ export interface Written extends Transaction {
 
 export class Transactions {
   readonly labels: Labels;
-  /** Tablets that the BE lacked at start-up, or had too few versions of. */
+  /** Tablets of which no BE has the versions that the catalog names. */
   readonly lostTablets = new Set<number>();
   readonly #parts: TransactionParts;
   readonly #turns = new Locks();
+  /** By table. */
+  readonly #commitGates = new Locks();
 
   constructor(parts: TransactionParts) {
     this.#parts = parts;
@@ -66,12 +74,13 @@ export class Transactions {
 
   async write(table: Table, load: Load, options: WriteOptions): Promise<Written> {
     this.#checkWhole(table);
+    const { term } = this.#parts.log;
     const release = this.#parts.tablets.hold([table], { readsRows: false });
     try {
       return await this.#transact(table.database, options, async (transaction) => {
         const result = await this.#load(transaction, table, load, options);
-        const isVisible = await this.#commit(table, options, (current) =>
-          commitOf(transaction, table, current, result),
+        const isVisible = await this.#commit(table, options, term, (current) =>
+          this.#commitOf(transaction, table, current, result),
         );
         return { ...transaction, rowCount: result.rowCount, isVisible };
       });
@@ -89,10 +98,18 @@ export class Transactions {
   ): Promise<Written> {
     this.#checkWhole(table);
     return this.#transact(table.database, options, async (transaction) => {
-      const isVisible = await this.#commit(table, options, (current) => {
+      const isVisible = await this.#commit(table, options, this.#parts.log.term, (current) => {
         if (!current) throw overtaken(table, 'dropped');
         const partitions = partitionsNamed(current, partitionNames).map((partition) => nextVersion(partition));
-        return { ...transaction, tableId: table.id, committedAt: Date.now(), partitions, statistics: {}, predicate };
+        const commit = {
+          ...transaction,
+          tableId: table.id,
+          committedAt: Date.now(),
+          partitions,
+          statistics: {},
+          predicate,
+        };
+        return this.#withMissed(commit, current, { holdings: new Map(), failures: new Map() });
       });
       return { ...transaction, rowCount: 0, isVisible };
     });
@@ -144,6 +161,13 @@ export class Transactions {
     );
   }
 
+  /** Runs `work` while all that the table has committed is visible, and nothing more can commit. */
+  betweenCommits<Result>(tableId: number, work: () => Promise<Result>): Promise<Result> {
+    return this.#commitGates.holding([tableId], () =>
+      unlessAborted(this.#parts.publisher.caughtUp(tableId), AbortSignal.timeout(GATE_PATIENCE_MS)).then(work),
+    );
+  }
+
   /** No query can name these tablets yet, so publishing first means that they are never seen empty. */
   async #fillUnseen(
     transaction: Transaction,
@@ -152,8 +176,13 @@ export class Transactions {
     options: WriteOptions,
   ): Promise<{ contents: Commit; rowCount: number }> {
     const result = await this.#load(transaction, table, load, options);
-    const contents = commitOf(transaction, table, table, result);
-    if (result.rowCount > 0) await this.#parts.backend.publish(publishRequest(contents, table));
+    const commit = this.#commitOf(transaction, table, table, result);
+    const { missed = [] } = commit;
+    const marked = { ...table, partitions: changeReplicas(table.partitions, asStale(missed)) };
+    const contents = {
+      ...commit,
+      missed: [...missed, ...(await publishOn(this.#parts.backends, commit, marked, majorityOf(table)))],
+    };
     options.signal.throwIfAborted();
     passFaultPoint('commit.before');
     return { contents, rowCount: result.rowCount };
@@ -163,20 +192,45 @@ export class Transactions {
   async #commit(
     { id }: Table,
     { signal, deletion, patienceMs }: WriteOptions,
+    term: AbortSignal,
     decide: (current: Table | undefined) => Commit,
   ): Promise<boolean> {
     const { log, publisher } = this.#parts;
     let txnId = 0;
     passFaultPoint('commit.before');
-    await log.change((state) => {
-      signal.throwIfAborted();
-      const commit = { ...decide(state.tablesById.get(id)), deletion };
-      txnId = commit.txnId;
-      return { kind: 'commit', commit };
-    });
-    passFaultPoint('commit.after');
-    // The next commit has a disk write ahead of it, so the publisher gets them in order.
-    return publisher.publish(required(log.state.unpublished.get(txnId), 'commit'), patienceMs);
+    const commitAndQueue = async (): Promise<{ isVisible: Promise<boolean> }> => {
+      await log.change((state) => {
+        signal.throwIfAborted();
+        const commit = { ...decide(state.tablesById.get(id)), deletion };
+        txnId = commit.txnId;
+        return { kind: 'commit', commit };
+      }, term);
+      passFaultPoint('commit.after');
+      return { isVisible: publisher.publish(required(log.state.unpublished.get(txnId), 'commit'), patienceMs) };
+    };
+    return (await this.#commitGates.holding([id], commitAndQueue, signal)).isVisible;
+  }
+
+  /** `table` is as it stands now, if it still does. */
+  #commitOf(transaction: Transaction, loaded: Table, table: Table | undefined, result: Replicated): Commit {
+    const partitions = planVersions(loaded, table, result.tablets);
+    const statistics = result.rowCount > 0 ? packStatistics(result.statistics) : {};
+    const commit = { ...transaction, tableId: loaded.id, committedAt: Date.now(), partitions, statistics };
+    return this.#withMissed(commit, required(table, 'table'), result);
+  }
+
+  /** Every tablet of the partitions moves to the new version, so each needs a majority, even one that got no rows. */
+  #withMissed(commit: Commit, table: Table, { holdings, failures }: Pick<Replicated, 'holdings' | 'failures'>): Commit {
+    const nodes = this.#parts.backends.byId();
+    const touched = new Set(commit.partitions.map(({ partitionId }) => partitionId));
+    const filled = new Set(commit.partitions.flatMap(({ tabletIds }) => tabletIds));
+    const missed = missedReplicas(
+      bucketsOf(table.partitions.filter(({ id }) => touched.has(id))),
+      majorityOf(table),
+      (id, { tabletId }) => !!nodes.get(id)?.isAlive && (!filled.has(tabletId) || !!holdings.get(id)?.has(tabletId)),
+      failures,
+    );
+    return missed.length > 0 ? { ...commit, missed } : commit;
   }
 
   async #transact<Result>(
@@ -207,23 +261,29 @@ export class Transactions {
       return result;
     } catch (error) {
       metrics.transactions.inc({ type: 'failed' });
-      // The next start may find the commit in the log, so its rowsets and its label must stay.
+      // Whoever reads the log next may find the commit there, so its rowsets must stay, and until then its label.
       if (!(error instanceof UnknownOutcome)) await this.#abort(database, transaction);
+      else if (!log.refusal) this.labels.release(database, transaction.label, 'unknown');
       throw error;
     }
   }
 
-  async #load(transaction: Transaction, table: Table, load: Load, options: WriteOptions): Promise<LoadResult> {
+  async #load(transaction: Transaction, table: Table, load: Load, options: WriteOptions): Promise<Replicated> {
     options.signal.throwIfAborted();
-    const result = await this.#parts.backend.load(planLoad(transaction.txnId, table, load), load.input, options.signal);
+    const result = await replicate(
+      this.#parts.backends,
+      table,
+      planLoad(transaction.txnId, table, load),
+      load.input,
+      options.signal,
+    );
     options.onStep?.('written', transaction);
     return result;
   }
 
   async #abort(database: string, { txnId, label }: Transaction): Promise<void> {
-    await this.#parts.backend.abort({ txnId }).catch((error: unknown) => {
-      this.#parts.logger.warn({ err: error, txnId }, "Could not remove a failed load's files; the next start will");
-    });
+    // What is left is removed when that BE's report is next checked.
+    await onEach(this.#parts.backends.byId(), (_, { api }) => api.abort({ txnId }));
     this.labels.release(database, label, 'aborted');
   }
 
@@ -237,11 +297,3 @@ export class Transactions {
     );
   }
 }
-
-const commitOf = (transaction: Transaction, loaded: Table, current: Table | undefined, result: LoadResult): Commit => ({
-  ...transaction,
-  tableId: loaded.id,
-  committedAt: Date.now(),
-  partitions: planVersions(loaded, current, result),
-  statistics: result.rowCount > 0 ? packStatistics(result.statistics) : {},
-});

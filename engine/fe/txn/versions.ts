@@ -1,6 +1,6 @@
 // The versions that a commit gives to a table's partitions.
 import { NeriteError } from '../../core/errors.ts';
-import type { LoadResult } from '../../proto/backend.ts';
+import type { LoadedTablet } from '../../proto/backend.ts';
 import type { PartitionCommit } from '../state/entries.ts';
 import type { Partition, Table } from '../state/state.ts';
 
@@ -8,9 +8,13 @@ export const overtaken = ({ database, name }: Table, verb: 'dropped' | 'truncate
   new NeriteError('invalid', `Table '${database}.${name}' was ${verb} during the load, so no row was loaded.`);
 
 /** Gives each partition that got rows its next version. `table` is as it stands now, if it still does. */
-export function planVersions(loaded: Table, table: Table | undefined, result: LoadResult): PartitionCommit[] {
+export function planVersions(
+  loaded: Table,
+  table: Table | undefined,
+  filled: readonly LoadedTablet[],
+): PartitionCommit[] {
   if (!table) throw overtaken(loaded, 'dropped');
-  const unplaced = new Map(result.tablets.map((tablet) => [tablet.tabletId, tablet]));
+  const unplaced = new Map(filled.map((tablet) => [tablet.tabletId, tablet]));
   const commits: PartitionCommit[] = [];
   for (const partition of table.partitions) {
     const tablets = partition.tabletIds.flatMap((id) => unplaced.get(id) ?? []);
@@ -23,7 +27,7 @@ export function planVersions(loaded: Table, table: Table | undefined, result: Lo
 
 export const nextVersion = (
   { id, committedVersion }: Partition,
-  tablets: LoadResult['tablets'] = [],
+  tablets: readonly LoadedTablet[] = [],
 ): PartitionCommit => ({
   partitionId: id,
   version: committedVersion + 1,

@@ -30,7 +30,7 @@ export function bindJoin(source: JoinSource, left: BoundSource, right: BoundSour
     conditions = conditions.map((condition) => (isKey(condition) ? mayHold(condition) : condition));
   }
   const type = source.type === 'nullAwareLeftAnti' ? 'leftAnti' : source.type;
-  const plan = joinWith(joined(type, left.plan, right.plan, conditions), subqueries);
+  const plan = joinWith({ ...joined(type, left.plan, right.plan, conditions), hint: source.hint }, subqueries);
 
   if (!keepsLeftColumns({ type })) return { plan, entries: right.entries };
   if (!keepsRightColumns({ type })) return { plan, entries: left.entries };

@@ -27,7 +27,7 @@ const BUILD_COST = 2;
 const PROBE_COST = 0.25;
 
 export const isReorderable = (plan: LogicalPlan): plan is Join =>
-  plan.kind === 'join' && ['inner', 'leftSemi', 'leftAnti'].includes(plan.type);
+  plan.kind === 'join' && !plan.hint && ['inner', 'leftSemi', 'leftAnti'].includes(plan.type);
 
 export class JoinGraph {
   readonly inputs: JoinTree[] = [];

@@ -8,11 +8,13 @@ import type { Join, LogicalPlan, Scan } from '../logical.ts';
 import { matchingOf } from './join.ts';
 import {
   canFilterBy,
+  type FilterOptions,
   type KeyTest,
   seemsSelective,
   throughJoin,
   throughProjections,
   throughUnion,
+  typesFor,
 } from './runtime-filters.ts';
 import { describeScan } from './scan.ts';
 
@@ -21,15 +23,15 @@ type NodeBody = WithoutBase<PlanNode>;
 
 export class Lowering {
   readonly #estimator: Estimator;
-  readonly #makesRuntimeFilters: boolean;
+  readonly #filterOptions: FilterOptions;
   /** The id of a runtime filter, for each time that a scan took it. */
   readonly #applied: number[] = [];
   #nodeCount = 0;
   #filterCount = 0;
 
-  constructor(root: LogicalPlan, makesRuntimeFilters: boolean) {
+  constructor(root: LogicalPlan, filterOptions: FilterOptions) {
     this.#estimator = new Estimator(root);
-    this.#makesRuntimeFilters = makesRuntimeFilters;
+    this.#filterOptions = filterOptions;
   }
 
   /** `tests` are runtime filters on their way down. `wantedRows` is as many as a limit above will take. */
@@ -93,17 +95,20 @@ export class Lowering {
     const isBuildFiltered = this.#applied.slice(appliedBefore).some((id) => id < inherited);
     const [probe, build] = [join.left, join.right].map((side) => this.#estimator.of(side));
     const own: JoinNode['runtimeFilters'] = matching.keys.flatMap((key, keyIndex) => {
+      const { maxInCount, bloomBytes } = this.#filterOptions;
+      const types = typesFor(key, this.#filterOptions.types);
       const isWanted =
-        this.#makesRuntimeFilters &&
-        canFilterBy(matching.type, key) &&
-        (isBuildFiltered || seemsSelective(key, probe, build));
-      return isWanted ? [{ id: this.#filterCount++, keyIndex }] : [];
+        types.length > 0 && canFilterBy(matching.type, key) && (isBuildFiltered || seemsSelective(key, probe, build));
+      if (!isWanted) return [];
+      this.#filterCount += types.length;
+      return [{ id: this.#filterCount - types.length, keyIndex, types, maxInCount, bloomBytes }];
     });
     const ownTests = own.map(({ id, keyIndex }) => ({ id, key: matching.keys[keyIndex].left }));
     const left = this.lower(join.left, [...ownTests, ...throughJoin(tests, join, matching, 'left')]);
     return {
       kind: 'join',
       ...matching,
+      hint: join.hint,
       left,
       right,
       runtimeFilters: own.filter(({ id }) => this.#applied.includes(id)),

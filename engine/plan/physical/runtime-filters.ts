@@ -1,13 +1,66 @@
 // How a join's filter on its keys travels down its probe side, to the scans that can apply it.
+
+import { physicalTypeOf } from '../../core/types.ts';
 import { type ColumnId, type Expression, referenceTo } from '../../proto/expression.ts';
 import type { Projection } from '../../proto/operators.ts';
-import type { JoinKey, JoinNode, ScanNode } from '../../proto/plan.ts';
+import {
+  type FilterSource,
+  type FilterType,
+  type JoinKey,
+  type JoinNode,
+  mapInputs,
+  nodesOf,
+  type PlanNode,
+  type ScanNode,
+} from '../../proto/plan.ts';
 import { type Estimate, spreadOf } from '../cost/estimator.ts';
 import { definitionsOf, readsOnly, substitute } from '../expressions.ts';
 import type { Join, Union } from '../logical.ts';
 import { idsOf, keepsLeftColumns, keepsRightColumns } from '../tree.ts';
 
 export type KeyTest = ScanNode['runtimeFilters'][number];
+
+export interface FilterOptions extends Pick<FilterSource, 'types' | 'maxInCount' | 'bloomBytes'> {
+  /** In one query. */
+  readonly mostBloomFilters: number;
+}
+
+export const mayBeBloom = (type: FilterType): boolean => type === 'bloom' || type === 'in_or_bloom';
+
+/** A range says nothing of keys that are hashed, as text and floating-point numbers are. */
+export const typesFor = ({ right }: JoinKey, types: readonly FilterType[]): FilterType[] =>
+  types.filter((type) => type !== 'min_max' || physicalTypeOf(right.type).startsWith('i'));
+
+/** Takes the Bloom filters from all but the joins that are expected to drop the most of their probe rows. */
+export function limitBloomFilters(root: PlanNode, most: number): PlanNode {
+  const passRate = ({ estimatedRows, left }: JoinNode): number => estimatedRows / Math.max(1, left.estimatedRows);
+  const ranked = nodesOf(root)
+    .filter((node) => node.kind === 'join')
+    .sort((a, b) => passRate(a) - passRate(b))
+    .flatMap(({ runtimeFilters }) => runtimeFilters.filter(({ types }) => types.some(mayBeBloom)));
+  const surplus = new Set(ranked.slice(most));
+  if (surplus.size === 0) return root;
+  return reviseFilters(root, (filter) => {
+    const types = filter.types.filter((type) => !surplus.has(filter) || !mayBeBloom(type));
+    return types.length > 0 ? { ...filter, types } : undefined;
+  });
+}
+
+/** A filter for which `revise` gives nothing leaves its join and its scans. */
+export function reviseFilters(
+  root: PlanNode,
+  revise: (filter: FilterSource, join: JoinNode) => FilterSource | undefined,
+): PlanNode {
+  const kept = new Set<number>();
+  const visit = (node: PlanNode): PlanNode => {
+    if (node.kind === 'scan') return { ...node, runtimeFilters: node.runtimeFilters.filter(({ id }) => kept.has(id)) };
+    if (node.kind !== 'join') return mapInputs(node, visit);
+    const runtimeFilters = node.runtimeFilters.flatMap((filter) => revise(filter, node) ?? []);
+    for (const { id } of runtimeFilters) kept.add(id);
+    return mapInputs({ ...node, runtimeFilters }, visit);
+  };
+  return visit(root);
+}
 
 /** Joins that drop the probe rows which match nothing. */
 const FILTERING_JOINS: readonly JoinNode['type'][] = ['inner', 'leftSemi', 'right', 'rightSemi', 'rightAnti'];

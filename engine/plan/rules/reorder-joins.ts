@@ -67,6 +67,7 @@ interface Step {
 
 function buildOnSmaller(join: Join, estimator: Estimator): Join {
   const type = MIRRORED[join.type];
-  if (!type || nullAwareKeyOf(join) || estimator.of(join.right).rows <= estimator.of(join.left).rows) return join;
+  if (!type || join.hint || nullAwareKeyOf(join) || estimator.of(join.right).rows <= estimator.of(join.left).rows)
+    return join;
   return { ...join, type, left: join.right, right: join.left };
 }

@@ -50,6 +50,13 @@ export function applyEntry(state: TabletState, entry: Entry): void {
     case 'compact':
       compact(state, entry);
       return;
+    case 'replace': {
+      const kept = new Set(filesIn(entry.tablet.rowsets));
+      for (const file of filesIn(tablets.get(entry.tablet.id)?.rowsets ?? []))
+        if (!kept.has(file)) state.garbage.add(file);
+      tablets.set(entry.tablet.id, entry.tablet);
+      return;
+    }
     case 'swept':
       for (const file of entry.files) state.garbage.delete(file);
   }

@@ -84,6 +84,7 @@ export type Entry =
     }
   | { readonly kind: 'abort'; readonly txnId: number }
   | ({ readonly kind: 'compact' } & Compaction)
+  | { readonly kind: 'replace'; readonly tablet: Tablet }
   | { readonly kind: 'swept'; readonly files: readonly string[] };
 
 export interface Image {

@@ -179,6 +179,19 @@ export class TabletStore {
     );
   }
 
+  /** Puts a clone in a tablet's place. The caller holds its lock, and has synced the files. */
+  async replace(tablet: Tablet, staged: readonly string[]): Promise<void> {
+    let old: string[] = [];
+    await this.#inTurn(() => {
+      const before = this.tablets.get(tablet.id);
+      if (!before) throw new NeriteError('cancelled', `Tablet ${tablet.id} was dropped.`);
+      return this.#write({ kind: 'replace', tablet }, staged, undefined, () => {
+        old = [...this.readers.release(tablet.id, Infinity), ...filesIn(before.rowsets)];
+      });
+    });
+    void this.readers.outlast([tablet.id]).then(() => this.sweep(old.filter((file) => this.#state.garbage.has(file))));
+  }
+
   abort(txnId: number): Promise<void> {
     return this.#inTurn(async () => {
       const load = this.pending.get(txnId);

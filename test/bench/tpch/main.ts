@@ -5,7 +5,16 @@ import { join } from 'node:path';
 import { Command } from 'commander';
 import { messageOf } from '../../../engine/core/errors.ts';
 import { type Answer, findDifference, type TextRow } from '../../support/answers.ts';
-import { MACHINE, median, millisecondsOf, numberWhere, positive, printLine, printPair } from '../measure.ts';
+import {
+  geometricMean,
+  MACHINE,
+  median,
+  millisecondsOf,
+  numberWhere,
+  positive,
+  printLine,
+  printPair,
+} from '../measure.ts';
 import { type Dataset, prepareDataset } from './dataset.ts';
 import { type Engine, startDuckDb, startNerite } from './engines.ts';
 
@@ -39,9 +48,6 @@ const readOptions = (): Options =>
     .option('--keep <folder>', 'keep the loaded data here, and reuse it if it is there')
     .parse()
     .opts();
-
-const geometricMean = (values: readonly number[]): number =>
-  Math.exp(values.reduce((sum, value) => sum + Math.log(value), 0) / values.length);
 
 function bytesIn(path: string): number {
   const stats = statSync(path);

@@ -56,7 +56,7 @@ export function testProbeRows(program: Program, sides: Sides): Stream {
   });
 
   const stream = withStep(probe, (batches) => {
-    if (node.type === 'leftSemi' && table.rowCount === 0) return [];
+    if (node.type === 'leftSemi' && table.maySkipProbe) return [];
     const facts = [table.rowCount > 0, table.hasNullKey].map(Number);
     return probeAll(prober, batches, ({ rows, count }) => ({
       rows: node.mark ? rows : kept.address,
@@ -74,7 +74,7 @@ export function testBuildRows(program: Program, sides: Sides, wanted: Wanted): S
     if (!node.condition) stop.jumpIf(load.u8(buildRow, MATCHED));
     kernel.f.store8(buildRow, 1, MATCHED);
   });
-  const marking = withStep(probe, (batches) => (table.rowCount === 0 ? [] : probeAll(prober, batches, () => NO_ROWS)));
+  const marking = withStep(probe, (batches) => (table.maySkipProbe ? [] : probeAll(prober, batches, () => NO_ROWS)));
 
   let columns = new Map<ColumnId, Slot>();
   const survivors = readRows(

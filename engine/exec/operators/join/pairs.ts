@@ -55,7 +55,7 @@ export function joinPairs(program: Program, sides: Sides, wanted: Wanted): Strea
   const padUnmatched = keepsProbe ? compilePadding(program, prober, writeOutput) : undefined;
 
   const { pipelines } = withStep(probe, function* (batches) {
-    if (table.rowCount === 0 && !keepsProbe) return;
+    if (table.maySkipProbe && !keepsProbe) return;
     for (const batch of batches) {
       for (const pairCount of prober.run(batch)) {
         gather(pairCount);

@@ -1,4 +1,5 @@
-import type { JoinNode } from '../../../proto/plan.ts';
+import { physicalTypeOf } from '../../../core/types.ts';
+import { feedsOthers, type JoinNode } from '../../../proto/plan.ts';
 import { type I32, type I64, i32, i64, select } from '../../../wasm/expr.ts';
 import type { FunctionBuilder } from '../../../wasm/function.ts';
 import { atomic, load } from '../../../wasm/memory.ts';
@@ -56,9 +57,11 @@ export class JoinTable {
     this.collector = new RowCollector(program, layout, [...keys, ...payload]);
     this.keys = keys.map((slot) => this.collector.fieldOf(slot));
     this.#directory = new KeySpace(program);
-    this.#filters = node.runtimeFilters.map(({ id, keyIndex }) => {
-      const { storage } = this.keys[keyIndex];
-      const filter = new KeyFilter(program, storage === 'i32' || storage === 'i64');
+    this.#filters = node.runtimeFilters.map((source) => {
+      const { id, keyIndex } = source;
+      // By its type, and not by the values at hand, which other BEs' may exceed.
+      const width = source.merging ? physicalTypeOf(node.keys[keyIndex].right.type) : this.keys[keyIndex].storage;
+      const filter = new KeyFilter(compiler, source, width === 'i32' || width === 'i64');
       compiler.runtimeFilters.set(id, filter);
       return { keyIndex, filter };
     });
@@ -72,10 +75,16 @@ export class JoinTable {
     });
     addSerialPhase(compiler, () => this.#allocate());
     this.#addLinkPhase(compiler);
+    addSerialPhase(compiler, () => this.#completeFilters());
   }
 
   get rowCount(): number {
     return this.collector.store.rowCount;
+  }
+
+  /** For a join that gives nothing for a probe row without a match. */
+  get maySkipProbe(): boolean {
+    return this.rowCount === 0 && !feedsOthers(this.#node.left);
   }
 
   get hasNullKey(): boolean {
@@ -138,14 +147,19 @@ export class JoinTable {
       this.#summaries.map((summary) => view.getBigInt64(summary + offset + index * 16, true) ^ bias);
     const { min } = rangeAround(ends(8, I64_RANGE.max));
     const { max } = rangeAround(ends(16, I64_RANGE.min));
-    return min <= max ? { min, max } : { min: 0n, max: 0n };
+    return { min, max };
   }
 
-  #allocate(): void {
+  *#allocate(): Generator<undefined> {
     const rows = this.rowCount;
     const sizes = { directLimit: Math.max(1 << 16, rows * 8), hashed: rows * 2, bitsEach: 32 };
     this.#directory.allocate(this.#codeRange(0), sizes);
-    for (const [index, { filter }] of this.#filters.entries()) filter.allocate(this.#codeRange(index + 1), rows);
+    for (const [index, { filter }] of this.#filters.entries())
+      yield* filter.allocate({ range: this.#codeRange(index + 1), count: rows });
+  }
+
+  *#completeFilters(): Generator<undefined> {
+    for (const { filter } of this.#filters) yield* filter.complete();
   }
 
   #addLinkPhase(compiler: Compiler): void {

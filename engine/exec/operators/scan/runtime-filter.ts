@@ -1,4 +1,4 @@
-import type { ColumnDomain } from '../../../core/domain.ts';
+import type { Bound, ColumnDomain } from '../../../core/domain.ts';
 import { physicalTypeOf } from '../../../core/types.ts';
 import type { Expression } from '../../../proto/expression.ts';
 import type { ScanColumn } from '../../../proto/plan.ts';
@@ -46,9 +46,10 @@ export class RuntimeFilter {
     });
   }
 
-  /** Whether to apply it to the next batch. */
-  isDue(): boolean {
-    return this.passRate <= USEFUL_PASS_RATE || ++this.#batchesSkipped % RETRY_INTERVAL === 0;
+  /** Why not to apply it to the next batch, if there is a reason. */
+  excuse(): string | undefined {
+    const isDue = this.passRate <= USEFUL_PASS_RATE || ++this.#batchesSkipped % RETRY_INTERVAL === 0;
+    return isDue ? this.#keys.obstacle : 'was passing most';
   }
 
   apply({ rows, count }: Selection): Selection {
@@ -57,16 +58,17 @@ export class RuntimeFilter {
     return { rows: this.#target.address, count: kept };
   }
 
-  /** The range of the build keys, for zone maps to prune by. */
+  /** The build keys or their range, for zone maps to prune by. */
   domain(columns: readonly ScanColumn[]): ColumnDomain | undefined {
     const { key } = this;
     const column = columns.find(({ id }) => key.kind === 'column' && key.id === id);
-    if (!column || !this.#keys.codesAreKeys) return undefined;
-    const { min, max } = this.#keys.range;
-    const [low, high] = [min, max].map((end) => ({
+    const ranges = column && this.#keys.ranges;
+    if (!ranges) return undefined;
+    const boundAt = (end: bigint): Bound => ({
       value: physicalTypeOf(column.type) === 'i32' ? Number(end) : end,
       inclusive: true,
-    }));
-    return { columnId: column.storedId, allowsNull: false, intervals: [{ low, high }] };
+    });
+    const intervals = ranges.map(({ min, max }) => ({ low: boundAt(min), high: boundAt(max) }));
+    return { columnId: column.storedId, allowsNull: false, intervals };
   }
 }

@@ -2,7 +2,7 @@ import { required } from '../../../core/errors.ts';
 import { isText } from '../../../core/types.ts';
 import { isDeterministic } from '../../../functions/registry.ts';
 import { type ColumnId, type Expression, referencedColumns } from '../../../proto/expression.ts';
-import type { ScanNode } from '../../../proto/plan.ts';
+import { filterName, type ScanNode } from '../../../proto/plan.ts';
 import { hasDeletions, LiveRows } from '../../../storage/read/live-rows.ts';
 import type { Selection } from '../../../vector/vector.ts';
 import type { Compiler } from '../../pipeline/compiler.ts';
@@ -71,11 +71,12 @@ export class Sieve {
     for (const { filter, decode } of this.runtimeFilters) {
       const before = selection.count;
       if (before === 0) break;
-      const isDue = filter.isDue();
-      if (isDue) selection = filter.apply(decode(block, selection));
+      const excuse = filter.excuse();
+      if (!excuse) selection = filter.apply(decode(block, selection));
       if (!profiler.timed) continue;
-      if (isDue) profiler.count(this.#node.id, `rows removed by RF${filter.id}`, before - selection.count);
-      else profiler.count(this.#node.id, `rows not tested by RF${filter.id}, which was passing most`, before);
+      const name = filterName(filter.id);
+      if (excuse) profiler.count(this.#node.id, `rows not tested by ${name}, which ${excuse}`, before);
+      else profiler.count(this.#node.id, `rows removed by ${name}`, before - selection.count);
     }
     return selection;
   }

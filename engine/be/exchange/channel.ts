@@ -1,0 +1,61 @@
+// One exchange, or one round of a runtime filter, as the main thread of one BE sees it.
+import { bytesOfBatch, type FilterMerge } from '../../exec/pipeline/mailbox.ts';
+import type { WireBatch } from '../../proto/batch.ts';
+import type { Arena } from '../../wasm/arena.ts';
+
+/** A sender waits once another BE has this much from it that no worker has taken. */
+const WINDOW_BYTES = 4 << 20;
+/** What a worker is given at a time, so that the others get some too. */
+const HANDFUL_BYTES = 512 << 10;
+
+export class Channel {
+  /** How many of this BE's workers have finished sending, and have left. */
+  finishedWorkers = 0;
+  leftWorkers = 0;
+  /** Nothing here reads it any more. */
+  isClosed = false;
+  /** The BEs on which nothing does. */
+  readonly closedPeers = new Set<number>();
+  isWaitOver = false;
+  merge: FilterMerge | undefined;
+  readonly #queue: { readonly from: number; readonly batch: WireBatch }[] = [];
+  /** By BE. */
+  readonly #unread = new Map<number, number>();
+  #endedPeers = 0;
+
+  get isCongested(): boolean {
+    return [...this.#unread].some(([peer, bytes]) => bytes >= WINDOW_BYTES && !this.closedPeers.has(peer));
+  }
+
+  isComplete(peerCount: number): boolean {
+    return this.#endedPeers === peerCount && this.#queue.length === 0;
+  }
+
+  noteUnread(peer: number, bytes: number): void {
+    this.#unread.set(peer, (this.#unread.get(peer) ?? 0) + bytes);
+  }
+
+  noteEnd(): void {
+    this.#endedPeers++;
+  }
+
+  put(from: number, batch: WireBatch): void {
+    this.#queue.push({ from, batch });
+  }
+
+  take(mostBytes = HANDFUL_BYTES): { readonly from: number; readonly batch: WireBatch }[] {
+    let count = 0;
+    for (let bytes = 0; count < this.#queue.length && bytes < mostBytes; count++)
+      bytes += bytesOfBatch(this.#queue[count].batch);
+    return this.#queue.splice(0, count);
+  }
+}
+
+/** No scan reads the filter before it is marked as ready, so this needs no lock. */
+export function addToFilter({ view, u32 }: Arena, { bounds, bits }: FilterMerge, { columns }: WireBatch): void {
+  const [min, max] = new BigInt64Array(new Uint8Array(columns[0].values).buffer);
+  if (min < view.getBigInt64(bounds, true)) view.setBigInt64(bounds, min, true);
+  if (max > view.getBigInt64(bounds + 8, true)) view.setBigInt64(bounds + 8, max, true);
+  const words = new Uint32Array(new Uint8Array(columns[1].values).buffer);
+  for (let index = 0; index < words.length; index++) u32[bits / 4 + index] |= words[index];
+}

@@ -1,0 +1,87 @@
+// A BE as a member of a cluster: who it is, whom it obeys, and how it reaches the others.
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import { messageOf, NeriteError } from '../core/errors.ts';
+import { foreignCluster, type Identity, readIdentity, writeIdentity } from '../core/identity.ts';
+import { BACKEND_SERVICE, type Backend, LEADER_METHODS } from '../proto/backend.ts';
+import { FRONTEND_SERVICE, type Registration } from '../proto/frontend.ts';
+import { RpcClient } from '../proto/rpc/client.ts';
+import type { Badge } from '../proto/rpc/frames.ts';
+import type { Membership } from './cloner.ts';
+
+const [RETRY_MS, REGISTER_TIMEOUT_MS] = [500, 5000];
+
+export class Member implements Membership {
+  readonly #folder: string;
+  readonly #token: string;
+  readonly #clients = new Map<string, RpcClient<Backend>>();
+  #identity: Identity | undefined;
+  #saving = Promise.resolve();
+
+  private constructor(folder: string, token: string, identity: Identity | undefined) {
+    this.#folder = folder;
+    this.#token = token;
+    this.#identity = identity;
+  }
+
+  static async open(folder: string, token: string): Promise<Member> {
+    return new Member(folder, token, await readIdentity(folder));
+  }
+
+  get hasJoined(): boolean {
+    return this.#identity !== undefined;
+  }
+
+  readonly badge = (): Badge => ({ token: this.#token, clusterId: this.#identity?.clusterId });
+
+  readonly peers = (address: string): Backend => {
+    const client = this.#clients.get(address) ?? new RpcClient(BACKEND_SERVICE, address, this.badge);
+    this.#clients.set(address, client);
+    return client.api;
+  };
+
+  /** Tries the FEs in turn until one answers. It fails only if it is refused. */
+  async join(
+    frontends: readonly string[],
+    registration: Registration,
+    logger: Logger,
+    signal: AbortSignal,
+  ): Promise<void> {
+    for (let attempt = 0; ; attempt++) {
+      const client = new RpcClient(FRONTEND_SERVICE, frontends[attempt % frontends.length], this.badge);
+      try {
+        const patience = AbortSignal.any([signal, AbortSignal.timeout(REGISTER_TIMEOUT_MS)]);
+        const joined = await client.api.register({ ...registration, backendId: this.#identity?.backendId }, patience);
+        return await this.#save({ ...this.#identity, ...joined });
+      } catch (error) {
+        if (error instanceof NeriteError && ['accessDenied', 'invalid'].includes(error.kind)) throw error;
+        if (attempt % 20 === 19) logger.warn(`Still waiting to join the cluster: ${messageOf(error)}`);
+      } finally {
+        client.close();
+      }
+      await sleep(RETRY_MS, undefined, { signal });
+    }
+  }
+
+  /** A leader that has been replaced may not know it yet, and would act on a catalog that is out of date. */
+  async admit({ clusterId, epoch = 0 }: Badge, method: string): Promise<void> {
+    const identity = this.#identity;
+    if (!identity) throw new NeriteError('unavailable', 'This BE has not yet joined a cluster.');
+    if (clusterId !== identity.clusterId) throw foreignCluster(clusterId, identity.clusterId);
+    if (!LEADER_METHODS.has(method)) return;
+    if (epoch < (identity.epoch ?? 1))
+      throw new NeriteError('unavailable', 'This FE no longer leads the cluster. Try again.');
+    // A full disk must not keep the new leader out.
+    if (epoch !== identity.epoch) await this.#save({ ...identity, epoch }).catch(() => {});
+  }
+
+  close(): void {
+    for (const client of this.#clients.values()) client.close();
+  }
+
+  #save(identity: Identity): Promise<void> {
+    this.#identity = identity;
+    this.#saving = this.#saving.catch(() => {}).then(() => writeIdentity(this.#folder, identity));
+    return this.#saving;
+  }
+}

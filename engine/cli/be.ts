@@ -1,0 +1,74 @@
+import { existsSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
+import { join, resolve } from 'node:path';
+import { pino } from 'pino';
+import { Registry } from 'prom-client';
+import { LocalBackend } from '../be/local-backend.ts';
+import { Member } from '../be/member.ts';
+import { SidecarClient } from '../be/sidecar-client.ts';
+import { formatAddress } from '../core/address.ts';
+import { NeriteError } from '../core/errors.ts';
+import { lockFolder } from '../fe/journal/folder-lock.ts';
+import { BACKEND_SERVICE } from '../proto/backend.ts';
+import { serveRpc } from '../proto/rpc/server.ts';
+import { JobRunner } from '../sidecar/job-runner.ts';
+import { type MemberOptions, runMember } from './server/member.ts';
+import { backendFolder, socketPath } from './server/paths.ts';
+import { serveStatus } from './server/status.ts';
+
+export interface BeOptions extends MemberOptions {
+  readonly fe: readonly string[];
+  readonly zone?: string;
+  readonly threads?: number;
+  readonly sidecar?: string;
+}
+
+export function be(options: BeOptions): Promise<void> {
+  const { host, zone, threads = availableParallelism() } = options;
+  return runMember(options, async ({ token, advertiseHost, signal, onStop }) => {
+    const dataDir = resolve(options.dataDir);
+    if (existsSync(join(dataDir, 'fe')))
+      throw new NeriteError(
+        'invalid',
+        `${dataDir} holds a single node's data, which cannot join a cluster. Give the BE a folder of its own.`,
+      );
+    const lock = await lockFolder(dataDir);
+    onStop(() => lock.release());
+    const [folder, logger, registry] = [
+      backendFolder(dataDir),
+      pino({ level: 'warn' }, process.stderr),
+      new Registry(),
+    ];
+    const member = await Member.open(folder, token);
+    const sidecar = options.sidecar
+      ? new SidecarClient(socketPath(options.sidecar, '--sidecar'))
+      : new JobRunner(folder);
+    const backend = await LocalBackend.open({
+      dataDir: folder,
+      threads,
+      sidecar,
+      logger,
+      registry,
+      membership: member,
+    });
+    onStop(() => backend.close().finally(() => member.close()));
+    const http = await serveStatus(options, registry, () =>
+      member.hasJoined ? undefined : 'This BE has not yet joined a cluster.',
+    );
+    onStop(http.close);
+    const rpc = await serveRpc(BACKEND_SERVICE, backend, {
+      host,
+      port: options.rpcPort,
+      token,
+      admit: (badge, method) => member.admit(badge, method),
+    });
+    onStop(rpc.close);
+    await member.join(
+      options.fe,
+      { host: advertiseHost, rpcPort: rpc.port, httpPort: http.port, zone },
+      logger,
+      signal,
+    );
+    return `The BE is ready: http://${formatAddress(host, http.port)} grpc://${formatAddress(host, rpc.port)}`;
+  });
+}

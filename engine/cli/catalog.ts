@@ -1,0 +1,28 @@
+import { readFile } from 'node:fs/promises';
+import { resolve } from 'node:path';
+import { diskError, writeFileAtomically } from '../core/durable.ts';
+import { restoreCatalog, saveCatalog } from '../fe/etcd/backup.ts';
+import type { State } from '../fe/state/state.ts';
+import { formatCount } from './terminal/words.ts';
+
+export interface CatalogOptions {
+  readonly etcd: readonly string[];
+}
+
+const describe = ({ clusterId, tablesById }: State): string =>
+  `the catalog of cluster ${clusterId}, with ${formatCount(tablesById.size, 'table')}`;
+
+export async function save(file: string, { etcd }: CatalogOptions): Promise<void> {
+  const { bytes, state } = await saveCatalog(etcd);
+  await writeFileAtomically(resolve(file), bytes).catch((error: unknown) => {
+    throw diskError('write', file, error);
+  });
+  console.log(`Saved ${describe(state)}.`);
+}
+
+export async function restore(file: string, { etcd }: CatalogOptions): Promise<void> {
+  const bytes = await readFile(file).catch((error: unknown) => {
+    throw diskError('read', file, error);
+  });
+  console.log(`Restored ${describe(await restoreCatalog(etcd, file, bytes))}.`);
+}

@@ -1,0 +1,37 @@
+import { resolve } from 'node:path';
+import { pino } from 'pino';
+import { Registry } from 'prom-client';
+import { formatAddress } from '../core/address.ts';
+import { startInCluster } from '../fe/cluster/start.ts';
+import { lockFolder } from '../fe/journal/folder-lock.ts';
+import { readRootPassword } from './secrets.ts';
+import { type MemberOptions, runMember } from './server/member.ts';
+import { checkHost } from './server/start.ts';
+
+export interface FeOptions extends MemberOptions {
+  readonly queryPort: number;
+  readonly etcd: readonly string[];
+  readonly observer?: boolean;
+  readonly clusterId?: number;
+}
+
+export function fe(options: FeOptions): Promise<void> {
+  checkHost(options.host);
+  return runMember(options, async ({ token, advertiseHost, signal, onStop }) => {
+    const dataDir = resolve(options.dataDir);
+    const lock = await lockFolder(dataDir);
+    onStop(() => lock.release());
+    const parts = {
+      rootPassword: readRootPassword(),
+      logger: pino({ level: 'warn' }, process.stderr),
+      registry: new Registry(),
+    };
+    const server = await startInCluster(
+      { ...options, ...parts, dataDir, token, advertiseHost, isObserver: options.observer === true },
+      signal,
+    );
+    onStop(server.close);
+    const at = (port: number): string => formatAddress(options.host, port);
+    return `The FE is ready: mysql://${at(server.queryPort)} http://${at(server.httpPort)} grpc://${at(server.rpcPort)}`;
+  });
+}

@@ -1,0 +1,50 @@
+// What the commands fe and be have in common.
+import { hostname } from 'node:os';
+import { isLoopback } from '../../core/address.ts';
+import { NeriteError } from '../../core/errors.ts';
+import { readClusterToken } from '../secrets.ts';
+import { explainListenFailure } from './listen-failure.ts';
+import { whenAskedToStop } from './stop.ts';
+
+export interface MemberOptions {
+  readonly dataDir: string;
+  readonly host: string;
+  readonly advertiseHost?: string;
+  readonly httpPort: number;
+  readonly rpcPort: number;
+}
+
+export interface Life {
+  readonly token: string;
+  readonly advertiseHost: string;
+  /** Aborted when the process is asked to stop. */
+  readonly signal: AbortSignal;
+  /** These run in the reverse of the order in which they were given. */
+  onStop(close: () => Promise<void>): void;
+}
+
+/** `start` gives the line that says that it is ready. */
+export async function runMember(options: MemberOptions, start: (life: Life) => Promise<string>): Promise<void> {
+  const { host } = options;
+  const token = readClusterToken();
+  if (token === '' && !isLoopback(host)) {
+    throw new NeriteError(
+      'invalid',
+      `Listening on ${host} would let any machine act as one of the cluster. Set NERITE_CLUSTER_TOKEN or NERITE_CLUSTER_TOKEN_FILE, or leave out --host.`,
+    );
+  }
+  const advertiseHost = options.advertiseHost ?? (['0.0.0.0', '::'].includes(host) ? hostname() : host);
+  const stopping = new AbortController();
+  const askedToStop = whenAskedToStop().then(() => stopping.abort());
+  const closers: (() => Promise<void>)[] = [];
+  try {
+    console.log(
+      await start({ token, advertiseHost, signal: stopping.signal, onStop: (close) => void closers.unshift(close) }),
+    );
+    await askedToStop;
+  } catch (error) {
+    if (!stopping.signal.aborted) throw explainListenFailure(error, options) ?? error;
+  } finally {
+    for (const close of closers) await close();
+  }
+}

@@ -1,0 +1,74 @@
+// Streams that are fed by hand, or from several others.
+
+/** Has one reader. It holds whatever it is given, so its writer must pace itself, by `drained` or otherwise. */
+export class Queue<Item> implements AsyncIterable<Item> {
+  readonly #items: Item[] = [];
+  readonly #waiting: (() => void)[] = [];
+  #ending: { readonly error?: unknown } | undefined;
+
+  push(item: Item): void {
+    if (!this.#ending) this.#items.push(item);
+    this.#wake();
+  }
+
+  end(): void {
+    this.#ending ??= {};
+    this.#wake();
+  }
+
+  /** Drops what it holds, and has the reader throw. */
+  fail(error: unknown): void {
+    this.#items.length = 0;
+    this.#ending = { error };
+    this.#wake();
+  }
+
+  /** Resolves once it holds at most this many. */
+  async drained(most = 0): Promise<void> {
+    while (this.#items.length > most) await this.#change();
+  }
+
+  async *[Symbol.asyncIterator](): AsyncGenerator<Item> {
+    for await (const [item] of this.inBunches(1)) yield item;
+  }
+
+  /** Gives together the items that have gathered. */
+  async *inBunches(most = Infinity): AsyncGenerator<Item[]> {
+    for (;;) {
+      while (this.#items.length === 0 && !this.#ending) await this.#change();
+      if (this.#ending && 'error' in this.#ending) throw this.#ending.error;
+      if (this.#items.length === 0) return;
+      const bunch = this.#items.splice(0, most);
+      this.#wake();
+      yield bunch;
+    }
+  }
+
+  #change(): Promise<void> {
+    return new Promise((resolve) => this.#waiting.push(resolve));
+  }
+
+  #wake(): void {
+    for (const wake of this.#waiting.splice(0)) wake();
+  }
+}
+
+/** Gives the items of all the streams as they come, at the reader's pace. The first failure of any is thrown at once. */
+export async function* interleave<Item>(streams: readonly AsyncIterable<Item>[]): AsyncGenerator<Item> {
+  const queue = new Queue<Item>();
+  const pump = async (stream: AsyncIterable<Item>): Promise<void> => {
+    for await (const item of stream) {
+      queue.push(item);
+      await queue.drained();
+    }
+  };
+  Promise.all(streams.map(pump)).then(
+    () => queue.end(),
+    (error: unknown) => queue.fail(error),
+  );
+  try {
+    yield* queue;
+  } finally {
+    queue.fail(undefined);
+  }
+}

@@ -1,0 +1,73 @@
+// Between a stream's slots and wire batches.
+import { physicalTypeOf } from '../../core/types.ts';
+import type { WireBatch, WireColumn } from '../../proto/batch.ts';
+import { TextPacker } from '../../vector/text-packer.ts';
+import { PADDING, type Selection, WIDTH } from '../../vector/vector.ts';
+import type { Arena } from '../../wasm/arena.ts';
+import type { Program } from '../program/program.ts';
+import { forEachSelected, Slot } from '../program/slot.ts';
+
+/** A slot with the layout that its type has on the wire. */
+export const wideSlot = (program: Program, shape: Slot['shape']): Slot =>
+  new Slot(program, shape, physicalTypeOf(shape.type));
+
+/** Gives a function that copies the selected rows to the start of the targets. */
+export function compileGather(
+  program: Program,
+  sources: readonly Slot[],
+  targets: readonly Slot[],
+): (batch: Selection) => void {
+  const gather = program.kernel('gather', (kernel, rows, count) =>
+    forEachSelected(kernel, rows, count, (row, position) => {
+      for (const [index, target] of targets.entries()) target.store(kernel, position, sources[index].load(kernel, row));
+    }),
+  );
+  return ({ rows, count }) => void gather(rows, count);
+}
+
+/** Gives a function that packs the first rows of wide slots. */
+export function packerOf({ arena }: Program, slots: readonly Slot[]): (rowCount: number) => WireBatch {
+  const packer = new TextPacker(arena);
+  return (rowCount) => ({ rowCount, columns: slots.map((slot) => packColumn(arena, packer, slot, rowCount)) });
+}
+
+function packColumn(arena: Arena, packer: TextPacker, { storage, vector }: Slot, count: number): WireColumn {
+  const copy = (address: number, bytes: number): Uint8Array => new Uint8Array(arena.slice(address, bytes));
+  const nulls =
+    vector.nulls !== 0 && arena.slice(vector.nulls, count).includes(1) ? copy(vector.nulls, count) : undefined;
+  if (storage !== 'text') return { values: copy(vector.values, count * WIDTH[storage]), nulls };
+  const { ends, bytes, byteCount } = packer.pack(vector, count);
+  return { values: copy(ends, count * 4), nulls, text: copy(bytes, byteCount) };
+}
+
+/** Gives a function that puts a batch into wide, nullable slots. Its text lasts until the next call. */
+export function unpackerOf({ arena }: Program, slots: readonly Slot[]): (batch: WireBatch) => void {
+  let room = { address: 0, bytes: -1 };
+  return ({ rowCount, columns }) => {
+    const needed = columns.reduce((sum, { text }) => sum + (text?.length ?? 0), 0);
+    if (needed > room.bytes) room = { address: arena.allocate(2 * needed + PADDING), bytes: 2 * needed };
+    let free = room.address;
+    for (const [index, { values, nulls, text }] of columns.entries()) {
+      const { vector } = slots[index];
+      if (nulls) arena.bytes.set(nulls, vector.nulls);
+      else arena.zero(vector.nulls, rowCount);
+      if (!text) {
+        arena.bytes.set(values, vector.values);
+        continue;
+      }
+      arena.bytes.set(text, free);
+      pointAtText(arena.u32.subarray(vector.values / 4), values, rowCount, free);
+      free += text.length;
+    }
+  };
+}
+
+function pointAtText(target: Uint32Array, ends: Uint8Array, count: number, address: number): void {
+  const view = new DataView(ends.buffer, ends.byteOffset, ends.byteLength);
+  for (let row = 0, start = 0; row < count; row++) {
+    const end = view.getUint32(row * 4, true);
+    target[row * 2] = address + start;
+    target[row * 2 + 1] = end - start;
+    start = end;
+  }
+}

@@ -1,0 +1,154 @@
+/*
+ * A worker's end of the channels between the BEs of a query. be/exchange/ is the main thread's.
+ *
+ * Every BE compiles the same plan, so each numbers its channels alike. A worker never blocks: it hands its mail to the
+ * main thread when it pauses, and gets its deliveries when it is resumed.
+ */
+import type { WireBatch } from '../../proto/batch.ts';
+
+/** A worker pauses to hand over its parcels once they hold this much. */
+const FULL_BYTES = 256 << 10;
+
+export interface Parcel {
+  readonly channel: number;
+  readonly batch: WireBatch;
+}
+
+/** Asks the main thread to add the other BEs' filters to this one's, in the arena, whenever they arrive. */
+export interface FilterMerge {
+  readonly channel: number;
+  /** The addresses of [min: i64][max: i64], of the bits, and of the word to set once all have been added. */
+  readonly bounds: number;
+  readonly bits: number;
+  readonly ready: number;
+  /** The channel counts as ended after this long. Null waits for as long as it takes. */
+  readonly waitMs: number | null;
+}
+
+export interface Mail {
+  readonly parcels: readonly (Parcel & { readonly to: readonly number[] })[];
+  readonly merges: readonly FilterMerge[];
+  /** Channels on which this worker will send no more, and those that it will read no more. */
+  readonly finished: readonly number[];
+  readonly left: readonly number[];
+  /** Channels that it is in, and for which it has no parcel in hand. */
+  readonly wanted: readonly number[];
+  /** It can do nothing until something changes. */
+  readonly isWaiting: boolean;
+}
+
+export interface Delivery {
+  readonly parcels: readonly Parcel[];
+  /** Channels on which nothing more will be delivered. */
+  readonly ended: readonly number[];
+  /** Channels on which some other BE is too far behind. */
+  readonly congested: readonly number[];
+}
+
+export const bytesOfBatch = ({ columns }: WireBatch): number =>
+  columns.reduce((sum, { values, nulls, text }) => sum + values.length + (nulls?.length ?? 0) + (text?.length ?? 0), 8);
+
+export class Mailbox {
+  /** This BE's place among those of the query. */
+  readonly instance: number;
+  readonly instanceCount: number;
+  readonly others: readonly number[];
+  readonly #inboxes = new Map<number, WireBatch[]>();
+  #outgoing = emptyMail();
+  #outgoingBytes = 0;
+  #last: Omit<Delivery, 'parcels'> = { ended: [], congested: [] };
+  #channelCount = 0;
+
+  constructor(instance: number, instanceCount: number) {
+    this.instance = instance;
+    this.instanceCount = instanceCount;
+    this.others = Array.from({ length: instanceCount }, (_, each) => each).filter((each) => each !== instance);
+  }
+
+  get isInChannel(): boolean {
+    return this.#inboxes.size > 0;
+  }
+
+  /** Whether the main thread must hear from this worker before it goes on. */
+  get isUrgent(): boolean {
+    const { isWaiting, left, finished } = this.#outgoing;
+    return isWaiting || left.length + finished.length > 0 || this.#outgoingBytes >= FULL_BYTES;
+  }
+
+  newChannel(): number {
+    return this.#channelCount++;
+  }
+
+  enter(channel: number): void {
+    this.#inboxes.set(channel, []);
+  }
+
+  send(channel: number, to: readonly number[], batch: WireBatch): void {
+    this.#outgoing.parcels.push({ channel, to, batch });
+    this.#outgoingBytes += bytesOfBatch(batch);
+  }
+
+  merge(merge: FilterMerge): void {
+    this.#outgoing.merges.push(merge);
+  }
+
+  finish(channel: number): void {
+    this.#outgoing.finished.push(channel);
+  }
+
+  leave(channel: number): void {
+    this.#inboxes.delete(channel);
+    this.#outgoing.left.push(channel);
+  }
+
+  take(channel: number): WireBatch | undefined {
+    const batch = this.#inboxes.get(channel)?.shift();
+    if (batch) this.#outgoing.isWaiting = false;
+    return batch;
+  }
+
+  hasEnded(channel: number): boolean {
+    return this.#last.ended.includes(channel) && !this.#inboxes.get(channel)?.length;
+  }
+
+  isCongested(channel: number): boolean {
+    return this.#last.congested.includes(channel);
+  }
+
+  /** To be followed by a pause. */
+  wait(): void {
+    this.#outgoing.isWaiting = true;
+  }
+
+  /** Sends a batch to every other BE, and gives theirs. */
+  *swap(channel: number, batch: WireBatch): Generator<undefined, WireBatch[]> {
+    const received: WireBatch[] = [];
+    this.enter(channel);
+    this.send(channel, this.others, batch);
+    this.finish(channel);
+    while (!this.hasEnded(channel)) {
+      const arrived = this.take(channel);
+      if (arrived) received.push(arrived);
+      else yield void this.wait();
+    }
+    this.leave(channel);
+    return received;
+  }
+
+  collect(): Mail {
+    const wanted = [...this.#inboxes].flatMap(([channel, batches]) => (batches.length === 0 ? [channel] : []));
+    const mail = { ...this.#outgoing, wanted };
+    this.#outgoing = emptyMail();
+    this.#outgoingBytes = 0;
+    return mail;
+  }
+
+  deliver({ parcels, ...news }: Delivery): void {
+    for (const { channel, batch } of parcels) this.#inboxes.get(channel)?.push(batch);
+    this.#last = news;
+  }
+}
+
+type Outgoing = { [List in 'parcels' | 'merges' | 'finished' | 'left']: Mail[List][number][] } & { isWaiting: boolean };
+
+const emptyMail = (): Outgoing => ({ parcels: [], merges: [], finished: [], left: [], isWaiting: false });

@@ -1,0 +1,153 @@
+// The BEs as this FE reaches them. Every FE keeps its own view of which are alive.
+import { formatAddress } from '../../core/address.ts';
+import { messageOf, NeriteError, Unreachable } from '../../core/errors.ts';
+import { repeat } from '../../core/turns.ts';
+import type { Backend, BackendStatus } from '../../proto/backend.ts';
+import type { BackendInfo, State } from '../state/state.ts';
+
+const [PING_MS, PING_PATIENCE_MS] = [500, 3000];
+
+/** The id of a single node's BE. */
+const LOCAL_ID = 0;
+
+export interface Line {
+  readonly api: Backend;
+  cancelCalls(reason: unknown): void;
+  close(): void;
+}
+
+export class BackendNode {
+  info: BackendInfo;
+  readonly address: string;
+  status: BackendStatus | undefined;
+  seenAt = Date.now();
+  /** Why it is taken for dead. */
+  failure: string | undefined;
+  /** Goes up whenever it may have missed or lost something. */
+  incarnation = 0;
+  readonly #line: Line;
+  readonly #closing = new AbortController();
+
+  constructor(info: BackendInfo, connect: (address: string) => Line) {
+    this.info = info;
+    this.address = formatAddress(info.host, info.rpcPort);
+    this.#line = connect(this.address);
+  }
+
+  get id(): number {
+    return this.info.id;
+  }
+
+  get isAlive(): boolean {
+    return this.failure === undefined;
+  }
+
+  /** Throws at once for one that is dead, where a call might hang. */
+  get api(): Backend {
+    if (this.failure === undefined) return this.#line.api;
+    throw new Unreachable(`BE ${this.id} is down: ${this.failure}`);
+  }
+
+  watch(): this {
+    void repeat(PING_MS, this.#closing.signal, () => this.ping());
+    return this;
+  }
+
+  /** Never fails. */
+  async ping(): Promise<void> {
+    try {
+      const status = await this.#line.api.ping(undefined, AbortSignal.timeout(PING_PATIENCE_MS));
+      const isSame =
+        this.isAlive && status.startedAt === this.status?.startedAt && status.findings === this.status.findings;
+      [this.status, this.seenAt, this.failure] = [status, Date.now(), undefined];
+      this.incarnation += Number(!isSame);
+    } catch (error) {
+      this.failure = error instanceof NeriteError ? messageOf(error) : `${this.address} did not answer in time.`;
+      this.#line.cancelCalls(new Unreachable(`BE ${this.id} is down: ${this.failure}`));
+    }
+  }
+
+  close(): void {
+    this.#closing.abort();
+    this.#line.close();
+  }
+}
+
+/** A single node's own BE, or the way to reach those that the catalog lists. */
+export type BackendSource = { readonly local: Backend } | { connect(address: string): Line };
+
+export class Backends {
+  readonly isLocal: boolean;
+  readonly #state: State;
+  readonly #connect: ((address: string) => Line) | undefined;
+  readonly #nodes = new Map<number, BackendNode>();
+  #isClosed = false;
+
+  constructor(state: State, source: BackendSource) {
+    this.#state = state;
+    this.isLocal = 'local' in source;
+    if ('connect' in source) this.#connect = source.connect;
+    else {
+      const info = { id: LOCAL_ID, host: '', rpcPort: 0, httpPort: 0, isDecommissioning: false };
+      this.#nodes.set(LOCAL_ID, new BackendNode(info, () => ({ api: source.local, cancelCalls() {}, close() {} })));
+    }
+  }
+
+  /** In the order of their ids. */
+  all(): BackendNode[] {
+    this.#followCatalog();
+    return [...this.#nodes.values()].sort((a, b) => a.id - b.id);
+  }
+
+  alive(): BackendNode[] {
+    return this.all().filter(({ isAlive }) => isAlive);
+  }
+
+  /** Those that may be given new replicas. */
+  open(): BackendNode[] {
+    return this.all().filter(({ info }) => !info.isDecommissioning);
+  }
+
+  byId(): ReadonlyMap<number, BackendNode> {
+    this.#followCatalog();
+    return this.#nodes;
+  }
+
+  apiOf(id: number): Backend {
+    const node = this.byId().get(id);
+    if (node) return node.api;
+    throw new Unreachable(`BE ${id} has left the cluster.`);
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    for (const node of this.#nodes.values()) node.close();
+  }
+
+  #followCatalog(): void {
+    const [connect, { backends }] = [this.#connect, this.#state];
+    if (!connect || this.#isClosed) return;
+    for (const [id, node] of this.#nodes) {
+      const info = backends.get(id);
+      if (info && formatAddress(info.host, info.rpcPort) === node.address) node.info = info;
+      else if (this.#nodes.delete(id)) node.close();
+    }
+    for (const info of backends.values())
+      if (!this.#nodes.has(info.id)) this.#nodes.set(info.id, new BackendNode(info, connect).watch());
+  }
+}
+
+/** Runs `work` for each BE at once. Gives the errors of those for which it failed. */
+export async function onEach<Share>(
+  shares: Iterable<readonly [backendId: number, Share]>,
+  work: (backendId: number, share: Share) => Promise<unknown>,
+): Promise<Map<number, unknown>> {
+  const failures = new Map<number, unknown>();
+  const attempt = async ([id, share]: readonly [number, Share]): Promise<unknown> => work(id, share);
+  await Promise.all([...shares].map((each) => attempt(each).catch((error: unknown) => failures.set(each[0], error))));
+  return failures;
+}
+
+/** That a BE was down says less than any other reason. */
+export const mostTelling = (failures: ReadonlyMap<number, unknown>): unknown =>
+  [...failures.values()].find((error) => !(error instanceof Unreachable)) ?? [...failures.values()][0];

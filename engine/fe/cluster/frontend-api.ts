@@ -1,0 +1,50 @@
+// What an FE does for the BEs and the other FEs.
+import { formatAddress } from '../../core/address.ts';
+import { NeriteError } from '../../core/errors.ts';
+import type { FrontendApi, Registration } from '../../proto/frontend.ts';
+import type { Services } from '../services.ts';
+import { runStatement } from '../statements/run.ts';
+import { setGlobals } from '../statements/settings.ts';
+
+export const frontendApi = (services: Services): FrontendApi => ({
+  async register(registration, signal) {
+    const leader = await services.membership?.findLeader(signal);
+    return leader ? leader.api.register(registration, signal) : register(services, registration);
+  },
+
+  async runStatement({ sql, user, address, database, settings, userVariables }, signal) {
+    const { sessions } = services;
+    const session = sessions.open({ id: sessions.nextId(), user, address, disconnect(): void {} });
+    Object.assign(session, { database, isForwarded: true });
+    for (const [name, value] of settings) session.settings.set(name, value);
+    for (const [name, value] of userVariables) session.userVariables.set(name, value);
+    signal.addEventListener('abort', () => session.cancel(signal.reason));
+    try {
+      const outcome = await runStatement(services, session, sql, async (done) => done);
+      if (outcome.kind !== 'done') throw new NeriteError('internal', 'Internal error: a query was forwarded.');
+      return { ...outcome, warnings: session.notices.map(({ message }) => message) };
+    } finally {
+      sessions.close(session);
+    }
+  },
+
+  setGlobals: ({ values }) => setGlobals(services, values),
+});
+
+/** A BE is known by its data folder, so it may move. One with an empty folder takes the place of the one at its address. */
+async function register({ log }: Services, { backendId, ...given }: Registration): ReturnType<FrontendApi['register']> {
+  let id = await log.takeIds(1);
+  await log.change(({ backends }) => {
+    const there = [...backends.values()].find(({ host, rpcPort }) => host === given.host && rpcPort === given.rpcPort);
+    const known = backends.get(backendId ?? Number.NaN) ?? there;
+    if (there && there !== known) {
+      throw new NeriteError(
+        'invalid',
+        `This data folder is BE ${backendId}'s, but ${formatAddress(given.host, given.rpcPort)} is the address of BE ${there.id}. Use another address, or drop that BE.`,
+      );
+    }
+    id = known?.id ?? id;
+    return { kind: 'putBackend', backend: { ...given, id, isDecommissioning: known?.isDecommissioning ?? false } };
+  });
+  return { clusterId: log.state.clusterId, backendId: id };
+}

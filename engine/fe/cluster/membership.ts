@@ -1,0 +1,158 @@
+// An FE among others: it follows the log, stands for leader when there is none, and knows where to send writes.
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import { formatAddress } from '../../core/address.ts';
+import { messageOf, NeriteError } from '../../core/errors.ts';
+import { repeat, unlessAborted } from '../../core/turns.ts';
+import { FRONTEND_SERVICE, type FrontendApi } from '../../proto/frontend.ts';
+import { RpcClient } from '../../proto/rpc/client.ts';
+import type { EditLog } from '../journal/edit-log.ts';
+import type { Variables } from '../session/variables.ts';
+import type { Coordination, FrontendInfo } from './coordination.ts';
+
+const [FOLLOW_MS, RENEW_MS] = [250, 1000];
+/** A leader that has not reached etcd for this long has surely been replaced. */
+const LONGEST_SILENCE_MS = 8000;
+/** How long a write waits for there to be a leader. */
+const ELECTION_PATIENCE_MS = 10_000;
+/** How long a statement waits for the latest entries, before it makes do with those that are here. */
+const FRESHNESS_PATIENCE_MS = 200;
+
+export interface Leader {
+  readonly info: FrontendInfo;
+  readonly api: FrontendApi;
+  /** Aborted once it leads no more. */
+  readonly term: AbortSignal;
+}
+
+export interface MembershipParts {
+  readonly coordination: Coordination;
+  readonly log: EditLog;
+  readonly globals: Variables;
+  readonly logger: Logger;
+  readonly token: string;
+}
+
+export class Membership {
+  readonly coordination: Coordination;
+  readonly #parts: MembershipParts;
+  readonly #closing = new AbortController();
+  #loops: Promise<unknown> = Promise.resolve();
+  #leading: Promise<void> | undefined;
+  #known: (Leader & { readonly name: string; end(): void }) | undefined;
+  /** When this FE last knew that it had every entry. */
+  #currentAt = performance.now();
+  #trouble: string | undefined;
+
+  constructor(parts: MembershipParts) {
+    this.#parts = parts;
+    this.coordination = parts.coordination;
+  }
+
+  /** `lead` does a leader's work until the log's term ends. */
+  start(self: FrontendInfo, lead: () => Promise<void>): void {
+    const { signal } = this.#closing;
+    this.#loops = Promise.all([
+      repeat(RENEW_MS, signal, () => this.#renew(self)),
+      repeat(FOLLOW_MS, signal, () => this.#follow(self, lead)),
+    ]);
+  }
+
+  async close(): Promise<void> {
+    this.#closing.abort();
+    this.#parts.log.endTerm();
+    this.#known?.end();
+    await Promise.all([this.#leading, this.coordination.resign()]);
+    await this.coordination.journal.close();
+    await this.#loops;
+  }
+
+  /** Why this FE's catalog is too old to read, if it is. */
+  get staleness(): NeriteError | undefined {
+    const seconds = Math.floor((performance.now() - this.#currentAt) / 1000);
+    if (seconds < this.#parts.globals.number('meta_delay_toleration_second')) return undefined;
+    return new NeriteError(
+      'unavailable',
+      `This FE's catalog is ${seconds} s behind, which is past meta_delay_toleration_second (${this.#trouble ?? 'it is catching up'}). Use another FE.`,
+    );
+  }
+
+  /** Before a read. While etcd answers, it lets a follower see what was written through any other FE. */
+  async freshen(): Promise<void> {
+    if (!this.#parts.log.isLeading && this.#trouble === undefined)
+      await unlessAborted(this.catchUp(), AbortSignal.timeout(FRESHNESS_PATIENCE_MS)).catch(() => {});
+    if (this.staleness) throw this.staleness;
+  }
+
+  async catchUp(): Promise<void> {
+    const began = performance.now();
+    try {
+      await this.#parts.log.catchUp();
+      [this.#currentAt, this.#trouble] = [began, undefined];
+      this.#noteLeader();
+    } catch (error) {
+      if (this.#trouble === undefined && !this.#closing.signal.aborted)
+        this.#parts.logger.warn(`Cannot follow the edit log: ${messageOf(error)}`);
+      this.#trouble = messageOf(error);
+      throw error;
+    }
+  }
+
+  /** Undefined when it is this FE. */
+  async findLeader(signal: AbortSignal): Promise<Leader | undefined> {
+    for (const giveUpAt = performance.now() + ELECTION_PATIENCE_MS; performance.now() < giveUpAt; ) {
+      if (this.#parts.log.isLeading) return undefined;
+      if (this.#known && !this.#leading && this.#trouble === undefined) return this.#known;
+      await unlessAborted(sleep(FOLLOW_MS / 5), signal);
+    }
+    throw new NeriteError(
+      'unavailable',
+      `The cluster has no leader, so nothing was changed (${this.#trouble ?? 'no follower is running'}). A majority of etcd's members and one FE that is not an observer must be up.`,
+    );
+  }
+
+  async #renew(self: FrontendInfo): Promise<void> {
+    const { log } = this.#parts;
+    const [began, wasLeading] = [performance.now(), log.isLeading];
+    const isPresent = await this.coordination.stayPresent(self).catch(() => undefined);
+    if (!wasLeading) return;
+    if (isPresent) this.#currentAt = began;
+    else if (isPresent === false || began - this.#currentAt > LONGEST_SILENCE_MS) log.endTerm();
+  }
+
+  async #follow(self: FrontendInfo, lead: () => Promise<void>): Promise<void> {
+    const { coordination, logger } = this.#parts;
+    if (this.#parts.log.isLeading) return;
+    const isCurrent = await this.catchUp().then(
+      () => true,
+      () => false,
+    );
+    if (!isCurrent || this.#leading || self.isObserver || !coordination.mayLead) return;
+    if (!(await coordination.campaign(self).catch(() => false)) || this.#closing.signal.aborted) return;
+    this.#leading = lead()
+      .catch((error: unknown) => logger.error({ err: error }, 'Could not go on leading'))
+      .then(() => coordination.resign())
+      .then(() => {
+        this.#known?.end();
+        [this.#leading, this.#known] = [undefined, undefined];
+      });
+  }
+
+  #noteLeader(): void {
+    const { log, token } = this.#parts;
+    const info = this.coordination.leader;
+    const name = info && `${info.host} ${info.rpcPort} ${info.startedAt}`;
+    if (name === this.#known?.name || this.#closing.signal.aborted) return;
+    this.#known?.end();
+    this.#known = undefined;
+    if (!info || !name) return;
+    const address = formatAddress(info.host, info.rpcPort);
+    const client = new RpcClient(FRONTEND_SERVICE, address, () => ({ token, clusterId: log.state.clusterId }));
+    const term = new AbortController();
+    const end = (): void => {
+      term.abort(new NeriteError('unavailable', `${address} leads the cluster no more.`));
+      client.close();
+    };
+    this.#known = { info, name, api: client.api, term: term.signal, end };
+  }
+}

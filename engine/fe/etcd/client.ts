@@ -1,0 +1,106 @@
+// Talks to one member of etcd at a time, and moves to the next when that one fails or hangs.
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Etcd3, type IKeyValue, type IRangeRequest, type ITxnRequest, type ITxnResponse } from 'etcd3';
+import { messageOf, NeriteError } from '../../core/errors.ts';
+import { CLIENT_OPTIONS } from '../../proto/rpc/frames.ts';
+
+const ATTEMPT_MS = 1500;
+const PAUSE_MS = 100;
+
+type Attempt<Result> = (etcd: Etcd3, options: { deadline: number }) => Promise<Result>;
+
+export const keyOf = (...parts: readonly (string | number)[]): Buffer =>
+  Buffer.from(
+    `/nerite/${parts.map((part) => (typeof part === 'number' ? String(part).padStart(16, '0') : part)).join('/')}`,
+  );
+
+/** All the keys below one. */
+export const keysUnder = (...parts: readonly (string | number)[]): { key: Buffer; range_end: Buffer } => ({
+  key: Buffer.from(`${keyOf(...parts)}/`),
+  range_end: Buffer.from(`${keyOf(...parts)}0`),
+});
+
+export class EtcdClient {
+  readonly #endpoints: readonly string[];
+  #position = 0;
+  #current: Etcd3 | undefined;
+  #isClosed = false;
+
+  constructor(endpoints: readonly string[]) {
+    this.#endpoints = endpoints;
+  }
+
+  /** It may run more than once. */
+  txn(request: ITxnRequest, patienceMs?: number): Promise<ITxnResponse> {
+    return this.#persist((etcd, options) => etcd.kv.txn(request, options), patienceMs);
+  }
+
+  /** All as of one moment, after every write that has been acknowledged. */
+  async read(
+    ranges: readonly IRangeRequest[],
+    patienceMs?: number,
+  ): Promise<{ revision: string; found: IKeyValue[][] }> {
+    const { header, responses } = await this.txn(
+      { success: ranges.map((range) => ({ request_range: range })) },
+      patienceMs,
+    );
+    return { revision: header.revision, found: responses.map(({ response_range }) => response_range.kvs) };
+  }
+
+  async grantLease(seconds: number): Promise<string> {
+    return (await this.#persist((etcd, options) => etcd.leaseClient.leaseGrant({ TTL: seconds }, options))).ID;
+  }
+
+  /** Says whether the lease still stands. */
+  renewLease(id: string): Promise<boolean> {
+    return this.#persist(async (etcd, options) => {
+      const stream = await etcd.leaseClient.leaseKeepAlive(options);
+      stream.on('error', () => {}).write({ ID: id });
+      const [{ TTL }] = await once(stream as never, 'data', { signal: AbortSignal.timeout(ATTEMPT_MS) });
+      stream.end();
+      return Number(TTL) > 0;
+    });
+  }
+
+  async revokeLease(id: string): Promise<void> {
+    await this.#persist((etcd, options) => etcd.leaseClient.leaseRevoke({ ID: id }, options), 0);
+  }
+
+  /** Drops the history before a revision. */
+  async compact(revision: string): Promise<void> {
+    await this.#persist((etcd, options) => etcd.kv.compact({ revision }, options), 0);
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    this.#current?.close();
+  }
+
+  async #persist<Result>(attempt: Attempt<Result>, patienceMs = 2 * ATTEMPT_MS): Promise<Result> {
+    for (const giveUpAt = performance.now() + patienceMs; ; await sleep(PAUSE_MS)) {
+      if (this.#isClosed) throw new NeriteError('cancelled', 'The server is shutting down.');
+      const hosts = this.#endpoints[this.#position % this.#endpoints.length];
+      this.#current ??= new Etcd3({ hosts, grpcOptions: { ...CLIENT_OPTIONS, 'grpc.max_receive_message_length': -1 } });
+      const etcd = this.#current;
+      try {
+        return await attempt(etcd, { deadline: Date.now() + ATTEMPT_MS });
+      } catch (cause) {
+        if (etcd === this.#current) this.#moveOn(etcd);
+        if (performance.now() >= giveUpAt)
+          throw new NeriteError(
+            'unavailable',
+            `etcd did not answer: ${messageOf(cause).split('\n')[0].slice(0, 200)}`,
+            { cause },
+          );
+      }
+    }
+  }
+
+  /** Calls that are under way get their time. */
+  #moveOn(old: Etcd3): void {
+    this.#position++;
+    this.#current = undefined;
+    setTimeout(() => old.close(), ATTEMPT_MS).unref();
+  }
+}

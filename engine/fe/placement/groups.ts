@@ -1,0 +1,126 @@
+// Colocation groups: tables whose buckets of one number lie on the same BEs.
+import { NeriteError } from '../../core/errors.ts';
+import { formatType, isText } from '../../core/types.ts';
+import { columnsWithIds } from '../catalog/columns.ts';
+import type { TableDefinition } from '../catalog/definition.ts';
+import type { Backends } from '../cluster/backends.ts';
+import { GLOBAL_PREFIX, type Group, groupOf, membersOf, type Partition, type State } from '../state/state.ts';
+import { layOutBuckets, Tally, tallyAll } from './choose.ts';
+
+/** Text of any length hashes alike. */
+function keyTypesOf({ name, distribution, columns }: TableDefinition): string[] {
+  if (distribution.kind !== 'hash')
+    throw new NeriteError(
+      'invalid',
+      `Table '${name}' has random buckets, so it cannot be colocated. Use DISTRIBUTED BY HASH.`,
+    );
+  return columnsWithIds(columns, distribution.columnIds).map(({ type }) =>
+    isText(type) ? 'varchar' : formatType(type).toLowerCase(),
+  );
+}
+
+export function checkFits(definition: TableDefinition, group: Group): void {
+  const aspects = [
+    ['bucket columns of the types', `(${keyTypesOf(definition).join(', ')})`, `(${group.keyTypes.join(', ')})`],
+    ['a bucket count of', definition.bucketCount, group.buckets.length],
+    ['a replica count of', definition.replicaCount, group.replicaCount],
+  ];
+  for (const [aspect, own, wanted] of aspects) {
+    if (own === wanted) continue;
+    throw new NeriteError(
+      'invalid',
+      `Table '${definition.name}' has ${aspect} ${own}, but the colocation group '${group.name}' has ${wanted}. Make them the same, or name another group.`,
+    );
+  }
+}
+
+/** The group that a table asks for, or what it would be if the table founded it. */
+export function groupFor(
+  state: State,
+  backends: Backends,
+  table: {
+    readonly database: string;
+    readonly definition: TableDefinition;
+    readonly partitions?: readonly Partition[];
+  },
+  id: number,
+): Group | undefined {
+  const { colocateWith: name, bucketCount, replicaCount } = table.definition;
+  if (name === undefined) return undefined;
+  const existing = groupOf(state, table);
+  if (existing) checkFits(table.definition, existing);
+  const keyTypes = keyTypesOf(table.definition);
+  const inPlace = table.partitions?.[0]?.replicas.map((ids) => ids.slice(0, replicaCount));
+  return (
+    existing ?? {
+      ...{ id, name, keyTypes, replicaCount, isMarkedUnstable: false },
+      database: name.startsWith(GLOBAL_PREFIX) ? undefined : table.database,
+      buckets: inPlace ?? layOutBuckets(bucketCount, replicaCount, backends.open(), new Tally(), tallyAll(state)),
+    }
+  );
+}
+
+const verdicts = new WeakMap<Partition['replicas'], { readonly buckets: Group['buckets']; readonly fits: boolean }>();
+
+export function liesAsGroup({ replicas }: Partition, { buckets }: Group): boolean {
+  const known = verdicts.get(replicas);
+  if (known?.buckets === buckets) return known.fits;
+  const fits = replicas.every(
+    (ids, bucket) => ids.length === buckets[bucket].length && ids.every((id) => buckets[bucket].includes(id)),
+  );
+  verdicts.set(replicas, { buckets, fits });
+  return fits;
+}
+
+/** Whether no bucket of its tables is moving or waiting for repair. */
+export const isSettled = (state: State, group: Group): boolean =>
+  membersOf(state, group).every(({ partitions }) =>
+    partitions.every((each) => !each.stale && liesAsGroup(each, group)),
+  );
+
+export function isStable(state: State, backends: Backends, group: Group): boolean {
+  const nodes = backends.byId();
+  return (
+    !group.isMarkedUnstable &&
+    group.buckets.every((ids) => ids.every((id) => nodes.get(id)?.isAlive)) &&
+    isSettled(state, group)
+  );
+}
+
+/** Doris's name for it: its database's id, which is 0 for a global group, and its own. */
+export const databaseIdOf = (state: State, { database }: Group): number =>
+  database === undefined ? 0 : (state.databases.get(database)?.id ?? 0);
+
+export const GROUP_COLUMNS = [
+  'GroupId',
+  'GroupName',
+  'TableIds',
+  'BucketsNum',
+  'ReplicationNum',
+  'DistCols',
+  'IsStable',
+];
+
+export function describeGroup(state: State, backends: Backends, group: Group): string[] {
+  const databaseId = databaseIdOf(state, group);
+  return [
+    `${databaseId}.${group.id}`,
+    databaseId === 0 ? group.name : `${databaseId}_${group.name}`,
+    membersOf(state, group)
+      .map(({ id }) => id)
+      .join(', '),
+    String(group.buckets.length),
+    String(group.replicaCount),
+    group.keyTypes.join(', '),
+    String(isStable(state, backends, group)),
+  ];
+}
+
+export function groupWithIds(state: State, ids: string): Group {
+  const group = [...state.groups.values()].find((each) => `${databaseIdOf(state, each)}.${each.id}` === ids);
+  if (group) return group;
+  throw new NeriteError(
+    'invalid',
+    `There is no colocation group ${ids.slice(0, 40)}. SHOW PROC '/colocation_group' lists them.`,
+  );
+}

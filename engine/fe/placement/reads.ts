@@ -1,0 +1,131 @@
+// Which replica each scan of a query reads, and so which BEs run it.
+import { randomInt } from 'node:crypto';
+import { NeriteError, required } from '../../core/errors.ts';
+import type { DistributeOptions } from '../../plan/distribute/distribute.ts';
+import { mapInputs, type PlanNode, type ScanNode, scansOf } from '../../proto/plan.ts';
+import { columnsWithIds } from '../catalog/columns.ts';
+import type { BackendNode, Backends } from '../cluster/backends.ts';
+import { type Bucket, bucketsOf, currentOf } from '../state/replicas.ts';
+import { groupOf, type State, type Table } from '../state/state.ts';
+import { Tally } from './choose.ts';
+import { isStable } from './groups.ts';
+
+export interface ReadOptions {
+  /** BEs to read only where no other has the tablet. */
+  readonly avoided: ReadonlySet<number>;
+  /** Has every tablet read from its replica of this number, in the order of the BEs' ids. */
+  readonly fixedReplica?: number;
+}
+
+interface ScanPlacement {
+  readonly table: Table;
+  /** The BE for each tablet that is read. */
+  readonly readers: ReadonlyMap<number, number>;
+  /** The BE for each bucket, if one can read it in all the partitions. */
+  readonly owners?: readonly (number | undefined)[];
+}
+
+export class Reads {
+  /** Those that read anything. A query that reads nothing needs one all the same. */
+  readonly company: readonly BackendNode[];
+  readonly #state: State;
+  readonly #backends: Backends;
+  readonly #alive: ReadonlySet<number>;
+  readonly #options: ReadOptions;
+  readonly #scans = new Map<number, ScanPlacement>();
+  /** Breaks ties, alike for all of a query's tables, so that those which lie alike are read alike. */
+  readonly #turn = randomInt(2 ** 20);
+
+  constructor(state: State, backends: Backends, root: PlanNode, tables: readonly Table[], options: ReadOptions) {
+    const alive = backends.alive();
+    [this.#state, this.#backends, this.#options] = [state, backends, options];
+    this.#alive = new Set(alive.map(({ id }) => id));
+    for (const scan of scansOf(root))
+      this.#scans.set(
+        scan.id,
+        this.#place(
+          scan,
+          required(
+            tables.find(({ id }) => id === scan.tableId),
+            scan.table,
+          ),
+        ),
+      );
+    const readers = new Set([...this.#scans.values()].flatMap(({ readers }) => [...readers.values()]));
+    if (alive.length === 0) throw new NeriteError('unavailable', 'No BE is alive to run the query. See SHOW BACKENDS.');
+    const company = readers.size > 0 ? alive.filter(({ id }) => readers.has(id)) : [alive[this.#turn % alive.length]];
+    // The first does the work that cannot be shared, so they take turns at it.
+    this.company = company.map((_, index) => company[(index + this.#turn) % company.length]);
+  }
+
+  readonly bucketsOf: DistributeOptions['bucketsOf'] = (scan) => {
+    const { table, owners } = required(this.#scans.get(scan.id), 'scan');
+    const { distribution, columns } = table.definition;
+    if (!owners || distribution.kind !== 'hash') return undefined;
+    const group = groupOf(this.#state, table);
+    return {
+      columnIds: distribution.columnIds,
+      types: columnsWithIds(columns, distribution.columnIds).map(({ type }) => type),
+      // No row is read from a bucket whose BE is not in the company, so any BE may stand in for that one.
+      instances: owners.map((owner) =>
+        Math.max(
+          0,
+          this.company.findIndex(({ id }) => id === owner),
+        ),
+      ),
+      family: group ? `group ${group.id}` : `table ${table.id}`,
+      obstacle: group && !isStable(this.#state, this.#backends, group) ? 'group is not stable' : undefined,
+    };
+  };
+
+  /** The plan with only the tablets that one BE reads. */
+  narrow(node: PlanNode, backendId: number): PlanNode {
+    if (node.kind !== 'scan') return mapInputs(node, (input) => this.narrow(input, backendId));
+    const { readers } = required(this.#scans.get(node.id), 'scan');
+    return { ...node, tablets: node.tablets.filter(({ tabletId }) => readers.get(tabletId) === backendId) };
+  }
+
+  #place(scan: ScanNode, table: Table): ScanPlacement {
+    const wanted = new Set(scan.tablets.map(({ tabletId }) => tabletId));
+    const partitions = table.partitions.filter(({ tabletIds }) => tabletIds.some((id) => wanted.has(id)));
+    const buckets = bucketsOf(partitions.length > 0 ? partitions : table.partitions.slice(0, 1));
+    const common: (readonly number[])[] = [];
+    for (const each of buckets) {
+      const able = this.#ableToRead(each);
+      common[each.bucket] = common[each.bucket]?.filter((id) => able.includes(id)) ?? able;
+    }
+    const tally = new Tally();
+    const owners = common.map((able) => this.#pick(able, tally));
+    const read = buckets.filter(({ tabletId }) => wanted.has(tabletId));
+    const readerOf = (each: Bucket): number => {
+      const reader = owners[each.bucket] ?? this.#pick(this.#ableToRead(each), tally);
+      if (reader !== undefined) return reader;
+      throw new NeriteError(
+        'unavailable',
+        `Tablet ${each.tabletId} of ${scan.table} has no replica that can be read. See SHOW BACKENDS and SHOW REPLICA STATUS.`,
+      );
+    };
+    const isAligned = read.every(({ bucket }) => owners[bucket] !== undefined);
+    return {
+      table,
+      readers: new Map(read.map((each) => [each.tabletId, readerOf(each)])),
+      owners: isAligned ? owners : undefined,
+    };
+  }
+
+  #ableToRead(bucket: Bucket): readonly number[] {
+    const { avoided, fixedReplica } = this.#options;
+    const current = currentOf(bucket).toSorted((a, b) => a - b);
+    const allowed = fixedReplica === undefined ? current : [current[fixedReplica % current.length]];
+    const alive = allowed.filter((id) => this.#alive.has(id));
+    return alive.some((id) => !avoided.has(id)) ? alive.filter((id) => !avoided.has(id)) : alive;
+  }
+
+  #pick(able: readonly number[], tally: Tally): number | undefined {
+    if (able.length === 0) return undefined;
+    const inTurn = able.map((_, index) => able[(index + this.#turn) % able.length]);
+    const picked = inTurn.reduce((best, id) => (tally.of(id) < tally.of(best) ? id : best));
+    tally.add(picked);
+    return picked;
+  }
+}

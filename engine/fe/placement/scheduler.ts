@@ -1,0 +1,135 @@
+// The leader's upkeep of a cluster's tablets: it checks the BEs' reports, repairs, drains and balances.
+import { messageOf } from '../../core/errors.ts';
+import { repeat } from '../../core/turns.ts';
+import type { BackendNode } from '../cluster/backends.ts';
+import type { Services } from '../services.ts';
+import type { Table } from '../state/state.ts';
+import { tallyAll } from './choose.ts';
+import { balanceGoals, type Goal, regroup, repairGoals, type Situation } from './goals.ts';
+import { Mover } from './mover.ts';
+import { reconcile } from './reconcile.ts';
+
+const ROUND_MS = 500;
+const REPORT_MS = 60_000;
+/** A replica that has moved stays on its old BE this long, for queries that were planned before. */
+const LINGER_MS = 5000;
+const TABLETS_PER_ROUND = 32;
+/** Looking for a move reads every tablet, so after a search that found none the next waits for a change, or this long. */
+const BALANCE_MS = 30_000;
+
+export class Scheduler {
+  readonly #services: Services;
+  readonly #term: AbortSignal;
+  /** By BE: the incarnation that was last checked, and when to check again regardless. */
+  readonly #checks = new Map<BackendNode, { incarnation: number; dueAt: number }>();
+  #evenAs = { shape: '', until: 0 };
+
+  constructor(services: Services, term: AbortSignal) {
+    [this.#services, this.#term] = [services, term];
+  }
+
+  run(): Promise<void> {
+    return repeat(ROUND_MS, this.#term, async () => {
+      try {
+        while (await this.#round());
+      } catch (error) {
+        if (!this.#term.aborted) this.#services.logger.warn(`Looking after the tablets failed: ${messageOf(error)}`);
+      }
+    });
+  }
+
+  /** Says whether it moved anything, and so may have more to do. */
+  async #round(): Promise<boolean> {
+    const { log, backends, tablets, sessions, urgentTables } = this.#services;
+    const { globals } = sessions;
+    await this.#checkReports();
+    await tablets.sweep();
+
+    const delayMs = 1000 * globals.number('tablet_repair_delay_factor_second');
+    const isUnfit = ({ info, isAlive, seenAt }: BackendNode, table?: Table): boolean =>
+      info.isDecommissioning ||
+      (!isAlive && (Date.now() - seenAt >= delayMs || (!!table && urgentTables.has(table.id))));
+    const situation = { state: log.state, nodes: backends.byId(), isUnfit };
+    const may = {
+      relocate: !globals.isOn('disable_colocate_relocate'),
+      balance: !globals.isOn('disable_colocate_balance'),
+    };
+    for (const key of [...log.state.groups.keys()]) {
+      await log.change(({ groups }) => {
+        const group = groups.get(key);
+        const buckets = group && regroup(situation, group, may);
+        return group && buckets ? { kind: 'putGroup', group: { ...group, buckets } } : undefined;
+      });
+    }
+
+    const repairs = repairGoals(situation);
+    for (const id of urgentTables) if (!repairs.some(({ table }) => table.id === id)) urgentTables.delete(id);
+    const isUrgent = ({ table }: Goal): number => Number(urgentTables.has(table.id));
+    const goals = repairs.sort((a, b) => isUrgent(b) - isUrgent(a)).slice(0, TABLETS_PER_ROUND);
+    if (goals.length === 0 && !globals.isOn('disable_balance')) goals.push(...this.#balance(situation));
+    const hasMoved = await this.#pursue(goals);
+    await this.#dropDrained();
+    return hasMoved && !this.#term.aborted;
+  }
+
+  async #checkReports(): Promise<void> {
+    for (const node of this.#services.backends.alive()) {
+      const { incarnation } = node;
+      const last = this.#checks.get(node);
+      if (last?.incarnation === incarnation && performance.now() < last.dueAt) continue;
+      try {
+        await reconcile(this.#services, node);
+        this.#checks.set(node, { incarnation, dueAt: performance.now() + REPORT_MS });
+      } catch (error) {
+        this.#term.throwIfAborted();
+        this.#services.logger.warn(`Could not check the tablets of BE ${node.id}: ${messageOf(error)}`);
+      }
+    }
+  }
+
+  #balance(situation: Situation): Goal[] {
+    const { backends } = this.#services;
+    const shape = JSON.stringify([[...tallyAll(situation.state)], backends.alive().map(({ info }) => info)]);
+    if (shape === this.#evenAs.shape && performance.now() < this.#evenAs.until) return [];
+    const goals = balanceGoals(situation, TABLETS_PER_ROUND);
+    if (goals.length === 0) this.#evenAs = { shape, until: performance.now() + BALANCE_MS };
+    return goals;
+  }
+
+  async #pursue(goals: readonly Goal[]): Promise<boolean> {
+    const { backends, metrics, logger } = this.#services;
+    let hasMoved = false;
+    for (const tableId of new Set(goals.map(({ table }) => table.id))) {
+      const mover = new Mover(
+        this.#services,
+        tableId,
+        goals.filter(({ table }) => table.id === tableId),
+        this.#term,
+      );
+      const changes = await mover.run().catch((error: unknown) => {
+        this.#term.throwIfAborted();
+        logger.warn({ tableId }, `Could not move replicas: ${messageOf(error)}`);
+        return [];
+      });
+      for (const { backendId, to } of changes) {
+        const check = this.#checks.get(backends.byId().get(backendId) as BackendNode);
+        if (to === 'gone' && check) check.dueAt = performance.now() + LINGER_MS;
+        if (to === 'current') metrics.clones.inc();
+        hasMoved = true;
+      }
+    }
+    return hasMoved;
+  }
+
+  async #dropDrained(): Promise<void> {
+    await this.#services.log.change((state) => {
+      const leaving = [...state.backends.values()].filter(({ isDecommissioning }) => isDecommissioning);
+      const isNamed = (id: number): boolean =>
+        [...state.groups.values()].some(({ buckets }) => buckets.flat().includes(id));
+      // A table that is being created may have been laid out before the BE began to leave.
+      const drained =
+        state.plannedTablets.size === 0 && leaving.find(({ id }) => tallyAll(state).of(id) === 0 && !isNamed(id));
+      return drained ? { kind: 'dropBackend', backendId: drained.id } : undefined;
+    });
+  }
+}

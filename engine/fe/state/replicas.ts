@@ -1,0 +1,74 @@
+// Where a partition's tablets are. A replica is current, or stale once it has missed a commit or lost data.
+import type { Partition, Table } from './state.ts';
+
+/** A tablet's replica on a BE. */
+export type ReplicaId = readonly [tabletId: number, backendId: number];
+
+export interface Bucket {
+  readonly partition: Partition;
+  readonly bucket: number;
+  readonly tabletId: number;
+}
+
+export const majorityOf = ({ definition }: Pick<Table, 'definition'>): number =>
+  Math.floor(definition.replicaCount / 2) + 1;
+
+export const bucketsOf = (partitions: readonly Partition[]): Bucket[] =>
+  partitions.flatMap((partition) => partition.tabletIds.map((tabletId, bucket) => ({ partition, bucket, tabletId })));
+
+export const replicasOf = ({ partition, bucket }: Bucket): readonly number[] => partition.replicas[bucket];
+export const staleOf = ({ partition, tabletId }: Bucket): readonly number[] => partition.stale?.[tabletId] ?? [];
+
+/** These have every visible version, and the rows of every commit that is yet to be visible. */
+export function currentOf(bucket: Bucket): readonly number[] {
+  const stale = staleOf(bucket);
+  return stale.length > 0 ? replicasOf(bucket).filter((id) => !stale.includes(id)) : replicasOf(bucket);
+}
+
+/** By BE. */
+export function sharesOf<Item extends Bucket>(
+  buckets: readonly Item[],
+  holders: (bucket: Item) => readonly number[],
+): Map<number, Item[]> {
+  const shares = new Map<number, Item[]>();
+  for (const bucket of buckets) {
+    for (const id of holders(bucket)) {
+      const share = shares.get(id) ?? [];
+      shares.set(id, share);
+      share.push(bucket);
+    }
+  }
+  return shares;
+}
+
+export const tabletIdsOf = (buckets: readonly Bucket[]): number[] => buckets.map(({ tabletId }) => tabletId);
+
+export interface ReplicaChange {
+  readonly tabletId: number;
+  readonly backendId: number;
+  /** `stale` adds the replica if there is none. */
+  readonly to: 'stale' | 'current' | 'gone';
+}
+
+export function changeReplicas(partitions: readonly Partition[], changes: readonly ReplicaChange[]): Partition[] {
+  const byTablet = new Map<number, ReplicaChange[]>();
+  for (const change of changes) byTablet.set(change.tabletId, [...(byTablet.get(change.tabletId) ?? []), change]);
+  return partitions.map((partition) => {
+    if (!partition.tabletIds.some((id) => byTablet.has(id))) return partition;
+    const [replicas, stale] = [[...partition.replicas], { ...partition.stale }];
+    for (const [bucket, tabletId] of partition.tabletIds.entries()) {
+      for (const { backendId, to } of byTablet.get(tabletId) ?? []) {
+        const without = (ids: readonly number[] = []): number[] => ids.filter((id) => id !== backendId);
+        if (to === 'gone') replicas[bucket] = without(replicas[bucket]);
+        else if (to === 'stale' && !replicas[bucket].includes(backendId))
+          replicas[bucket] = [...replicas[bucket], backendId];
+        stale[tabletId] = to === 'stale' ? [...without(stale[tabletId]), backendId] : without(stale[tabletId]);
+        if (stale[tabletId].length === 0) delete stale[tabletId];
+      }
+    }
+    return { ...partition, replicas, stale: Object.keys(stale).length > 0 ? stale : undefined };
+  });
+}
+
+export const asStale = (replicas: readonly ReplicaId[]): ReplicaChange[] =>
+  replicas.map(([tabletId, backendId]) => ({ tabletId, backendId, to: 'stale' }));

@@ -1,0 +1,122 @@
+// Plans a query for the BEs that hold its tablets, and runs it on them.
+import { randomUUID } from 'node:crypto';
+import { NeriteError, toNeriteError } from '../../core/errors.ts';
+import { interleave } from '../../core/queue.ts';
+import { distribute } from '../../plan/distribute/distribute.ts';
+import type { BoundQuery } from '../../plan/logical.ts';
+import { planQuery } from '../../plan/planner.ts';
+import type { ExecuteMessage } from '../../proto/backend.ts';
+import type { WireBatch } from '../../proto/batch.ts';
+import type { Fragment } from '../../proto/plan.ts';
+import { type FragmentProfile, mergeProfiles } from '../../proto/profile.ts';
+import type { BackendNode } from '../cluster/backends.ts';
+import { Reads } from '../placement/reads.ts';
+import type { Execution } from './execution.ts';
+import { distributeOptionsOf, planOptionsOf } from './plan-options.ts';
+
+const MOST_ATTEMPTS = 4;
+
+export class Dispatch {
+  readonly queryId = randomUUID();
+  /** Once it has run. */
+  profile: FragmentProfile | undefined;
+  readonly #execution: Execution;
+  readonly #query: BoundQuery;
+  readonly #whole: Fragment;
+  /** BEs that met damaged or missing data. */
+  readonly #avoided = new Set<number>();
+  #placed: { readonly reads: Reads; readonly plan: Fragment };
+
+  constructor(execution: Execution, query: BoundQuery) {
+    this.#execution = execution;
+    this.#query = query;
+    this.#whole = planQuery(query, planOptionsOf(execution.session.variables));
+    this.#placed = this.#place();
+  }
+
+  get plan(): Fragment {
+    return this.#placed.plan;
+  }
+
+  /** Until it has given a row, it tries other replicas when a BE or its data fails. */
+  async *run(timed: boolean): AsyncGenerator<WireBatch> {
+    const { services, signal } = this.#execution;
+    for (let attempt = 1, hasGivenRows = false; ; attempt++) {
+      const profiles: FragmentProfile[] = [];
+      try {
+        for await (const message of this.#attempt(`${this.queryId}-${attempt}`, timed)) {
+          hasGivenRows ||= message.kind === 'batch';
+          if (message.kind === 'batch') yield message.batch;
+          else profiles.push(message.profile);
+        }
+        const peakMemoryBytes = Math.max(...profiles.map((each) => each.peakMemoryBytes));
+        this.profile = { nodes: mergeProfiles(profiles.map(({ nodes }) => nodes)), peakMemoryBytes };
+        return;
+      } catch (error) {
+        const mayPass =
+          ['unavailable', 'corruptData'].includes(toNeriteError(error).kind) && !services.backends.isLocal;
+        if (!mayPass || hasGivenRows || signal.aborted || attempt === MOST_ATTEMPTS) throw error;
+        await Promise.all(this.#placed.reads.company.flatMap((node) => (node.isAlive ? node.ping() : [])));
+        this.#placed = this.#place();
+      }
+    }
+  }
+
+  #place(): { reads: Reads; plan: Fragment } {
+    const { services, session, tables } = this.#execution;
+    const fixed = session.variables.number('use_fix_replica');
+    const options = { avoided: this.#avoided, fixedReplica: fixed < 0 ? undefined : fixed };
+    const reads = new Reads(services.log.state, services.backends, this.#whole.root, [...tables], options);
+    const { company, bucketsOf } = reads;
+    if (company.length === 1) return { reads, plan: this.#whole };
+    const rules = { ...distributeOptionsOf(session.variables), instanceCount: company.length, bucketsOf };
+    return { reads, plan: distribute(this.#whole, this.#query.ids, rules) };
+  }
+
+  async *#attempt(queryId: string, timed: boolean): AsyncGenerator<ExecuteMessage> {
+    const { session, signal } = this.#execution;
+    const { reads, plan } = this.#placed;
+    const common = { memoryLimitBytes: session.variables.number('exec_mem_limit'), timed };
+    const [first, ...others] = reads.company;
+    if (others.length === 0)
+      return yield* this.#blaming(first, first.api.execute({ ...common, fragment: plan }, signal));
+
+    const addresses = reads.company.map(({ address }) => address);
+    const ending = new AbortController();
+    const passOn = (): void => ending.abort(signal.reason);
+    signal.throwIfAborted();
+    signal.addEventListener('abort', passOn);
+    try {
+      const streams = reads.company.map((node, instance) => {
+        const fragment = { ...plan, root: reads.narrow(plan.root, node.id) };
+        return this.#blaming(
+          node,
+          node.api.execute({ ...common, fragment, company: { queryId, addresses, instance } }, ending.signal),
+        );
+      });
+      const [result, ...helpers] = streams;
+      if (!plan.mayEndEarly || timed) return yield* interleave(streams);
+      for await (const message of interleave([result, ...helpers.map(silently)])) {
+        yield message;
+        if (message.kind === 'profile') return;
+      }
+    } finally {
+      signal.removeEventListener('abort', passOn);
+      ending.abort(new NeriteError('cancelled', 'The query has ended.'));
+    }
+  }
+
+  async *#blaming({ id }: BackendNode, messages: AsyncIterable<ExecuteMessage>): AsyncGenerator<ExecuteMessage> {
+    try {
+      yield* messages;
+    } catch (error) {
+      if (error instanceof NeriteError && error.kind === 'corruptData') this.#avoided.add(id);
+      throw error;
+    }
+  }
+}
+
+/** Leaves out the profile, so that the first BE's marks the end. */
+async function* silently(messages: AsyncIterable<ExecuteMessage>): AsyncGenerator<ExecuteMessage> {
+  for await (const message of messages) if (message.kind !== 'profile') yield message;
+}

@@ -1,0 +1,123 @@
+// SHOW BACKENDS, FRONTENDS, PROC and QUERY PROFILE.
+import { NeriteError } from '../../core/errors.ts';
+import { NERITE_VERSION } from '../../core/version.ts';
+import { shown } from '../catalog/limits.ts';
+import { onEach } from '../cluster/backends.ts';
+import { tallyAll } from '../placement/choose.ts';
+import { describeGroup, GROUP_COLUMNS, groupWithIds } from '../placement/groups.ts';
+import type { Execution } from './execution.ts';
+import { localTime, tabulate } from './listing.ts';
+import type { Listing } from './outcome.ts';
+
+export async function listBackends(execution: Execution): Promise<Listing> {
+  const { backends, addresses, log } = execution.services;
+  const [nodes, tally, used] = [backends.all(), tallyAll(log.state), new Map<number, number>()];
+  await onEach(
+    nodes.map((node) => [node.id, node]),
+    async (id, node) => {
+      if (node.isAlive) await node.ping();
+      used.set(
+        id,
+        (await node.api.report()).tablets.reduce((sum, { dataBytes }) => sum + dataBytes, 0),
+      );
+    },
+  );
+  return tabulate(
+    nodes,
+    {
+      BackendId: ({ id }) => id,
+      Host: ({ info }) => (backends.isLocal ? addresses : info).host,
+      HeartbeatPort: ({ info }) => (backends.isLocal ? undefined : info.rpcPort),
+      HttpPort: ({ info }) => (backends.isLocal ? addresses : info).httpPort,
+      LastStartTime: ({ status }) => status && localTime(execution, status.startedAt),
+      LastHeartbeat: ({ status, seenAt }) => status && localTime(execution, seenAt),
+      Alive: ({ isAlive }) => isAlive,
+      SystemDecommissioned: ({ info }) => info.isDecommissioning,
+      TabletNum: ({ id }) => tally.of(id),
+      DataUsedCapacity: ({ id }) => used.get(id),
+      Zone: ({ info }) => info.zone,
+      ErrMsg: ({ failure }) => failure,
+      Version: ({ status }) => status?.version,
+    },
+    ['BackendId', 'HeartbeatPort', 'HttpPort', 'TabletNum', 'DataUsedCapacity'],
+  );
+}
+
+export async function listFrontends(execution: Execution): Promise<Listing> {
+  const { addresses, startedAt, membership, log } = execution.services;
+  const alone = {
+    ...addresses,
+    startedAt,
+    rpcPort: undefined,
+    version: NERITE_VERSION,
+    isObserver: false,
+    isAlive: true,
+    isLeader: true,
+  };
+  return tabulate<Omit<typeof alone, 'rpcPort'> & { rpcPort?: number }>(
+    (await membership?.coordination.listFrontends()) ?? [alone],
+    {
+      Host: ({ host }) => host,
+      HttpPort: ({ httpPort }) => httpPort,
+      QueryPort: ({ queryPort }) => queryPort,
+      RpcPort: ({ rpcPort }) => rpcPort,
+      Role: ({ isObserver }) => (isObserver ? 'OBSERVER' : 'FOLLOWER'),
+      IsMaster: ({ isLeader }) => isLeader,
+      ClusterId: () => log.state.clusterId,
+      Alive: ({ isAlive }) => isAlive,
+      LastStartTime: (info) => localTime(execution, info.startedAt),
+      Version: ({ version }) => version,
+      CurrentConnected: (info) =>
+        info.startedAt === startedAt && info.queryPort === addresses.queryPort ? 'Yes' : 'No',
+    },
+    ['HttpPort', 'QueryPort', 'RpcPort', 'ClusterId'],
+  );
+}
+
+export function listProc(execution: Execution, path: string): Listing | Promise<Listing> {
+  const { log, backends } = execution.services;
+  const [folder, ids, ...rest] = path.split('/').filter(Boolean);
+  if (ids === undefined && folder === 'backends') return listBackends(execution);
+  if (ids === undefined && folder === 'frontends') return listFrontends(execution);
+  if (folder !== 'colocation_group' || rest.length > 0)
+    throw new NeriteError(
+      'unsupported',
+      `SHOW PROC ${shown(path)} is not supported. These are: /backends, /frontends and /colocation_group.`,
+    );
+  if (ids === undefined)
+    return {
+      columns: GROUP_COLUMNS,
+      rows: [...log.state.groups.values()].map((group) => describeGroup(log.state, backends, group)),
+    };
+  return {
+    columns: ['BucketIndex', 'BackendIds'],
+    rows: groupWithIds(log.state, ids).buckets.map((holders, bucket) => [String(bucket), holders.join(', ')]),
+  };
+}
+
+/** `/` lists the profiles that this FE keeps, and `/id` gives one. */
+export function listProfiles(execution: Execution, path: string): Listing {
+  const { profiles } = execution.services;
+  const queryId = path.replace(/^\//, '');
+  if (queryId !== '') {
+    const profile = profiles.find((each) => each.queryId === queryId);
+    if (profile) return { columns: ['Profile'], rows: profile.lines.map((line) => [line]) };
+    throw new NeriteError(
+      'invalid',
+      `This FE has no profile ${shown(queryId)}. SHOW QUERY PROFILE lists those that it keeps.`,
+    );
+  }
+  return tabulate(
+    profiles,
+    {
+      QueryId: (each) => each.queryId,
+      User: ({ user }) => user,
+      DefaultDb: ({ database }) => database,
+      SQL: ({ sql }) => sql,
+      StartTime: ({ startedAt }) => localTime(execution, startedAt),
+      EndTime: ({ endedAt }) => localTime(execution, endedAt),
+      TotalTime: ({ startedAt, endedAt }) => `${endedAt - startedAt}ms`,
+    },
+    [],
+  );
+}

@@ -1,0 +1,82 @@
+// ALTER SYSTEM and ADMIN REPAIR TABLE.
+import { formatAddress } from '../../core/address.ts';
+import { NeriteError } from '../../core/errors.ts';
+import type { AlterSystem, Repair } from '../../sql/statements.ts';
+import { shown } from '../catalog/limits.ts';
+import type { Services } from '../services.ts';
+import { bucketsOf, currentOf } from '../state/replicas.ts';
+import type { BackendInfo, State } from '../state/state.ts';
+import type { Execution } from './execution.ts';
+
+const invalid = (message: string): NeriteError => new NeriteError('invalid', message);
+
+export async function alterSystem({ services }: Execution, { action, nodes }: AlterSystem): Promise<void> {
+  const { log, membership } = services;
+  if (!membership) throw invalid('A single node has no other nodes. Run nerite fe and nerite be for a cluster.');
+  if (action === 'dropFrontend') {
+    const frontends = await membership.coordination.listFrontends();
+    for (const name of nodes) {
+      const found = frontends.find(({ host, rpcPort }) => formatAddress(host, rpcPort) === name);
+      if (!found) throw invalid(`There is no FE ${shown(name)}. Give its Host and RpcPort from SHOW FRONTENDS.`);
+      if (found.isAlive) throw invalid(`The FE ${name} is running. Stop it first.`);
+      await membership.coordination.forgetFrontend(name);
+    }
+    return;
+  }
+  for (const name of nodes) {
+    await log.change((state) => {
+      const all = nodes.flatMap(
+        (each) => findBackend(state, each) ?? (nodes.indexOf(each) < nodes.indexOf(name) ? [] : unknown(each)),
+      );
+      const backend = findBackend(state, name) ?? unknown(name);
+      if (action === 'cancelDecommission')
+        return { kind: 'putBackend', backend: { ...backend, isDecommissioning: false } };
+      if (action === 'dropBackend') {
+        checkSpare(state, all);
+        return { kind: 'dropBackend', backendId: backend.id };
+      }
+      checkRoom(services, all);
+      return { kind: 'putBackend', backend: { ...backend, isDecommissioning: true } };
+    });
+  }
+}
+
+/** By its id, or its host:port. */
+const findBackend = ({ backends }: State, name: string): BackendInfo | undefined =>
+  [...backends.values()].find(({ id, host, rpcPort }) => name === String(id) || name === formatAddress(host, rpcPort));
+
+function unknown(name: string): never {
+  throw invalid(
+    `There is no BE ${shown(name)}. Give its BackendId, or its Host and HeartbeatPort, from SHOW BACKENDS.`,
+  );
+}
+
+function checkRoom({ backends, log }: Services, leaving: readonly BackendInfo[]): void {
+  const left = backends.open().filter(({ id }) => !leaving.some((each) => each.id === id)).length;
+  const table = [...log.state.tablesById.values()].find(({ definition }) => definition.replicaCount > left);
+  if (table)
+    throw invalid(
+      `Table '${table.database}.${table.name}' has ${table.definition.replicaCount} replicas, and ${left} BEs would be left. Add a BE first.`,
+    );
+}
+
+function checkSpare({ tablesById }: State, leaving: readonly BackendInfo[]): void {
+  for (const { database, name, partitions } of tablesById.values()) {
+    const only = bucketsOf(partitions).find((bucket) =>
+      currentOf(bucket).every((id) => leaving.some((each) => each.id === id)),
+    );
+    if (only)
+      throw invalid(
+        `Tablet ${only.tabletId} of table '${database}.${name}' has no sound replica elsewhere. Use DECOMMISSION, or drop the table first.`,
+      );
+  }
+}
+
+/** The table's replicas go first, and those on dead BEs are replaced without the usual delay. */
+export function repair(execution: Execution, { table: named, isCancelled }: Repair): void {
+  const { catalog, urgentTables, backends } = execution.services;
+  const { id } = catalog.table(execution.databaseOr(named.database), named.name);
+  if (backends.isLocal) throw invalid('A single node has no other replica to repair from.');
+  if (isCancelled) urgentTables.delete(id);
+  else urgentTables.add(id);
+}

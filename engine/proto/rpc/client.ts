@@ -1,0 +1,117 @@
+import { Client, credentials, Metadata, status } from '@grpc/grpc-js';
+import { NeriteError, Unreachable } from '../../core/errors.ts';
+import { unlessAborted } from '../../core/turns.ts';
+import {
+  BADGE_KEY,
+  type Badge,
+  CHANNEL_OPTIONS,
+  CLIENT_OPTIONS,
+  decodeFrame,
+  methodOf,
+  type ReplyFrame,
+  type ServiceShape,
+  writeFrame,
+} from './frames.ts';
+
+/** Another process's service, as if it were here. A process that cannot be reached gives the error `unavailable`. */
+export class RpcClient<Api> {
+  readonly api: Api;
+  readonly #service: string;
+  readonly #address: string;
+  readonly #badge: () => Badge;
+  readonly #client: Client;
+  readonly #calls = new Set<AbortController>();
+
+  /** `address` is host:port. */
+  constructor({ name, methods }: ServiceShape<Api>, address: string, badge: () => Badge) {
+    this.#service = name;
+    this.#address = address;
+    this.#badge = badge;
+    this.#client = new Client(`dns:${address}`, credentials.createInsecure(), {
+      ...CHANNEL_OPTIONS,
+      ...CLIENT_OPTIONS,
+    });
+    const stubs = Object.entries(methods).map(([method, shape]) => {
+      const stub = (request: unknown, ...rest: unknown[]): unknown => {
+        const input = shape === 'upload' ? (rest.shift() as AsyncIterable<unknown>) : [];
+        const call = this.#call(method, request, input, rest[0] as AbortSignal | undefined);
+        return shape === 'stream' ? call : resultOf(call);
+      };
+      return [method, stub];
+    });
+    this.api = Object.fromEntries(stubs);
+  }
+
+  /** For when the other end has hung. */
+  cancelCalls(reason: unknown): void {
+    for (const call of this.#calls) call.abort(reason);
+  }
+
+  close(): void {
+    this.cancelCalls(new Unreachable(`The connection to ${this.#address} was closed.`));
+    this.#client.close();
+  }
+
+  async *#call(
+    method: string,
+    request: unknown,
+    input: AsyncIterable<unknown> | Iterable<unknown>,
+    signal: AbortSignal | undefined,
+  ): AsyncGenerator<unknown, unknown> {
+    signal?.throwIfAborted();
+    const { path, requestSerialize, responseDeserialize } = methodOf(this.#service, method);
+    const metadata = new Metadata();
+    metadata.set(BADGE_KEY, Buffer.from(JSON.stringify(this.#badge())));
+    const stream = this.#client.makeBidiStreamRequest(path, requestSerialize, responseDeserialize, metadata);
+    const controller = new AbortController();
+    const ended = controller.signal;
+    const giveUp = (): void => controller.abort(signal?.reason);
+    let isAnswered = false;
+    // gRPC ends the stream first, and then says why.
+    const lost = new Promise<NeriteError>((resolve) =>
+      stream.on('error', () => {}).once('status', ({ code, details }) => resolve(this.#unreachable(code, details))),
+    );
+    ended.addEventListener('abort', () => (isAnswered ? stream.resume() : stream.cancel()));
+    signal?.addEventListener('abort', giveUp);
+    this.#calls.add(controller);
+    const send = async (): Promise<void> => {
+      await unlessAborted(writeFrame(stream, { request }), ended);
+      for await (const item of input) await unlessAborted(writeFrame(stream, { item }), ended);
+      await unlessAborted(writeFrame(stream, { end: true }), ended);
+    };
+    send().then(
+      () => stream.end(),
+      (error: unknown) => controller.abort(error),
+    );
+    try {
+      for (const frames = stream.iterator({ destroyOnReturn: false }); ; ) {
+        const next = await unlessAborted(
+          frames.next().catch(() => undefined),
+          ended,
+        );
+        if (!next || next.done) throw await lost;
+        const frame = decodeFrame<ReplyFrame>(next.value);
+        isAnswered = !('item' in frame);
+        if ('item' in frame) yield frame.item;
+        else {
+          void frames.next().catch(() => {});
+          if ('result' in frame) return frame.result;
+          throw new NeriteError(frame.failure.kind, frame.failure.message);
+        }
+      }
+    } finally {
+      this.#calls.delete(controller);
+      signal?.removeEventListener('abort', giveUp);
+      controller.abort(ENDED);
+    }
+  }
+
+  #unreachable(code: status, details: string): NeriteError {
+    const cause = code === status.UNIMPLEMENTED ? 'it is another role, or another version' : details.split('. ')[0];
+    return new Unreachable(`${this.#address} did not answer (${cause.trim()}).`);
+  }
+}
+
+const ENDED = new NeriteError('cancelled', 'The call has ended.');
+
+const resultOf = async (call: AsyncGenerator<unknown, unknown>): Promise<unknown> => (await call.next()).value;

@@ -1,0 +1,18 @@
+// npm run bench:cluster: what joins send, TPC-H on several BEs, and a large catalog. docs/performance.md gives the methods.
+import { Command, Option } from 'commander';
+import { MACHINE, positive } from '../measure.ts';
+import { benchCatalog } from './catalog.ts';
+import { benchJoins } from './joins.ts';
+import { benchTpch, checkTpch } from './tpch.ts';
+
+const PARTS = { joins: benchJoins, answers: checkTpch, tpch: benchTpch, catalog: benchCatalog };
+
+const { scale, only } = new Command('npm run bench:cluster --')
+  .option('--scale <factor>', 'multiplies the numbers of rows and of tablets', positive, 1)
+  .addOption(new Option('--only <part>', 'run one part').choices(Object.keys(PARTS)))
+  .parse()
+  .opts();
+
+console.log(`${MACHINE}, scale ${scale}`);
+process.once('SIGINT', () => process.exit(130));
+for (const [name, bench] of Object.entries(PARTS)) if (name === (only ?? name)) await bench(scale);

@@ -1,0 +1,120 @@
+// Each process of a cluster is lost in turn, while loads and queries go on.
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, beforeAll, expect, onTestFailed, onTestFinished, test } from 'vitest';
+import { Cluster, type Fe, recordsOf } from '../support/cluster.ts';
+import { removeFolder } from '../support/process.ts';
+import { eventually, expectEqualReplicas, leaderOf, Workload } from './workload.ts';
+
+let cluster: Cluster;
+let observer: Fe;
+let databaseCount = 0;
+
+beforeAll(async () => {
+  cluster = await Cluster.start({ etcdMembers: 3, fes: 2, bes: 3, hasSidecars: true, hasLinks: true });
+  observer = await cluster.addFe({ observer: true });
+  // So that FEs which come back start from images.
+  await observer.clients().query("ADMIN SET FRONTEND CONFIG ('edit_log_roll_num' = '40')");
+});
+afterAll(() => cluster.stop());
+
+type Undo = () => unknown;
+
+const FAULTS: Record<string, () => Promise<Undo>> = {
+  'the leader is killed, and loses its disk': async () => {
+    const leader = await leaderOf(cluster, observer);
+    await leader.kill();
+    removeFolder(leader.flags['data-dir']);
+    return () => leader.start();
+  },
+  'the leader is paused': async () => {
+    const leader = await leaderOf(cluster, observer);
+    leader.pause();
+    return leader.resume;
+  },
+  'the leader is cut off from etcd': async () => {
+    const leader = await leaderOf(cluster, observer);
+    leader.cutFromEtcd(true);
+    return () => leader.cutFromEtcd(false);
+  },
+  'a BE is killed': async () => {
+    await cluster.bes[0].kill();
+    return () => cluster.bes[0].start();
+  },
+  'a BE is paused': async () => {
+    cluster.bes[1].pause();
+    return cluster.bes[1].resume;
+  },
+  'a BE loses its disk': async () => {
+    const be = cluster.bes[2];
+    await be.kill();
+    removeFolder(be.flags['data-dir']);
+    await be.start();
+    return () => {};
+  },
+  'the member of etcd that the FEs use is killed': async () => {
+    await cluster.etcd.members[0].stop('SIGKILL');
+    return () => cluster.etcd.restart(0);
+  },
+  'the leader of etcd is paused': async () => {
+    const metrics = await Promise.all(cluster.etcd.urls.map(async (url) => (await fetch(`${url}/metrics`)).text()));
+    const { child } = cluster.etcd.members[metrics.findIndex((text) => /^etcd_server_is_leader 1/m.test(text))];
+    child.kill('SIGSTOP');
+    return () => child.kill('SIGCONT');
+  },
+};
+
+test.each(Object.entries(FAULTS))('nothing is lost or doubled when %s', async (name, strike) => {
+  onTestFailed(() => console.log(cluster.logs.slice(-6000)));
+  const workload = await Workload.start(observer, `d${databaseCount++}`);
+  onTestFinished(() => workload.stop());
+  const undo = await strike();
+  await workload.progress().finally(undo);
+  console.log(`${name}: writes paused for ${((await workload.finish()) / 1000).toFixed(1)} s`);
+  expect(cluster.fes.map(({ program }) => program.child.exitCode)).toEqual([null, null, null]);
+});
+
+test('a damaged replica gives no wrong answer, and is replaced', async () => {
+  const clients = observer.clients();
+  await clients.query('CREATE DATABASE damage');
+  await clients.query(
+    "CREATE TABLE damage.t (k INT, v STRING) DISTRIBUTED BY HASH (k) BUCKETS 1 PROPERTIES ('disable_auto_compaction' = 'true')",
+  );
+  await clients.streamLoad('damage', 't', Array.from({ length: 500 }, (_, k) => `${k}\tvalue ${k}\n`).join(''));
+  const [{ TabletId }] = await recordsOf(clients, 'SHOW TABLETS FROM damage.t');
+  const folder = join(cluster.bes[0].flags['data-dir'], 'be/segments');
+  const filesNow = () => readdirSync(folder).filter((name) => name.includes(`_${TabletId}_`));
+  const [file] = filesNow();
+  const bytes = readFileSync(join(folder, file));
+  bytes[12] ^= 0xff;
+  writeFileSync(join(folder, file), bytes);
+
+  for (const giveUpAt = Date.now() + 60_000; filesNow().includes(file) && Date.now() < giveUpAt; )
+    expect(await clients.query('SELECT sum(k), max(v) FROM damage.t')).toEqual([[124_750, 'value 99']]);
+  expect(filesNow()).toEqual([expect.stringMatching(/^clone/)]);
+  await expectEqualReplicas(clients, 'damage.t', 'k, v');
+});
+
+test('without a majority of etcd, writes fail clearly, reads go on for a while, and no process exits', async () => {
+  const clients = observer.clients();
+  for (const sql of ['CREATE DATABASE quorum', 'CREATE TABLE quorum.t (k INT)', 'INSERT INTO quorum.t VALUES (1)'])
+    await clients.query(sql);
+  await clients.query("ADMIN SET FRONTEND CONFIG ('meta_delay_toleration_second' = '8')");
+  await Promise.all(cluster.etcd.members.slice(1).map((member) => member.stop('SIGKILL')));
+
+  expect(await clients.query('SELECT k FROM quorum.t')).toEqual([[1]]);
+  await expect(clients.query('INSERT INTO quorum.t WITH LABEL once VALUES (2)')).rejects.toThrow(
+    /majority of etcd's members/,
+  );
+  await eventually(() =>
+    expect(clients.query('SELECT k FROM quorum.t')).rejects.toThrow(/past meta_delay_toleration_second/),
+  );
+  expect((await clients.fetch('/api/health')).status).toBe(503);
+
+  for (const member of [1, 2]) cluster.etcd.restart(member);
+  await eventually(async () => {
+    await clients.query('INSERT INTO quorum.t WITH LABEL once VALUES (2)').catch(() => {});
+    expect(await clients.query('SELECT k FROM quorum.t ORDER BY k')).toEqual([[1], [2]]);
+  });
+  expect([...cluster.fes, ...cluster.bes].map(({ program }) => program.child.exitCode)).toEqual(Array(6).fill(null));
+});

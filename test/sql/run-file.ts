@@ -1,0 +1,49 @@
+// Runs a test/sql/<topic>/*.test in a database of its own. Cases are separated by blank lines:
+//
+//   SELECT 1, NULL        a statement; without the dashes it only has to succeed
+//   ----
+//   1 | NULL              its rows, in order; or
+//   error 1054 text       its error's number and part of its message; or
+//   has text, lacks text  lines that name what its result does and does not contain
+import { readdirSync, readFileSync } from 'node:fs';
+import type { Connection } from 'mysql2/promise';
+import { expect } from 'vitest';
+import { askNerite } from '../support/answers.ts';
+
+const FOLDER = new URL('.', import.meta.url);
+export const FILES = readdirSync(FOLDER, { recursive: true, encoding: 'utf8' }).filter((file) =>
+  file.endsWith('.test'),
+);
+
+export async function runFile(connection: Connection, file: string): Promise<void> {
+  for (const sql of ['DROP DATABASE IF EXISTS test', 'CREATE DATABASE test', 'USE test']) await connection.query(sql);
+  const cases = readFileSync(new URL(file, FOLDER), 'utf8')
+    .replace(/^#.*\n/gm, '')
+    .trim()
+    .split(/\n{2,}/);
+  for (const text of cases) {
+    const [sql, expected] = text.split(/\n----(?:\n|$)/);
+    const actual = await askNerite(connection, sql).then(
+      (rows) =>
+        rows
+          .map((row) =>
+            row
+              .map((value) => value ?? 'NULL')
+              .join(' | ')
+              .trimEnd(),
+          )
+          .join('\n'),
+      (error) => `error ${error.errno} ${error.message}`,
+    );
+    const failure = /^(error \d+) (.*)/.exec(expected ?? '');
+    if (failure) {
+      expect.soft(actual, sql).toMatch(new RegExp(`^${failure[1]} `));
+      expect.soft(actual, sql).toContain(failure[2]);
+    } else if (expected === undefined || /^(has|lacks) /.test(expected)) {
+      expect.soft(actual, sql).not.toMatch(/^error /);
+      for (const [, verb, part] of expected?.matchAll(/^(has|lacks) (.*)$/gm) ?? []) {
+        expect.soft(actual.includes(part), `${sql}\n${verb} ${part}\n${actual}`).toBe(verb === 'has');
+      }
+    } else expect.soft(actual, sql).toBe(expected);
+  }
+}

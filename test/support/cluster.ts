@@ -1,0 +1,160 @@
+// A cluster of real processes on loopback: etcd, FEs, and BEs with or without sidecars.
+
+import { join } from 'node:path';
+import { type Etcd, freePort, isFree, startEtcd, startLink } from './etcd.ts';
+import { type Clients, clientsOf } from './node.ts';
+import { makeTemporaryFolder, NERITE, Program, removeFolder, spawnSidecar } from './process.ts';
+import { type ServedDatabase, useDatabase } from './served.ts';
+
+export const TOKEN = 'the token of the test cluster';
+
+type Flags = Record<string, string | number | true>;
+
+/** One that can be started again, on the same ports and folder. */
+export class Role<Given extends Flags = Flags> {
+  program!: Program;
+  readonly command: string;
+  readonly flags: Given & { 'data-dir': string };
+
+  constructor(command: string, flags: Given & { 'data-dir': string }) {
+    this.command = command;
+    this.flags = flags;
+  }
+
+  async start(env: NodeJS.ProcessEnv = {}): Promise<this> {
+    const args = Object.entries(this.flags).map(([name, value]) =>
+      value === true ? `--${name}` : `--${name}=${value}`,
+    );
+    this.program = new Program(process.execPath, [NERITE, this.command, ...args], {
+      env: { NERITE_CLUSTER_TOKEN: TOKEN, ...env },
+    });
+    await this.program.waitForOutput(/ is ready: /);
+    return this;
+  }
+
+  kill = () => this.program.stop('SIGKILL');
+  pause = () => this.program.child.kill('SIGSTOP');
+  resume = () => this.program.child.kill('SIGCONT');
+}
+
+export type Fe = Role<{ 'query-port': number; 'http-port': number; 'rpc-port': number; etcd: string }> & {
+  clients(): Clients;
+  cutFromEtcd(isCut: boolean): void;
+};
+export type Be = Role<{ 'rpc-port': number; 'http-port': number }>;
+
+export interface ClusterOptions {
+  readonly etcdMembers?: number;
+  readonly fes?: number;
+  readonly bes?: number;
+  readonly threads?: number;
+  readonly hasSidecars?: boolean;
+  /** FEs reach etcd through links that can be cut. */
+  readonly hasLinks?: boolean;
+  /** The first FE takes 9030 and 8030 if they are free. */
+  readonly prefersUsualPorts?: boolean;
+}
+
+export class Cluster {
+  readonly folder = makeTemporaryFolder();
+  readonly fes: Fe[] = [];
+  readonly bes: Be[] = [];
+  etcd!: Etcd;
+  readonly #options: ClusterOptions;
+  readonly #cleanUps: (() => unknown)[] = [];
+  #roleCount = 0;
+
+  private constructor(options: ClusterOptions) {
+    this.#options = options;
+  }
+
+  static async start(options: ClusterOptions = {}): Promise<Cluster> {
+    const cluster = new Cluster(options);
+    try {
+      cluster.etcd = await startEtcd(join(cluster.folder, 'etcd'), options.etcdMembers ?? 1);
+      await Promise.all(Array.from({ length: options.fes ?? 1 }, (_, index) => cluster.addFe({}, index === 0)));
+      await Promise.all(Array.from({ length: options.bes ?? 3 }, () => cluster.addBe()));
+      return cluster;
+    } catch (error) {
+      await cluster.stop();
+      throw error;
+    }
+  }
+
+  async addFe(extra: Flags = {}, isFirst = false): Promise<Fe> {
+    const portOr = async (usual: number) =>
+      isFirst && this.#options.prefersUsualPorts && (await isFree(usual)) ? usual : freePort();
+    const [queryPort, httpPort] = [await portOr(9030), await portOr(8030)];
+    const links = this.#options.hasLinks ? await Promise.all(this.etcd.urls.map(startLink)) : [];
+    const etcd = (links.length > 0 ? links.map(({ url }) => url) : this.etcd.urls).join();
+    const flags = { 'query-port': queryPort, 'http-port': httpPort, 'rpc-port': await freePort(), etcd, ...extra };
+    const fe = Object.assign(new Role('fe', { 'data-dir': this.#newFolder('fe'), ...flags }), {
+      clients: () => {
+        const clients = clientsOf({ queryPort, httpPort });
+        this.#cleanUps.push(clients.disconnect);
+        return clients;
+      },
+      cutFromEtcd(isCut: boolean) {
+        for (const link of links) link.setCut(isCut);
+      },
+    });
+    this.#cleanUps.push(...links.map(({ close }) => close));
+    this.fes.push(fe);
+    return fe.start();
+  }
+
+  async addBe(extra: Flags = {}, env?: NodeJS.ProcessEnv): Promise<Be> {
+    const dataDir = this.#newFolder('be');
+    const sidecar = this.#options.hasSidecars ? `${dataDir}.sock` : undefined;
+    const be = new Role('be', {
+      ...{ 'data-dir': dataDir, 'rpc-port': await freePort(), 'http-port': await freePort() },
+      ...{
+        fe: this.fes.map(({ flags }) => `127.0.0.1:${flags['rpc-port']}`).join(),
+        threads: this.#options.threads ?? 1,
+      },
+      ...(sidecar && { sidecar }),
+      ...extra,
+    });
+    this.bes.push(be);
+    const helper = sidecar ? await spawnSidecar({ dataDir, sidecar }) : undefined;
+    this.#cleanUps.push(() => helper?.program.stop('SIGKILL'));
+    return be.start(env);
+  }
+
+  /** Through the first FE. Closing it stops the cluster. */
+  useDatabase(name: string): Promise<ServedDatabase> {
+    const [{ flags }] = this.fes;
+    return useDatabase(name, {
+      queryPort: flags['query-port'],
+      url: `http://127.0.0.1:${flags['http-port']}`,
+      stop: () => this.stop(),
+    });
+  }
+
+  /** What the FEs and BEs have logged. */
+  get logs(): string {
+    return [...this.fes, ...this.bes]
+      .map(({ flags, program }) => `${flags['data-dir']}:\n${program?.stderr}`)
+      .join('\n');
+  }
+
+  async stop(): Promise<void> {
+    await Promise.all([...this.fes, ...this.bes].map((role) => role.program && role.kill()));
+    await Promise.all([...this.#cleanUps.map((cleanUp) => cleanUp()), this.etcd?.stop()]);
+    removeFolder(this.folder);
+  }
+
+  #newFolder(role: string): string {
+    return join(this.folder, `${role}${this.#roleCount++}`);
+  }
+}
+
+/** The rows of a statement, by their columns' names. */
+export async function recordsOf(clients: Clients, sql: string): Promise<Record<string, string>[]> {
+  const connection = await clients.connect();
+  try {
+    return (await connection.query(sql))[0] as Record<string, string>[];
+  } finally {
+    connection.destroy();
+  }
+}
