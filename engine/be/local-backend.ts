@@ -31,6 +31,8 @@ const WRITE_BUFFER_SHARE = 1 / 16;
 
 export interface BackendOptions {
   readonly dataDir: string;
+  /** Folders on other disks, which share the segment files. */
+  readonly otherDataDirs?: readonly string[];
   readonly threads: number;
   /** The BE closes it. */
   readonly sidecar: Sidecar;
@@ -88,7 +90,7 @@ export class LocalBackend implements Backend {
   }
 
   static async open(options: BackendOptions): Promise<LocalBackend> {
-    return new LocalBackend(await TabletStore.open(options.dataDir), options);
+    return new LocalBackend(await TabletStore.open(options.dataDir, options.otherDataDirs), options);
   }
 
   async ping(): ReturnType<Backend['ping']> {

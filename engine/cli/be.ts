@@ -17,6 +17,7 @@ import { backendFolder, socketPath } from './server/paths.ts';
 import { serveStatus } from './server/status.ts';
 
 export interface BeOptions extends MemberOptions {
+  readonly dataDir?: readonly string[];
   readonly fe: readonly string[];
   readonly zone?: string;
   readonly threads?: number;
@@ -26,25 +27,31 @@ export interface BeOptions extends MemberOptions {
 export function be(options: BeOptions): Promise<void> {
   const { host, zone, threads = availableParallelism() } = options;
   return runMember(options, async ({ token, advertiseHost, signal, onStop }) => {
-    const dataDir = resolve(options.dataDir);
-    if (existsSync(join(dataDir, 'fe')))
+    const dataDirs = (options.dataDir ?? ['nerite-data']).map((dataDir) => resolve(dataDir));
+    for (const dataDir of dataDirs) {
+      if (existsSync(join(dataDir, 'fe')))
+        throw new NeriteError(
+          'invalid',
+          `${dataDir} holds a single node's data, which cannot join a cluster. Give the BE a folder of its own.`,
+        );
+      const lock = await lockFolder(dataDir);
+      onStop(() => lock.release());
+    }
+    const [folder, ...otherDataDirs] = dataDirs.map(backendFolder);
+    const misplaced = otherDataDirs.findIndex((other) => existsSync(join(other, 'journal')));
+    if (misplaced >= 0)
       throw new NeriteError(
         'invalid',
-        `${dataDir} holds a single node's data, which cannot join a cluster. Give the BE a folder of its own.`,
+        `${dataDirs[misplaced + 1]} holds a BE's journal, so it must be the first --data-dir.`,
       );
-    const lock = await lockFolder(dataDir);
-    onStop(() => lock.release());
-    const [folder, logger, registry] = [
-      backendFolder(dataDir),
-      pino({ level: 'warn' }, process.stderr),
-      new Registry(),
-    ];
+    const [logger, registry] = [pino({ level: 'warn' }, process.stderr), new Registry()];
     const member = await Member.open(folder, token);
     const sidecar = options.sidecar
       ? new SidecarClient(socketPath(options.sidecar, '--sidecar'))
       : new JobRunner(folder);
     const backend = await LocalBackend.open({
       dataDir: folder,
+      otherDataDirs,
       threads,
       sidecar,
       logger,

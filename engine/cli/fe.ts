@@ -9,6 +9,7 @@ import { type MemberOptions, runMember } from './server/member.ts';
 import { checkHost } from './server/start.ts';
 
 export interface FeOptions extends MemberOptions {
+  readonly dataDir: string;
   readonly queryPort: number;
   readonly etcd: readonly string[];
   readonly observer?: boolean;

@@ -67,7 +67,12 @@ function addClusterCommands(program: Command): void {
   program
     .command('be')
     .description("run a cluster's backend: its tablets, loads and queries")
-    .addOption(dataDirFlag('where to keep the data').default('nerite-data'))
+    .addOption(
+      flag(
+        '--data-dir <folder>',
+        'where to keep the data (default: nerite-data); repeat it, or use ;, for several disks',
+      ).argParser((text: string, earlier: string[] = []) => [...earlier, ...text.split(';').map(nonEmpty)]),
+    )
     .addOption(hostFlag())
     .addOption(advertiseFlag())
     .addOption(httpPortFlag('the port for metrics and health; 0 takes a free one').default(DEFAULT_BE_HTTP_PORT))

@@ -88,6 +88,8 @@ function describeNode(node: PlanNode, filters: readonly FilterSource[]): Descrip
       ];
     case 'repeat':
       return ['REPEAT', { as: node.variants.map((variant) => `(${describeList(variant)})`).join(', ') }];
+    case 'members':
+      return ['MEMBERS', { of: describeExpression(node.bitmap) }];
     case 'window': {
       const { partitionBy, orderBy, calls } = node;
       return [

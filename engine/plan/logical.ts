@@ -22,6 +22,7 @@ export type LogicalPlan =
   | DependentJoin
   | Aggregate
   | Repeat
+  | Members
   | Window
   | Sort
   | Limit
@@ -99,6 +100,13 @@ export interface Repeat {
   readonly input: LogicalPlan;
   readonly columns: readonly PlanColumn[];
   readonly variants: readonly (readonly Expression[])[];
+}
+
+export interface Members {
+  readonly kind: 'members';
+  readonly input: LogicalPlan;
+  readonly bitmap: Expression;
+  readonly column: PlanColumn;
 }
 
 export interface Window {

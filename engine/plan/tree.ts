@@ -96,6 +96,8 @@ export function mapExpressions<Plan extends LogicalPlan>(plan: Plan, rewrite: Re
       const calls = plan.calls.map((call) => mapWindowCall(call, map));
       return { ...plan, partitionBy: plan.partitionBy.map(map), orderBy: mapKeys(plan.orderBy, map), calls };
     }
+    case 'members':
+      return { ...plan, bitmap: map(plan.bitmap) };
     case 'sort':
       return { ...plan, keys: mapKeys(plan.keys, map) };
     default:
@@ -149,6 +151,8 @@ export const columnsOf = remembered((plan): readonly PlanColumn[] => {
       return [...columnsOf(plan.input), ...plan.columns];
     case 'window':
       return [...columnsOf(plan.input), ...plan.calls.map(columnOf)];
+    case 'members':
+      return [plan.column];
     case 'with':
       return columnsOf(plan.body);
     default:

@@ -24,6 +24,7 @@ export type PlanNode =
   | JoinNode
   | AggregateNode
   | RepeatNode
+  | MembersNode
   | WindowNode
   | SortNode
   | LimitNode
@@ -112,7 +113,7 @@ export interface JoinNode extends NodeBase {
 
 export type JoinStrategy = 'BROADCAST' | 'PARTITIONED' | 'BUCKET_SHUFFLE' | 'COLOCATE';
 
-export type FilterType = 'in' | 'bloom' | 'min_max' | 'in_or_bloom';
+export type FilterType = 'in' | 'bloom' | 'min_max' | 'in_or_bloom' | 'bitmap';
 
 /** A runtime filter on one of a join's keys. Each of its types has a number, from `id` on. */
 export interface FilterSource {
@@ -158,6 +159,14 @@ export interface RepeatNode extends NodeBase {
   readonly input: PlanNode;
   readonly columns: readonly PlanColumn[];
   readonly variants: readonly (readonly Expression[])[];
+}
+
+/** Gives a row, of `column` alone, for each member of each input row's bitmap that its integer type can hold. */
+export interface MembersNode extends NodeBase {
+  readonly kind: 'members';
+  readonly input: PlanNode;
+  readonly bitmap: Expression;
+  readonly column: PlanColumn;
 }
 
 /** Gives the input's columns and the calls'. */

@@ -24,7 +24,7 @@ export function createJobService(folder: string): JobService {
   const staging = join(folder, STAGING_FOLDER);
 
   function located<Info extends SegmentInfo>(segment: Info): Info {
-    if (!/^\w+\/\w+\.seg$/.test(segment.path))
+    if (!/^(disk\d+\/)?\w+\/\w+\.seg$/.test(segment.path))
       throw new NeriteError('invalid', 'A job names a file outside the data folder.');
     return { ...segment, path: join(folder, segment.path) };
   }

@@ -1,5 +1,5 @@
 // Nodes come and go: followers, new BEs and their zones, draining, strangers, and a new etcd.
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { BACKEND_SERVICE } from '../../engine/proto/backend.ts';
@@ -128,6 +128,27 @@ test('checkpoints trim the log, and a follower that fell behind them catches up 
     (await fetch(`${cluster.etcd.urls[0]}/v3/kv/range`, { method: 'POST', body: JSON.stringify(body) })).json();
   expect(Number((await ask(range)).count)).toBeLessThanOrEqual(10);
   expect(JSON.stringify(await ask({ ...range, revision: 2 }))).toContain('compacted');
+});
+
+test('a BE spreads its files over its folders, compacts across them, and finds them after a restart', async () => {
+  const own = await Cluster.start({ bes: 0 });
+  onTestFinished(() => own.stop());
+  const folders = ['a', 'b', 'c'].map((name) => join(own.folder, name));
+  const filesIn = (folder: string) => readdirSync(join(folder, 'be/segments'));
+  const [be, node] = [await own.addBe({ 'data-dir': folders.join(';') }), own.fes[0].clients()];
+  await node.query('CREATE DATABASE d');
+  await node.query(
+    "CREATE TABLE d.t (k INT) DISTRIBUTED BY HASH (k) BUCKETS 40 PROPERTIES ('disable_auto_compaction' = 'true')",
+  );
+  for (const _ of [1, 2]) await node.streamLoad('d', 't', Array.from({ length: 1000 }, (_, k) => `${k}\n`).join(''));
+  expect(folders.map((folder) => filesIn(folder).length)).not.toContain(0);
+
+  await be.kill();
+  be.flags['data-dir'] = [folders[0], folders[2], folders[1]].join(';');
+  await be.start();
+  await eventually(() => node.query("ALTER TABLE d.t SET ('disable_auto_compaction' = 'false')"));
+  await eventually(async () => expect(folders.flatMap(filesIn)).toHaveLength(40));
+  expect(await node.query('SELECT count(*), sum(k) FROM d.t')).toEqual([[2000, 999_000]]);
 });
 
 test('a saved catalog carries the cluster into an empty etcd', async () => {

@@ -7,7 +7,6 @@ import { explainListenFailure } from './listen-failure.ts';
 import { whenAskedToStop } from './stop.ts';
 
 export interface MemberOptions {
-  readonly dataDir: string;
   readonly host: string;
   readonly advertiseHost?: string;
   readonly httpPort: number;

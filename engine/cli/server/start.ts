@@ -1,11 +1,12 @@
+import { existsSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import { isLoopback } from '../../core/address.ts';
 import { NeriteError } from '../../core/errors.ts';
 import { startNode } from '../node.ts';
 import { readRootPassword } from '../secrets.ts';
 import { explainListenFailure } from './listen-failure.ts';
-import { socketPath } from './paths.ts';
+import { backendFolder, socketPath } from './paths.ts';
 
 export interface ServerOptions {
   readonly dataDir: string;
@@ -32,6 +33,11 @@ export async function startServer(options: ServerOptions): Promise<Server> {
   const { host, queryPort, httpPort, threads = availableParallelism() } = options;
   const rootPassword = readRootPassword();
   checkHost(host);
+  if (existsSync(join(backendFolder(options.dataDir), 'identity.json')))
+    throw new NeriteError(
+      'invalid',
+      `${options.dataDir} belongs to a cluster's BE. Use nerite be, or another --data-dir.`,
+    );
   const sidecarSocket = options.sidecar && socketPath(options.sidecar, '--sidecar');
   if (queryPort === httpPort && queryPort !== 0) {
     throw new NeriteError('invalid', `--query-port and --http-port are both ${queryPort}. Give each its own port.`);

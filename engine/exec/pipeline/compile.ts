@@ -4,6 +4,7 @@ import { compileExchange } from '../operators/exchange/exchange.ts';
 import { compileFilter } from '../operators/filter.ts';
 import { compileJoin } from '../operators/join/join.ts';
 import { compileLimit } from '../operators/limit.ts';
+import { compileMembers } from '../operators/members.ts';
 import { compileProject } from '../operators/project.ts';
 import { compileRepeat } from '../operators/repeat.ts';
 import { sendResult } from '../operators/result.ts';
@@ -74,6 +75,8 @@ function compileNode(compiler: Compiler, node: PlanNode, wanted: Wanted): Stream
       return compileAggregate(compiler, node, wanted);
     case 'repeat':
       return compileRepeat(compiler, node, wanted);
+    case 'members':
+      return compileMembers(compiler, node);
     case 'window':
       return compileWindow(compiler, node, wanted);
     case 'sort':

@@ -10,8 +10,8 @@ const FILTER_TYPES: readonly (readonly [name: string, type: FilterType])[] = [
   ['BLOOM_FILTER', 'bloom'],
   ['MIN_MAX', 'min_max'],
   ['IN_OR_BLOOM_FILTER', 'in_or_bloom'],
+  ['BITMAP_FILTER', 'bitmap'],
 ];
-const BITMAP_BIT = 16;
 
 /** The range is tested first. */
 export const filterTypesIn = (value: string): FilterType[] =>
@@ -23,12 +23,10 @@ const filterTypes: Variable<string> = {
   initial: 'MIN_MAX,IN_OR_BLOOM_FILTER',
   accept(assignment) {
     const names = FILTER_TYPES.map(([name]) => name);
-    const bitOf = (word: string): number =>
-      /^\d{1,2}$/.test(word) ? Number(word) : 2 ** [...names, 'BITMAP_FILTER'].indexOf(word);
+    const bitOf = (word: string): number => (/^\d{1,2}$/.test(word) ? Number(word) : 2 ** names.indexOf(word));
     const bits = (assignment.given?.toUpperCase().match(/[^\s,]+/g) ?? []).map(bitOf);
-    if (bits.some((bit) => !Number.isInteger(bit) || bit >= 2 * BITMAP_BIT))
+    if (bits.some((bit) => !Number.isInteger(bit) || bit >= 2 ** names.length))
       throw badValue(assignment, `Give any of ${names.join(', ')}, or the sum of their numbers.`);
-    if (bits.some((bit) => bit & BITMAP_BIT)) throw badValue(assignment, 'BITMAP_FILTER is not supported.');
     return names.filter((_, index) => bits.some((bit) => bit & (2 ** index))).join(',');
   },
 };

@@ -1,15 +1,17 @@
 // A subquery becomes a column of a dependent join, which its clause attaches to the rows that it reads.
 import { NeriteError } from '../../core/errors.ts';
-import { BOOLEAN } from '../../core/types.ts';
+import { BOOLEAN, isInteger } from '../../core/types.ts';
 import { not } from '../../functions/build.ts';
 import { type ColumnId, type Expression, referencedColumns, referenceTo } from '../../proto/expression.ts';
 import type { TermOf } from '../../sql/syntax.ts';
 import { partition, readsOnly } from '../expressions.ts';
-import type { DependentJoin, LogicalPlan } from '../logical.ts';
+import type { DependentJoin, IdSource, LogicalPlan } from '../logical.ts';
 import { filtered, idsOf, outerColumnsOf } from '../tree.ts';
 import { bindRelation } from './query.ts';
 import { bindRow, compareRows } from './rows.ts';
 import { notAllowed, type Site } from './terms.ts';
+
+type Relation = Pick<ReturnType<typeof bindRelation>, 'plan' | 'columns'>;
 
 export type Subquery = Omit<DependentJoin, 'kind' | 'left'>;
 
@@ -23,7 +25,12 @@ export function bindSubquery(term: TermOf<'quantified' | 'exists' | 'subquery'>,
   if (!subqueries) throw notAllowed('A subquery', site);
   if (subqueries.length >= MAX_JOINED) throw tooManyJoined();
   const operand = term.kind === 'quantified' ? bindRow(term.operand, site) : [];
-  const { plan, columns } = bindRelation(term.query, { ...env, outer: scope });
+  const relation = bindRelation(term.query, { ...env, outer: scope });
+  const { plan, columns } = membersIfBitmaps(
+    relation,
+    term.kind === 'quantified' && /^(not_)?equal$/.test(term.comparison) ? operand : [],
+    env.ids,
+  );
   const mark = (test?: Expression): Expression => {
     const column = env.ids.column(test ? 'matches' : 'exists', BOOLEAN);
     subqueries.push({ type: 'mark', right: plan, mark: { column, test } });
@@ -40,6 +47,20 @@ export function bindSubquery(term: TermOf<'quantified' | 'exists' | 'subquery'>,
   }
   subqueries.push({ type: 'single', right: plan });
   return referenceTo(columns[0]);
+}
+
+/** As in Doris, an integer is compared with the members of a subquery's bitmaps. */
+function membersIfBitmaps(relation: Relation, operand: readonly Expression[], ids: IdSource): Relation {
+  const { plan: input, columns } = relation;
+  if (operand.length !== 1 || columns.length !== 1 || columns[0].type.kind !== 'bitmap' || !isInteger(operand[0].type))
+    return relation;
+  if (outerColumnsOf(input).size > 0)
+    throw new NeriteError(
+      'unsupported',
+      'A subquery of bitmaps after IN cannot read the outer query. Use bitmap_contains().',
+    );
+  const column = ids.column(columns[0].name, operand[0].type);
+  return { plan: { kind: 'members', input, bitmap: referenceTo(columns[0]), column }, columns: [column] };
 }
 
 /** The columns that a subquery needs from the rows that it is attached to, or from further out. */

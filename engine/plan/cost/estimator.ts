@@ -16,6 +16,8 @@ export interface Estimate {
 
 /** Statistics cannot prove that an anti join leaves nothing. */
 const LEAST_UNMATCHED_SHARE = 1 / 10;
+/** A guess: statistics do not look inside bitmaps. */
+const MEMBERS_PER_BITMAP = 10;
 const KEY_TESTS = ['equal', 'null_safe_equal'];
 
 const unknownSpread = (rows: number): Spread => ({ distinct: Math.max(1, rows), nullShare: 0, source: { rows } });
@@ -63,6 +65,8 @@ export class Estimator {
         return estimateScan(plan);
       case 'values':
         return { rows: plan.rows.length, find: () => undefined };
+      case 'members':
+        return { rows: this.of(plan.input).rows * MEMBERS_PER_BITMAP, find: () => undefined };
       case 'filter':
         return this.#filter(plan);
       case 'project':

@@ -18,7 +18,7 @@ const COMBINERS = new Map(
 );
 
 /** With more groups than this share of the rows, a first phase saves too little. */
-const MOST_GROUPS_SHARE = 0.5;
+const MOST_GROUPS_SHARE = 0.8;
 
 export function placeAggregate(node: AggregateNode, input: Placed, mover: Mover, ids: IdSource): Placed {
   const { groups, aggregates } = node;

@@ -55,6 +55,7 @@ export class Lowering {
         return { ...plan, input: this.lower(plan.input, throughProjections(tests, plan.groups)) };
       case 'join':
         return this.#join(plan, tests);
+      case 'members':
       case 'repeat':
       case 'window':
         return { ...plan, input: this.lower(plan.input) };
@@ -96,9 +97,11 @@ export class Lowering {
     const [probe, build] = [join.left, join.right].map((side) => this.#estimator.of(side));
     const own: JoinNode['runtimeFilters'] = matching.keys.flatMap((key, keyIndex) => {
       const { maxInCount, bloomBytes } = this.#filterOptions;
-      const types = typesFor(key, this.#filterOptions.types);
+      const types = typesFor(key, this.#filterOptions.types, join.right);
       const isWanted =
-        types.length > 0 && canFilterBy(matching.type, key) && (isBuildFiltered || seemsSelective(key, probe, build));
+        types.length > 0 &&
+        canFilterBy(matching.type, key) &&
+        (isBuildFiltered || types.includes('bitmap') || seemsSelective(key, probe, build));
       if (!isWanted) return [];
       this.#filterCount += types.length;
       return [{ id: this.#filterCount - types.length, keyIndex, types, maxInCount, bloomBytes }];

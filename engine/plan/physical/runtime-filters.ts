@@ -15,7 +15,7 @@ import {
 } from '../../proto/plan.ts';
 import { type Estimate, spreadOf } from '../cost/estimator.ts';
 import { definitionsOf, readsOnly, substitute } from '../expressions.ts';
-import type { Join, Union } from '../logical.ts';
+import type { Join, LogicalPlan, Union } from '../logical.ts';
 import { idsOf, keepsLeftColumns, keepsRightColumns } from '../tree.ts';
 
 export type KeyTest = ScanNode['runtimeFilters'][number];
@@ -28,8 +28,12 @@ export interface FilterOptions extends Pick<FilterSource, 'types' | 'maxInCount'
 export const mayBeBloom = (type: FilterType): boolean => type === 'bloom' || type === 'in_or_bloom';
 
 /** A range says nothing of keys that are hashed, as text and floating-point numbers are. */
-export const typesFor = ({ right }: JoinKey, types: readonly FilterType[]): FilterType[] =>
-  types.filter((type) => type !== 'min_max' || physicalTypeOf(right.type).startsWith('i'));
+export function typesFor({ right }: JoinKey, types: readonly FilterType[], build: LogicalPlan): FilterType[] {
+  if (types.includes('bitmap') && build.kind === 'members') return ['bitmap'];
+  return types.filter(
+    (type) => type !== 'bitmap' && (type !== 'min_max' || physicalTypeOf(right.type).startsWith('i')),
+  );
+}
 
 /** Takes the Bloom filters from all but the joins that are expected to drop the most of their probe rows. */
 export function limitBloomFilters(root: PlanNode, most: number): PlanNode {

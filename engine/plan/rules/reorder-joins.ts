@@ -67,7 +67,13 @@ interface Step {
 
 function buildOnSmaller(join: Join, estimator: Estimator): Join {
   const type = MIRRORED[join.type];
-  if (!type || join.hint || nullAwareKeyOf(join) || estimator.of(join.right).rows <= estimator.of(join.left).rows)
+  if (
+    !type ||
+    join.hint ||
+    join.right.kind === 'members' ||
+    nullAwareKeyOf(join) ||
+    estimator.of(join.right).rows <= estimator.of(join.left).rows
+  )
     return join;
   return { ...join, type, left: join.right, right: join.left };
 }

@@ -1,15 +1,19 @@
 /*
- * Where a BE's segment files are.
+ * Where a BE's segment files are. Each of its disks has these folders:
  *
  *   staging/     being written. One that the journal does not name was never acknowledged, and is deleted at start-up.
  *   segments/    named by the journal. One that is not is a mystery, so it is set aside and never deleted.
  *   set-aside/   for an operator to look at
+ *
+ * Every file is written to the first disk, and moves to its own before it is synced. The first disk reaches the others
+ * by links, so that a sidecar need know only one folder.
  */
-import { mkdtemp, readdir, rename, rm } from 'node:fs/promises';
-import { basename, dirname, join } from 'node:path';
+import { copyFile, mkdtemp, readdir, rename, rm, statfs, symlink } from 'node:fs/promises';
+import { join, relative } from 'node:path';
 import { diskError, isMissingFile, makeFolder, syncFile, syncFolder, writeFileAtomically } from '../../core/durable.ts';
 import { STAGING_FOLDER, stagedPrefix } from '../../proto/sidecar.ts';
 
+const [SEGMENTS_FOLDER, SET_ASIDE_FOLDER] = ['segments', 'set-aside'];
 /** Enough to keep a disk busy, and few enough to stay within the limit on open files. */
 const FILES_AT_ONCE = 16;
 
@@ -22,51 +26,63 @@ async function forEachFile(names: readonly string[], work: (name: string) => Pro
 }
 
 export class SegmentFiles {
+  /** Where files are written. */
   readonly staging: string;
-  readonly #segments: string;
-  readonly #setAside: string;
+  /** The first folder, and its links to the others. */
+  readonly #disks: readonly string[];
+  readonly #otherFolders: readonly string[];
+  /** The disks of the files that are not on the first. */
+  readonly #elsewhere = new Map<string, string>();
   /** Files that the journal names, or may, and that are still in staging. The next start moves them. */
   readonly #unmoved = new Set<string>();
 
-  constructor(dataDir: string) {
-    this.staging = join(dataDir, STAGING_FOLDER);
-    this.#segments = join(dataDir, 'segments');
-    this.#setAside = join(dataDir, 'set-aside');
+  constructor(folder: string, otherFolders: readonly string[] = []) {
+    this.staging = join(folder, STAGING_FOLDER);
+    this.#disks = [folder, ...otherFolders.map((_, index) => join(folder, `disk${index + 1}`))];
+    this.#otherFolders = otherFolders;
   }
 
   pathOf(name: string): string {
-    return join(this.#unmoved.has(name) ? this.staging : this.#segments, name);
+    return this.#pathIn(this.#unmoved.has(name) ? STAGING_FOLDER : SEGMENTS_FOLDER, name);
   }
 
   /** As a sidecar is told it. */
   relativePathOf(name: string): string {
-    return `${basename(dirname(this.pathOf(name)))}/${name}`;
+    return relative(this.#disks[0], this.pathOf(name));
   }
 
   /** Finishes whatever a crash interrupted, given the files that the journal names as in use, and as replaced. */
   async recover(known: ReadonlySet<string>, garbage: readonly string[]): Promise<void> {
-    await makeFolder(this.staging);
-    await makeFolder(this.#segments);
-    const staged = await readdir(this.staging);
+    for (const [index, folder] of this.#otherFolders.entries()) {
+      await makeFolder(folder);
+      await rm(this.#disks[index + 1], { force: true });
+      await symlink(folder, this.#disks[index + 1]);
+    }
+    const staged = await this.#find(STAGING_FOLDER);
     await this.install(staged.filter((name) => known.has(name)));
+    const [settled, replaced] = [await this.#find(SEGMENTS_FOLDER), new Set(garbage)];
     await this.remove([...garbage, ...staged.filter((name) => !known.has(name))]);
-    const strangers = (await readdir(this.#segments)).filter((name) => !known.has(name));
+    const strangers = settled.filter((name) => !known.has(name) && !replaced.has(name));
     if (strangers.length > 0) await this.setAside(strangers);
   }
 
+  /** Puts each on its disk, and makes it durable there. */
   async syncStaged(names: readonly string[]): Promise<void> {
-    await Promise.all([
-      forEachFile(names, (name) => syncFile(join(this.staging, name))),
-      syncFolder(this.staging),
-    ]).catch((error: unknown) => {
+    try {
+      if (this.#disks.length > 1) await this.#spread(names);
+      await Promise.all([
+        forEachFile(names, (name) => syncFile(this.#pathIn(STAGING_FOLDER, name))),
+        ...this.#disks.map((disk) => syncFolder(join(disk, STAGING_FOLDER))),
+      ]);
+    } catch (error) {
       throw diskError('write', this.staging, error);
-    });
+    }
   }
 
   /** Not synced: after a crash, the file is found under either name. One that will not move is read where it is. */
-  install(names: readonly string[]): Promise<void> {
-    return forEachFile(names, (name) =>
-      rename(join(this.staging, name), join(this.#segments, name)).catch(() => this.spare([name])),
+  async install(names: readonly string[]): Promise<void> {
+    await forEachFile(names, (name) =>
+      rename(this.#pathIn(STAGING_FOLDER, name), this.#pathIn(SEGMENTS_FOLDER, name)).catch(() => this.spare([name])),
     );
   }
 
@@ -75,29 +91,78 @@ export class SegmentFiles {
   }
 
   async remove(names: readonly string[]): Promise<void> {
-    for (const folder of [this.staging, this.#segments])
-      await forEachFile(names, (name) => rm(join(folder, name), { force: true }));
-    if (names.length > 0) await syncFolder(this.#segments);
+    if (names.length === 0) return;
+    for (const disk of this.#disks) {
+      for (const folder of [STAGING_FOLDER, SEGMENTS_FOLDER])
+        await forEachFile(names, (name) => rm(join(disk, folder, name), { force: true }));
+      await syncFolder(join(disk, SEGMENTS_FOLDER));
+    }
+    for (const name of names) this.#elsewhere.delete(name);
   }
 
   /** Removes what a transaction or a job has left in staging. */
   async discard(owner: number | string): Promise<void> {
-    const names = (await readdir(this.staging)).filter(
-      (name) => name.startsWith(stagedPrefix(owner)) && !this.#unmoved.has(name),
-    );
-    await forEachFile(names, (name) => rm(join(this.staging, name), { force: true }));
+    for (const disk of this.#disks) {
+      const staging = join(disk, STAGING_FOLDER);
+      const names = (await readdir(staging)).filter(
+        (name) => name.startsWith(stagedPrefix(owner)) && !this.#unmoved.has(name),
+      );
+      await forEachFile(names, (name) => rm(join(staging, name), { force: true }));
+      for (const name of names) this.#elsewhere.delete(name);
+    }
   }
 
-  /** Moves files to a new folder, with what was known of them. */
+  /** Moves files to a new folder on their own disks, with what was known of them. */
   async setAside(names: readonly string[], description?: string): Promise<void> {
-    await makeFolder(this.#setAside);
-    const folder = await mkdtemp(join(this.#setAside, `${new Date().toISOString().slice(0, 10)}-`));
-    if (description) await writeFileAtomically(join(folder, 'tablets.json'), description);
-    await forEachFile(names, (name) =>
-      rename(this.pathOf(name), join(folder, name)).catch((error: unknown) => {
-        if (!isMissingFile(error)) throw error;
-      }),
-    );
-    for (const changed of [folder, this.#setAside, this.#segments]) await syncFolder(changed);
+    for (const [index, disk] of this.#disks.entries()) {
+      const own = names.filter((name) => this.#diskOf(name) === disk);
+      if (index > 0 && own.length === 0) continue;
+      const parent = join(disk, SET_ASIDE_FOLDER);
+      await makeFolder(parent);
+      const folder = await mkdtemp(join(parent, `${new Date().toISOString().slice(0, 10)}-`));
+      if (description) await writeFileAtomically(join(folder, 'tablets.json'), description);
+      await forEachFile(own, (name) =>
+        rename(this.pathOf(name), join(folder, name)).catch((error: unknown) => {
+          if (!isMissingFile(error)) throw error;
+        }),
+      );
+      for (const changed of [folder, parent, join(disk, SEGMENTS_FOLDER)]) await syncFolder(changed);
+    }
+  }
+
+  #diskOf(name: string): string {
+    return this.#elsewhere.get(name) ?? this.#disks[0];
+  }
+
+  #pathIn(folder: string, name: string): string {
+    return join(this.#diskOf(name), folder, name);
+  }
+
+  /** The files in that folder of every disk, noting where each is. */
+  async #find(folder: string): Promise<string[]> {
+    const found: string[][] = [];
+    for (const disk of this.#disks) {
+      for (const each of [STAGING_FOLDER, SEGMENTS_FOLDER]) await makeFolder(join(disk, each));
+      const names = await readdir(join(disk, folder));
+      if (disk !== this.#disks[0]) for (const name of names) this.#elsewhere.set(name, disk);
+      found.push(names);
+    }
+    return found.flat();
+  }
+
+  /** Each disk gets files in proportion to its free space. */
+  async #spread(names: readonly string[]): Promise<void> {
+    const free = await Promise.all(this.#disks.map((disk) => statfs(disk).then(({ bavail, bsize }) => bavail * bsize)));
+    await forEachFile(names, async (name) => {
+      let left = Math.random() * free.reduce((sum, bytes) => sum + bytes);
+      const index = free.findIndex((bytes) => {
+        left -= bytes;
+        return left < 0;
+      });
+      if (index <= 0) return;
+      this.#elsewhere.set(name, this.#disks[index]);
+      await copyFile(join(this.staging, name), this.#pathIn(STAGING_FOLDER, name));
+      await rm(join(this.staging, name));
+    });
   }
 }

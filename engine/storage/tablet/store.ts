@@ -52,20 +52,21 @@ export class TabletStore {
   #queue: Promise<unknown> = Promise.resolve();
   #isClosed = false;
 
-  private constructor(folder: string, journal: LocalJournal, state: TabletState) {
+  private constructor(folder: string, files: SegmentFiles, journal: LocalJournal, state: TabletState) {
     this.#folder = folder;
     this.#journal = journal;
-    this.files = new SegmentFiles(folder);
+    this.files = files;
     this.#state = state;
   }
 
-  static async open(folder: string): Promise<TabletStore> {
+  /** The journal is in `folder`, and the files in any of the folders. */
+  static async open(folder: string, otherFolders: readonly string[] = []): Promise<TabletStore> {
     const journal = new LocalJournal(join(folder, 'journal'));
     try {
       const { image, entries } = await journal.read();
       const state = stateOf(image ? (decode(image) as Image) : EMPTY_IMAGE);
       for (const entry of entries) applyEntry(state, decode(entry) as Entry);
-      const store = new TabletStore(folder, journal, state);
+      const store = new TabletStore(folder, new SegmentFiles(folder, otherFolders), journal, state);
       await store.files.recover(new Set(filesOf(state, state.tablets.keys())), [...state.garbage]);
       // The next image says so. Until then, each start only tries to remove them again.
       state.garbage.clear();

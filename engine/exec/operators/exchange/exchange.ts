@@ -7,6 +7,7 @@
  * It takes what has arrived after every batch of its input, and also while it waits for room to send. So a BE that
  * cannot send still makes room for the others.
  */
+
 import { referencedColumns } from '../../../proto/expression.ts';
 import type { ExchangeNode } from '../../../proto/plan.ts';
 import { shapeOfType } from '../../expression/shape.ts';
@@ -15,6 +16,7 @@ import { bytesOfBatch } from '../../pipeline/mailbox.ts';
 import { type Batches, NO_ROWS, type Stream, slotOf } from '../../pipeline/stream.ts';
 import { compileGather, packerOf, unpackerOf, wideSlot } from '../packing.ts';
 import { computeSlots } from '../project.ts';
+import { refill } from './refill.ts';
 import { compileRouting } from './routing.ts';
 
 /** What the other BEs hold is not known here. */
@@ -24,9 +26,13 @@ export function compileExchange(compiler: Compiler, node: ExchangeNode, wanted: 
   const { program, profiler, mailbox } = compiler;
   const keys = node.routing.kind === 'hash' ? node.routing.keys : [];
   const compiled = compiler.compile(node.input, referencedColumns(keys, new Set(wanted)));
-  const { stream: input, slots: keySlots } = computeSlots(program, compiled, keys);
-  const ids = [...input.columns.keys()].filter((id) => wanted.has(id)).sort((a, b) => a - b);
-  const sources = ids.map((id) => slotOf(input, id));
+  const keyed = computeSlots(program, compiled, keys);
+  const ids = [...compiled.columns.keys()].filter((id) => wanted.has(id)).sort((a, b) => a - b);
+  const { stream: input, slots } = refill(program, keyed.stream, [
+    ...ids.map((id) => slotOf(compiled, id)),
+    ...keyed.slots,
+  ]);
+  const [sources, keySlots] = [slots.slice(0, ids.length), slots.slice(ids.length)];
   const targets = sources.map(({ shape }) => wideSlot(program, shapeOfType(shape.type, true)));
   const route = compileRouting(compiler, node.routing, keySlots);
   const gather = compileGather(program, sources, targets);

@@ -1,8 +1,10 @@
 // Which BEs each row of a batch goes to.
+
 import { BucketHashes } from '../../../load/bucket-hashes.ts';
 import type { Routing } from '../../../proto/plan.ts';
 import { allocateVector, type Selection } from '../../../vector/vector.ts';
 import { spread } from '../../../vector/words.ts';
+import { load } from '../../../wasm/memory.ts';
 import { keyCode } from '../../expression/compare.ts';
 import type { Compiler } from '../../pipeline/compiler.ts';
 import type { Program } from '../../program/program.ts';
@@ -60,6 +62,13 @@ function byBucket(
   const { arena } = program;
   const dense = keys.map(({ shape }) => wideSlot(program, shape));
   const gather = compileGather(program, keys, dense);
+  const table = program.reserveData(Uint32Array.from(instances));
+  const address = program.kernel('addressByBucket', (kernel, crcs, count, bucketCount) =>
+    kernel.f.forRange(0, count, (row) => {
+      const bucket = load.i32(crcs.add(row.shl(2))).remU(bucketCount);
+      owners.set(kernel, row, load.i32(kernel.frame.add(bucket.shl(2)), table));
+    }),
+  );
   let hashes: BucketHashes | undefined;
   return (batch) => {
     hashes ??= new BucketHashes({ arena, allocateVector: (...vector) => allocateVector(arena, ...vector) });
@@ -68,7 +77,6 @@ function byBucket(
       dense.map(({ vector }, index) => ({ type: types[index], vector })),
       batch.count,
     );
-    const first = owners.address / 4;
-    for (let row = 0; row < batch.count; row++) arena.u32[first + row] = instances[crcs[row] % instances.length];
+    address(crcs.byteOffset, batch.count, instances.length);
   };
 }

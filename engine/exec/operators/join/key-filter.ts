@@ -79,7 +79,7 @@ export class KeyFilter {
     arena.view.setBigInt64(this.#bounds + 8, own.range.max, true);
 
     const isListed = count <= maxInCount && (types.includes('in') || types.includes('in_or_bloom'));
-    const hasBits = isListed || types.includes('bloom') || types.includes('in_or_bloom');
+    const hasBits = isListed || types.some((type) => type !== 'in' && type !== 'min_max');
     if (!hasBits && !types.includes('min_max')) this.#dropped.value = 1;
     if (isListed && !merging) this.#list.address.value = arena.allocate(8 * (count + 1));
     const wanted = Math.max(Math.min(count * 128, CACHED_BITS), count * 8);
