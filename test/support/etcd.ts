@@ -5,8 +5,8 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Program, run } from './process.ts';
 
-const FIRST_PORT = 20_000 + (process.pid % 50) * 200;
-let nextPort = FIRST_PORT;
+/** Test files that run side by side each get a range of their own, since a port is chosen before it is bound. */
+let nextPort = 20_000 + Number(process.env.VITEST_POOL_ID ?? 0) * 100;
 
 export async function isFree(port: number): Promise<boolean> {
   const server = createServer().listen(port, '127.0.0.1');
