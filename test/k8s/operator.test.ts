@@ -198,7 +198,7 @@ describe('a table', () => {
 });
 
 test.each([
-  ['NeriteTable', tableSpec({ model: 'Unique', keys: ['id'] }), 'Rejected', /unique/i],
+  ['NeriteTable', tableSpec({ replicas: 2 }), 'Rejected', /2 replicas/],
   [
     'NeriteTable',
     tableSpec({ columns: [{ name: 'id', type: 'INT', default: { a: 1 } }] }),
