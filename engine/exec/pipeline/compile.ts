@@ -16,7 +16,7 @@ import { compileValues } from '../operators/values.ts';
 import { compileWindow } from '../operators/window/window.ts';
 import type { Compiler, Wanted } from './compiler.ts';
 import type { Profiler } from './profiler.ts';
-import { type Batches, type Phase, type Stream, withStep } from './stream.ts';
+import { type Batches, MOST_ROWS, type Phase, type Stream, withStep } from './stream.ts';
 
 export type Environment = Pick<Compiler, 'program' | 'profiler' | 'pageCache' | 'tablets' | 'mailbox'>;
 
@@ -45,9 +45,6 @@ export function compileFragment({ root, output }: Fragment, environment: Environ
   sendResult(compiler, compiler.compile(root, new Set(output)), output);
   return phases;
 }
-
-/** No query runs long enough to pass it, and joins of joins would otherwise square the bound without end. */
-const MOST_ROWS = 2n ** 62n;
 
 const withBoundedRows = (stream: Stream): Stream =>
   stream.maxRows > MOST_ROWS ? { ...stream, maxRows: MOST_ROWS } : stream;

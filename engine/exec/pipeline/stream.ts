@@ -14,6 +14,9 @@ import type { Slot } from '../program/slot.ts';
  */
 export type Batches = Iterable<Selection>;
 
+/** No query runs long enough to pass it, and joins of joins would otherwise square the bound without end. */
+export const MOST_ROWS = 2n ** 62n;
+
 export const NO_ROWS: Selection = { rows: 0, count: 0 };
 
 /** A source, and the steps after it so far. */

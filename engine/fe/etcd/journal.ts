@@ -43,10 +43,6 @@ export class EtcdJournal implements Journal {
     this.#etcd = etcd;
   }
 
-  get index(): number {
-    return this.#index;
-  }
-
   get wantsImage(): boolean {
     const isLarge = this.#bytesSinceImage >= Math.max(LEAST_BYTES_PER_IMAGE, this.#image.bytes);
     return isLarge || this.#index - this.#image.index >= this.entriesPerImage();

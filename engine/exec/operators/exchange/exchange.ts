@@ -13,14 +13,11 @@ import type { ExchangeNode } from '../../../proto/plan.ts';
 import { shapeOfType } from '../../expression/shape.ts';
 import type { Compiler, Wanted } from '../../pipeline/compiler.ts';
 import { bytesOfBatch } from '../../pipeline/mailbox.ts';
-import { type Batches, NO_ROWS, type Stream, slotOf } from '../../pipeline/stream.ts';
+import { type Batches, MOST_ROWS, NO_ROWS, type Stream, slotOf } from '../../pipeline/stream.ts';
 import { compileGather, packerOf, unpackerOf, wideSlot } from '../packing.ts';
 import { computeSlots } from '../project.ts';
 import { refill } from './refill.ts';
 import { compileRouting } from './routing.ts';
-
-/** What the other BEs hold is not known here. */
-const ANY_NUMBER_OF_ROWS = 2n ** 62n;
 
 export function compileExchange(compiler: Compiler, node: ExchangeNode, wanted: Wanted): Stream {
   const { program, profiler, mailbox } = compiler;
@@ -92,7 +89,8 @@ export function compileExchange(compiler: Compiler, node: ExchangeNode, wanted: 
       const channel = mailbox.newChannel();
       return { sourceRows: () => Math.max(sourceRows(), arrivingRows), open: () => exchange(channel, open()) };
     }),
-    maxRows: ANY_NUMBER_OF_ROWS,
+    // What the other BEs hold is not known here.
+    maxRows: MOST_ROWS,
     ordered: input.ordered,
   };
 }
