@@ -2,7 +2,7 @@
 
 import { workerData } from 'node:worker_threads';
 import { compileExpression } from '../exec/expression/vector-function.ts';
-import { createQueryService } from '../exec/query-service.ts';
+import { buffersOf, createQueryService } from '../exec/query-service.ts';
 import { serve } from '../exec/workers/serve.ts';
 import { createLoadService, type LoadSettings } from '../load/load-service.ts';
 import { PageCache, type SharedPages } from '../storage/segment/page-cache.ts';
@@ -14,8 +14,11 @@ export interface WorkerSettings extends LoadSettings {
 
 const settings: WorkerSettings = workerData;
 const pageCache = new PageCache(settings.pages);
-serve({
-  ...createQueryService(pageCache),
-  ...createLoadService(settings, compileExpression),
-  ...createKeyService(pageCache, settings.stagingFolder),
-});
+serve(
+  {
+    ...createQueryService(pageCache),
+    ...createLoadService(settings, compileExpression),
+    ...createKeyService(pageCache, settings.stagingFolder),
+  },
+  (method, result) => (method === 'runQuery' ? buffersOf(result) : []),
+);

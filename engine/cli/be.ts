@@ -5,7 +5,7 @@ import { pino } from 'pino';
 import { Registry } from 'prom-client';
 import { LocalBackend } from '../be/local-backend.ts';
 import { Member } from '../be/member.ts';
-import { SidecarClient } from '../be/sidecar-client.ts';
+import { connectToSidecar } from '../be/sidecar-client.ts';
 import { formatAddress } from '../core/address.ts';
 import { NeriteError } from '../core/errors.ts';
 import { lockFolder } from '../fe/journal/folder-lock.ts';
@@ -47,7 +47,7 @@ export function be(options: BeOptions): Promise<void> {
     const [logger, registry] = [pino({ level: 'warn' }, process.stderr), new Registry()];
     const member = await Member.open(folder, token);
     const sidecar = options.sidecar
-      ? new SidecarClient(socketPath(options.sidecar, '--sidecar'))
+      ? connectToSidecar(socketPath(options.sidecar, '--sidecar'))
       : new JobRunner(folder);
     const backend = await LocalBackend.open({
       dataDir: folder,
@@ -64,8 +64,7 @@ export function be(options: BeOptions): Promise<void> {
     );
     onStop(http.close);
     const rpc = await serveRpc(BACKEND_SERVICE, backend, {
-      host,
-      port: options.rpcPort,
+      at: { host, port: options.rpcPort },
       token,
       admit: (badge, method) => member.admit(badge, method),
     });

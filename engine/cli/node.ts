@@ -55,7 +55,7 @@ export async function startNode({
     const folder = backendFolder(dataDir);
     // Imported late, because gRPC would slow every start.
     const sidecar = sidecarSocket
-      ? new (await import('../be/sidecar-client.ts')).SidecarClient(sidecarSocket)
+      ? (await import('../be/sidecar-client.ts')).connectToSidecar(sidecarSocket)
       : new JobRunner(folder);
     backend = await LocalBackend.open({ dataDir: folder, threads, sidecar, logger, registry });
     const journal = new LocalJournal(join(dataDir, 'fe'));

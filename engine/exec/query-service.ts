@@ -18,6 +18,8 @@ import { Program } from './program/program.ts';
 const TIME_SLICE_MS = 5;
 /** A worker hands back its output, and waits to be asked for more, once it has this many rows. */
 const OUTPUT_ROWS = 4096;
+/** Less is quicker to copy. */
+const LEAST_MOVED_BYTES = 8192;
 
 export interface QuerySetup {
   readonly fragment: Fragment;
@@ -151,4 +153,12 @@ export function createQueryService(pageCache: PageCache): QueryService {
       collectGarbage();
     },
   };
+}
+
+/** The rows of a reply are the worker's own copies, so they can move to the main thread without another. */
+export function buffersOf({ batches, mail }: TaskReply): ArrayBuffer[] {
+  const columns = [...batches, ...(mail?.parcels.map(({ batch }) => batch) ?? [])].flatMap((batch) => batch.columns);
+  const parts = columns.flatMap(({ values, text }) => (text ? [values, text] : [values]));
+  const large = parts.filter(({ length, buffer }) => length >= LEAST_MOVED_BYTES && length === buffer.byteLength);
+  return [...new Set(large.map(({ buffer }) => buffer as ArrayBuffer))];
 }

@@ -2,7 +2,7 @@
 // BE changes a tablet. Paths are relative to the BE's folder, which the two may have mounted in different places.
 
 import type { TabletSchema } from '../core/schema.ts';
-import type { Badge } from './rpc/frames.ts';
+import type { Badge, ServiceShape } from './rpc/frames.ts';
 import type { RowSet, Run, SegmentInfo, SegmentView } from './tablet.ts';
 
 export interface Sidecar {
@@ -14,6 +14,16 @@ export interface Sidecar {
   fetch(job: FetchJob, signal: AbortSignal): Promise<void>;
   close(): Promise<void>;
 }
+
+export type SidecarJobs = Omit<Sidecar, 'close'>;
+
+export const SIDECAR_SERVICE: ServiceShape<SidecarJobs> = {
+  name: 'nerite.v1.Sidecar',
+  methods: { compact: 'unary', scrub: 'unary', fetch: 'unary' },
+};
+
+/** A sidecar is reached by a unix socket that only its owner may open, so there is no token to check. */
+export const SIDECAR_BADGE: Badge = { token: '' };
 
 export interface FetchJob {
   /** As host:port. */

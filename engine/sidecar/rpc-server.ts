@@ -1,16 +1,29 @@
 // Offers a sidecar's jobs by gRPC on a unix socket.
 import { once } from 'node:events';
 import { chmod, lstat, mkdir, rm } from 'node:fs/promises';
-import { connect, createServer, type Socket } from 'node:net';
+import { connect } from 'node:net';
 import { dirname } from 'node:path';
-import { type handleUnaryCall, Server, ServerCredentials } from '@grpc/grpc-js';
 import { Counter, Gauge, type Registry } from 'prom-client';
-import { NeriteError, toNeriteError } from '../core/errors.ts';
-import type { Sidecar } from '../proto/sidecar.ts';
-import { type JobReply, SIDECAR_CHANNEL_OPTIONS, SIDECAR_SERVICE } from '../proto/sidecar-rpc.ts';
+import { NeriteError } from '../core/errors.ts';
+import { serveRpc } from '../proto/rpc/server.ts';
+import { SIDECAR_BADGE, SIDECAR_SERVICE, type SidecarJobs } from '../proto/sidecar.ts';
 
 /** Gives the function that stops it, which cancels the jobs that are running. */
-export async function serveJobs(sidecar: Sidecar, socket: string, registry: Registry): Promise<() => Promise<void>> {
+export async function serveJobs(
+  sidecar: SidecarJobs,
+  socket: string,
+  registry: Registry,
+): Promise<() => Promise<void>> {
+  await clearStaleSocket(socket);
+  const server = await serveRpc(SIDECAR_SERVICE, counted(sidecar, registry), {
+    at: { path: socket },
+    token: SIDECAR_BADGE.token,
+  });
+  await chmod(socket, 0o600);
+  return server.close;
+}
+
+function counted(sidecar: SidecarJobs, registry: Registry): SidecarJobs {
   const registers = [registry];
   const jobs = new Counter({
     name: 'nerite_sidecar_jobs_total',
@@ -18,56 +31,19 @@ export async function serveJobs(sidecar: Sidecar, socket: string, registry: Regi
     labelNames: ['type', 'status'],
     registers,
   });
-  const running = new Set<Promise<void>>();
-  new Gauge({
-    name: 'nerite_sidecar_running_jobs',
-    help: 'Jobs that are running',
-    registers,
-    collect() {
-      this.set(running.size);
-    },
-  });
-
-  const handlerOf =
-    (type: keyof typeof SIDECAR_SERVICE): handleUnaryCall<unknown, JobReply> =>
-    (call, respond) => {
-      const controller = new AbortController();
-      call.once('cancelled', () => controller.abort(new NeriteError('cancelled', 'The BE went away.')));
-      const job: Promise<void> = sidecar[type](call.request as never, controller.signal)
-        .then(
-          (result): JobReply => ({ result: result ?? null }),
-          (error: unknown): JobReply => ({ kind: toNeriteError(error).kind, message: toNeriteError(error).message }),
-        )
-        .then((reply) => {
-          running.delete(job);
-          jobs.inc({ type, status: 'result' in reply ? 'success' : 'failed' });
-          respond(null, reply);
-        });
-      running.add(job);
+  const running = new Gauge({ name: 'nerite_sidecar_running_jobs', help: 'Jobs that are running', registers });
+  const counting =
+    (type: keyof SidecarJobs) =>
+    async (request: never, signal: AbortSignal): Promise<unknown> => {
+      running.inc();
+      const [outcome] = await Promise.allSettled([sidecar[type](request, signal)]);
+      running.dec();
+      jobs.inc({ type, status: outcome.status === 'fulfilled' ? 'success' : 'failed' });
+      if (outcome.status === 'rejected') throw outcome.reason;
+      return outcome.value;
     };
-
-  await clearStaleSocket(socket);
-  const server = new Server(SIDECAR_CHANNEL_OPTIONS);
-  server.addService(SIDECAR_SERVICE, {
-    compact: handlerOf('compact'),
-    scrub: handlerOf('scrub'),
-    fetch: handlerOf('fetch'),
-  });
-  // gRPC's own listener would keep the process alive for as long as a BE stayed connected.
-  const injector = server.createConnectionInjector(ServerCredentials.createInsecure());
-  const connections = new Set<Socket>();
-  const listener = createServer((connection) => {
-    connections.add(connection.once('close', () => connections.delete(connection)));
-    injector.injectConnection(connection);
-  });
-  await once(listener.listen(socket), 'listening');
-  await chmod(socket, 0o600);
-  return async () => {
-    listener.close();
-    server.forceShutdown();
-    for (const connection of connections) connection.destroy();
-    await Promise.all(running);
-  };
+  const types = Object.keys(SIDECAR_SERVICE.methods) as (keyof SidecarJobs)[];
+  return Object.fromEntries(types.map((type) => [type, counting(type)])) as SidecarJobs;
 }
 
 /** A sidecar that was killed leaves its socket behind. */

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { SidecarClient } from '../../engine/be/sidecar-client.ts';
+import { connectToSidecar } from '../../engine/be/sidecar-client.ts';
 import { temporaryFolder } from '../server/rig.ts';
 import { startTestNode } from '../support/node.ts';
 import { runNerite, spawnSidecar } from '../support/process.ts';
@@ -45,7 +45,7 @@ test('it takes over the socket of one that was killed, and no other file', async
 });
 
 test('it refuses a job that names a file outside its folder', async () => {
-  const client = new SidecarClient((await startSidecar()).socket);
+  const client = connectToSidecar((await startSidecar()).socket);
   onTestFinished(() => client.close());
   const segment = { id: '0', path: '../fe/log', dataBytes: 1, rowCount: 1, blockCount: 1, zoneMaps: {} };
   await expect(client.scrub(segment, new AbortController().signal)).rejects.toThrow(/outside the data folder/);

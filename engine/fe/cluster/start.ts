@@ -83,8 +83,7 @@ export async function startInCluster(options: ClusterOptions, signal: AbortSigna
         throw foreignCluster(clusterId, log.state.clusterId);
     };
     rpc = await serveRpc(FRONTEND_SERVICE, frontendApi(services), {
-      host: options.host,
-      port: options.rpcPort,
+      at: { host: options.host, port: options.rpcPort },
       token,
       admit,
     });

@@ -13,24 +13,32 @@ import {
   writeFrame,
 } from './frames.ts';
 
+/** A host:port, or a unix socket with what to do if nothing answers there. */
+export type Target = string | { readonly socket: string; readonly advice: string };
+
 /** Another process's service, as if it were here. A process that cannot be reached gives the error `unavailable`. */
 export class RpcClient<Api> {
   readonly api: Api;
   readonly #service: string;
   readonly #address: string;
+  readonly #advice: string;
   readonly #badge: () => Badge;
   readonly #client: Client;
   readonly #calls = new Set<AbortController>();
 
-  /** `address` is host:port. */
-  constructor({ name, methods }: ServiceShape<Api>, address: string, badge: () => Badge) {
+  constructor({ name, methods }: ServiceShape<Api>, target: Target, badge: () => Badge) {
     this.#service = name;
-    this.#address = address;
+    this.#address = typeof target === 'string' ? target : target.socket;
+    this.#advice = typeof target === 'string' ? '' : ` ${target.advice}`;
     this.#badge = badge;
-    this.#client = new Client(`dns:${address}`, credentials.createInsecure(), {
-      ...CHANNEL_OPTIONS,
-      ...CLIENT_OPTIONS,
-    });
+    this.#client = new Client(
+      `${typeof target === 'string' ? 'dns' : 'unix'}:${this.#address}`,
+      credentials.createInsecure(),
+      {
+        ...CHANNEL_OPTIONS,
+        ...CLIENT_OPTIONS,
+      },
+    );
     const stubs = Object.entries(methods).map(([method, shape]) => {
       const stub = (request: unknown, ...rest: unknown[]): unknown => {
         const input = shape === 'upload' ? (rest.shift() as AsyncIterable<unknown>) : [];
@@ -108,7 +116,7 @@ export class RpcClient<Api> {
 
   #unreachable(code: status, details: string): NeriteError {
     const cause = code === status.UNIMPLEMENTED ? 'it is another role, or another version' : details.split('. ')[0];
-    return new Unreachable(`${this.#address} did not answer (${cause.trim()}).`);
+    return new Unreachable(`${this.#address} did not answer (${cause.trim()}).${this.#advice}`);
   }
 }
 

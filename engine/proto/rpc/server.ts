@@ -17,11 +17,10 @@ import {
 } from './frames.ts';
 
 export interface RpcOptions {
-  readonly host: string;
-  readonly port: number;
+  readonly at: { readonly host: string; readonly port: number } | { readonly path: string };
   readonly token: string;
   /** Throws to refuse a caller that has the right token. */
-  admit(badge: Badge, method: string): void | Promise<void>;
+  admit?(badge: Badge, method: string): void | Promise<void>;
 }
 
 export interface RpcServer {
@@ -49,7 +48,10 @@ export async function serveRpc<Api>(
       call
         .on('error', () => {})
         .once('cancelled', () => controller.abort(new NeriteError('cancelled', 'The caller went away.')));
-      const admit = async (): Promise<void> => options.admit(badgeOf(call, options.token), method);
+      const admit = async (): Promise<void> => {
+        const badge = badgeOf(call, options.token);
+        await options.admit?.(badge, method);
+      };
       running.set(
         controller,
         answer(call, admit, shape, handler, controller.signal).finally(() => running.delete(controller)),
@@ -64,7 +66,7 @@ export async function serveRpc<Api>(
     connections.add(connection.once('close', () => connections.delete(connection)));
     injector.injectConnection(connection);
   });
-  await once(listener.listen(options.port, options.host), 'listening');
+  await once(listener.listen(options.at), 'listening');
   return {
     port: (listener.address() as AddressInfo).port,
     async close() {
