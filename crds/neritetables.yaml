@@ -214,7 +214,7 @@ spec:
                   minLength: 1
                   maxLength: 256
                 indexes:
-                  description: Secondary indexes. Not supported.
+                  description: Secondary indexes.
                   type: array
                   items:
                     type: object
@@ -240,7 +240,10 @@ spec:
                           type: string
                           minLength: 1
                           maxLength: 256
-                        description: The columns that it covers.
+                        description: The column that it covers. A BloomFilter may have several.
+                      comment:
+                        description: What it is for.
+                        type: string
                       properties:
                         description: Settings of its kind, such as `parser`.
                         type: object

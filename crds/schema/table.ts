@@ -60,7 +60,8 @@ const distribution = z.strictObject({
 const index = z.strictObject({
   name: name.describe("The index's name."),
   type: z.enum(['Bitmap', 'BloomFilter', 'NgramBloomFilter', 'Inverted', 'Ann']).describe('Its kind.'),
-  columns: names.min(1).describe('The columns that it covers.'),
+  columns: names.min(1).describe('The column that it covers. A BloomFilter may have several.'),
+  comment: z.string().optional().describe('What it is for.'),
   properties: properties.optional().describe('Settings of its kind, such as `parser`.'),
 });
 
@@ -93,7 +94,7 @@ export const declaredTable = z.strictObject({
   allowDataLoss: names.optional().describe('Names of columns or partitions that an edit may drop.'),
   sequenceColumn: name.optional().describe('The column that decides which row of a Unique key wins: the greatest.'),
   colocateWith: name.optional().describe('The NeriteColocationGroup to join. Not supported.'),
-  indexes: z.array(index).optional().describe('Secondary indexes. Not supported.'),
+  indexes: z.array(index).optional().describe('Secondary indexes.'),
   rollups: z.array(rollup).optional().describe('Narrower copies that are kept in step. Not supported.'),
 });
 

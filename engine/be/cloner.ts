@@ -1,15 +1,17 @@
 // Copies a tablet from another BE, and lends this one's to others.
 import { randomBytes } from 'node:crypto';
 import { createReadStream } from 'node:fs';
+import { extname } from 'node:path';
 import { diskError } from '../core/durable.ts';
-import { NeriteError } from '../core/errors.ts';
+import { NeriteError, required } from '../core/errors.ts';
 import { unlessAborted } from '../core/turns.ts';
 import type { CloneRequest } from '../proto/backend.ts';
 import type { Badge } from '../proto/rpc/frames.ts';
-import { type Sidecar, STAGING_FOLDER } from '../proto/sidecar.ts';
+import { FILE_NAME, type Sidecar, STAGING_FOLDER } from '../proto/sidecar.ts';
 import { segmentFileName } from '../storage/tablet/files.ts';
-import type { StoredSegment, Tablet } from '../storage/tablet/state.ts';
+import { filesIn, type StoredSegment, segmentsOf, type Tablet } from '../storage/tablet/state.ts';
 import type { TabletStore } from '../storage/tablet/store.ts';
+import { infoOf } from '../storage/tablet/views.ts';
 import type { Peers } from './exchange/post-office.ts';
 import type { Maintenance } from './maintenance/maintenance.ts';
 
@@ -26,9 +28,6 @@ export interface ClonerParts {
   readonly maintenance: Maintenance;
 }
 
-const segmentsOf = (tablet: Tablet | undefined): StoredSegment[] =>
-  tablet?.rowsets.flatMap(({ segments }) => segments) ?? [];
-
 /** Gives the tablet once, and keeps its files until the borrower hangs up. */
 export async function* lendTablet(store: TabletStore, tabletId: number, signal: AbortSignal): AsyncGenerator<Tablet> {
   const tablet = store.tablets.get(tabletId);
@@ -43,7 +42,7 @@ export async function* lendTablet(store: TabletStore, tabletId: number, signal: 
 }
 
 export async function* readSegment({ files }: TabletStore, file: string): AsyncGenerator<Uint8Array> {
-  if (!/^\w+\.seg$/.test(file)) throw new NeriteError('invalid', "That is not a segment file's name.");
+  if (!new RegExp(`^${FILE_NAME}$`).test(file)) throw new NeriteError('invalid', "That is not a segment file's name.");
   try {
     yield* createReadStream(files.pathOf(file), { highWaterMark: CHUNK_BYTES });
   } catch (error) {
@@ -65,17 +64,31 @@ export async function cloneTablet(
     for await (const lent of peers(source).lendTablet({ tabletId }, signal)) {
       const original = lent as Tablet;
       const sound = segmentsOf(store.tablets.get(tabletId)).filter(({ id }) => !maintenance.scrubber.isDamaged(id));
-      const files = new Map(sound.map(({ id, file }) => [id, file]));
-      const wanted = segmentsOf(original).filter(({ id }) => !files.has(id));
-      for (const { id } of wanted) files.set(id, segmentFileName(name, tabletId, id));
-      const here = (segment: StoredSegment): StoredSegment => ({ ...segment, file: files.get(segment.id) ?? '' });
-      const segments = wanted.map(({ deletes: _deletes, ...segment }) => ({
-        ...segment,
-        path: `${STAGING_FOLDER}/${here(segment).file}`,
-      }));
-      if (segments.length > 0) await sidecar.fetch({ source, badge: badge(), segments }, signal);
+      const copies = new Map(sound.map((segment) => [segment.id, segment]));
+      const keysOf = ({ indexes = [] }: StoredSegment): string => String(indexes.map(({ key }) => key).sort());
+      const wanted = segmentsOf(original).filter((segment) => {
+        const own = copies.get(segment.id);
+        return !own || keysOf(own) !== keysOf(segment);
+      });
+      const renamed = <Stored extends { id: string; file: string }>(stored: Stored): Stored => ({
+        ...stored,
+        file: segmentFileName(name, tabletId, stored.id).replace(/\.\w+$/, extname(stored.file)),
+      });
+      const fresh = wanted.map((segment) => ({ ...renamed(segment), indexes: segment.indexes?.map(renamed) }));
+      for (const segment of fresh) copies.set(segment.id, segment);
 
-      const fetched = wanted.map((segment) => here(segment).file);
+      const fetched = filesIn([{ segments: fresh }]);
+      const staged = (file: string): string => `${STAGING_FOLDER}/${file}`;
+      const files = filesIn([{ segments: wanted }]).map((file, index) => ({ file, path: staged(fetched[index]) }));
+      if (files.length > 0)
+        await sidecar.fetch(
+          { source, badge: badge(), files, segments: fresh.map((segment) => infoOf(segment, staged)) },
+          signal,
+        );
+      const here = (segment: StoredSegment): StoredSegment => {
+        const { file, indexes } = required(copies.get(segment.id), 'copy');
+        return { ...segment, file, indexes };
+      };
       const rowsets = original.rowsets.map((rowset) => ({ ...rowset, segments: rowset.segments.map(here) }));
       await store.files.syncStaged(fetched);
       await store.locks.holding([tabletId], () => store.replace({ ...original, rowsets }, fetched), signal);

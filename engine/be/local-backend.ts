@@ -12,6 +12,7 @@ import type { LoadService } from '../load/load-service.ts';
 import type { Backend, LoadRequest } from '../proto/backend.ts';
 import { scansOf } from '../proto/plan.ts';
 import type { Sidecar } from '../proto/sidecar.ts';
+import { GraphCache } from '../storage/index/hnsw/cache.ts';
 import { PageCache } from '../storage/segment/page-cache.ts';
 import type { PendingLoad } from '../storage/tablet/state.ts';
 import { TabletStore } from '../storage/tablet/store.ts';
@@ -27,6 +28,7 @@ import type { WorkerSettings } from './worker.ts';
 const MAX_WRITE_BUFFER_BYTES = 128 << 20;
 /** Of the memory that the process may use. */
 const PAGE_CACHE_SHARE = 1 / 4;
+const GRAPH_CACHE_SHARE = 1 / 4;
 const WRITE_BUFFER_SHARE = 1 / 16;
 
 export interface BackendOptions {
@@ -64,6 +66,7 @@ export class LocalBackend implements Backend {
     const memory = Math.min(totalmem(), process.constrainedMemory() || Infinity);
     const settings: WorkerSettings = {
       pages: PageCache.allocate(pageCacheBytes ?? memory * PAGE_CACHE_SHARE),
+      graphs: GraphCache.allocate(memory * GRAPH_CACHE_SHARE),
       stagingFolder: store.files.staging,
       writeBufferBytes:
         writeBufferBytes ?? Math.floor(Math.min(MAX_WRITE_BUFFER_BYTES, (memory * WRITE_BUFFER_SHARE) / threads)),
@@ -104,6 +107,7 @@ export class LocalBackend implements Backend {
   async alterTablets(...[{ tabletIds, schema }]: Call<'alterTablets'>): Promise<void> {
     await this.#store.alter(tabletIds, schema);
     this.#maintenance.compactor.watch(tabletIds);
+    this.#maintenance.scrubber.recheck(tabletIds).catch(() => {});
   }
 
   dropTablets(...[{ tabletIds }]: Call<'dropTablets'>): Promise<void> {
@@ -130,6 +134,12 @@ export class LocalBackend implements Backend {
 
   compact(...[{ tabletIds, kind }]: Call<'compact'>): Promise<number> {
     return this.#maintenance.compact(tabletIds, kind);
+  }
+
+  buildIndexes(...[{ tabletId, keys }, signal]: Call<'buildIndexes'>): Promise<void> {
+    return this.#maintenance
+      .buildIndexes(tabletId, keys, signal)
+      .catch((error: unknown) => this.#suspect([{ tabletId }], error));
   }
 
   async describeCompaction(...[{ tabletId }]: Call<'describeCompaction'>): ReturnType<Backend['describeCompaction']> {

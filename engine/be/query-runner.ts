@@ -4,6 +4,7 @@ import { unlessAborted } from '../core/turns.ts';
 import { ROWS_READ } from '../exec/pipeline/profiler.ts';
 import { PARALLEL_ROWS } from '../exec/workers/protocol.ts';
 import type { ExecuteMessage, ExecuteRequest } from '../proto/backend.ts';
+import { indexesOf } from '../proto/index-search.ts';
 import { scansOf } from '../proto/plan.ts';
 import { mergeProfiles } from '../proto/profile.ts';
 import { type Run, type SegmentView, zoneMapOf } from '../proto/tablet.ts';
@@ -40,12 +41,14 @@ export class QueryRunner {
     const pins: Pin[] = [];
     try {
       const pinned = new Map<number, Run[][]>();
-      for (const { id, tablets, columns } of scansOf(request.fragment.root)) {
+      for (const { id, tablets, columns, indexes } of scansOf(request.fragment.root)) {
         const pin = this.#store.pin(tablets);
         pins.push(pin);
+        const keys = new Set(indexes && indexesOf(indexes).map(({ key }) => key));
         // Every worker gets a copy of these, so they carry only what the scan reads.
         const narrowed = (view: SegmentView): SegmentView => ({
           ...view,
+          indexes: view.indexes?.filter(({ key }) => keys.has(key)),
           zoneMaps: Object.fromEntries(columns.map(({ storedId }) => [storedId, zoneMapOf(view, storedId)])),
         });
         pinned.set(

@@ -5,18 +5,20 @@ import { compileExpression } from '../exec/expression/vector-function.ts';
 import { buffersOf, createQueryService } from '../exec/query-service.ts';
 import { serve } from '../exec/workers/serve.ts';
 import { createLoadService, type LoadSettings } from '../load/load-service.ts';
+import { GraphCache } from '../storage/index/hnsw/cache.ts';
 import { PageCache, type SharedPages } from '../storage/segment/page-cache.ts';
 import { createKeyService } from './key-service.ts';
 
 export interface WorkerSettings extends LoadSettings {
   readonly pages: SharedPages;
+  readonly graphs: WebAssembly.Memory;
 }
 
 const settings: WorkerSettings = workerData;
 const pageCache = new PageCache(settings.pages);
 serve(
   {
-    ...createQueryService(pageCache),
+    ...createQueryService({ pageCache, graphCache: new GraphCache(settings.graphs) }),
     ...createLoadService(settings, compileExpression),
     ...createKeyService(pageCache, settings.stagingFolder),
   },

@@ -50,3 +50,6 @@ export function mergeZoneMaps(a: ZoneMap, b: ZoneMap): ZoneMap {
   const max = compareValues(a.bounds.max, b.bounds.max) >= 0 ? a.bounds.max : b.bounds.max;
   return { hasNull, bounds: { min, max } };
 }
+
+export const isPoint = ({ low, high }: Interval): boolean =>
+  !!low && !!high && compareValues(low.value, high.value) === 0;

@@ -15,6 +15,8 @@ export const FAULT_POINTS = [
   'compaction.written',
   'install.synced',
   'install.journaled',
+  'index.written',
+  'index.journaled',
   'sweep.before',
   'sweep.removed',
 ] as const;

@@ -1,3 +1,4 @@
+import type { IndexSchema } from './index-schema.ts';
 import { type DataType, DOUBLE, decimal, isFloating, LARGEINT, MAX_DECIMAL_PRECISION } from './types.ts';
 import type { NonNullValue, Value } from './values.ts';
 
@@ -49,6 +50,7 @@ export interface TabletSchema {
   /** Every Unique table has one. A row that has it set stands for its key's deletion. */
   readonly deleteSignId?: number;
   readonly compaction: CompactionOptions;
+  readonly indexes?: readonly IndexSchema[];
 }
 
 /** A column as it is read from segments. */

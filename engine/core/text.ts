@@ -1,8 +1,10 @@
 // Values as text: the form that clients see, and the forms that a load accepts.
+import { quoteElement, splitArray } from './array-text.ts';
+import { MAX_ARRAY_LENGTH, packArray, unpackArray } from './arrays.ts';
 import { formatDate, formatMoment, parseDate, parseMoment } from './calendar-text.ts';
 import { formatDecimal, NUMBER_SYNTAX, parseDecimal } from './decimal.ts';
-import { type DataType, physicalTypeOf, rangeOfType } from './types.ts';
-import type { NonNullValue } from './values.ts';
+import { type DataType, isTemporal, isText, physicalTypeOf, rangeOfType } from './types.ts';
+import type { NonNullValue, Value } from './values.ts';
 
 /** The MySQL text form. FLOAT and DOUBLE take the fewest digits that read back as the same value. */
 export function formatValue(value: NonNullValue, type: DataType): string {
@@ -17,9 +19,18 @@ export function formatValue(value: NonNullValue, type: DataType): string {
       return formatDouble(shortestFloat(value as number));
     case 'double':
       return formatDouble(value as number);
+    case 'array':
+      return `[${unpackArray(value as string, type.element)
+        .map((element) => formatElement(element, type.element))
+        .join(', ')}]`;
     default:
       return String(value);
   }
+}
+
+function formatElement(value: Value, type: DataType): string {
+  if (value === null) return 'null';
+  return isText(type) || isTemporal(type) ? quoteElement(formatValue(value, type)) : formatValue(value, type);
 }
 
 const formatDouble = (value: number): string => (Object.is(value, -0) ? '-0' : String(value));
@@ -65,7 +76,16 @@ export function parseValue(text: string, type: DataType): NonNullValue | undefin
       return parseDate(text.trim());
     case 'datetime':
       return parseMoment(text.trim(), type.precision);
+    case 'array':
+      return parseArray(text, type.element);
   }
+}
+
+function parseArray(text: string, element: DataType): string | undefined {
+  const pieces = splitArray(text);
+  if (!pieces || pieces.length > MAX_ARRAY_LENGTH) return undefined;
+  const elements = pieces.map((piece) => (piece === null ? null : parseValue(piece, element)));
+  return elements.includes(undefined) ? undefined : packArray(elements as Value[], element);
 }
 
 const BOOLEAN_WORDS = new Map(Object.entries({ true: 1, false: 0, 1: 1, 0: 0 }));

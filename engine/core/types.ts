@@ -6,10 +6,16 @@ export interface DecimalType {
   readonly scale: number;
 }
 
+export interface ArrayType {
+  readonly kind: 'array';
+  readonly element: DataType;
+}
+
 /** `null` is the type of a bare NULL literal; no stored column has it. Text lengths are in bytes. */
 export type DataType =
   | { readonly kind: 'null' | 'boolean' | IntegerKind | 'float' | 'double' | 'date' | 'string' | 'bitmap' | 'hll' }
   | DecimalType
+  | ArrayType
   | { readonly kind: 'datetime'; readonly precision: number }
   | { readonly kind: 'char' | 'varchar'; readonly length: number };
 
@@ -35,6 +41,7 @@ export const MAX_STRING_BYTES = 2 ** 20;
 
 export const decimal = (precision: number, scale: number): DecimalType => ({ kind: 'decimal', precision, scale });
 export const datetime = (precision: number): DataType => ({ kind: 'datetime', precision });
+export const arrayOf = (element: DataType): ArrayType => ({ kind: 'array', element });
 export const varchar = (length: number): DataType => ({ kind: 'varchar', length });
 
 export const INTEGER_BITS: Readonly<Record<IntegerKind, number>> = {
@@ -55,6 +62,10 @@ export const isText = (type: DataType): boolean =>
 /** Held as text, but only their own functions can look inside: they are not compared, sorted or cast. */
 export const isOpaque = (type: DataType): boolean => type.kind === 'bitmap' || type.kind === 'hll';
 
+/** One value that can be put in order: not a set, and not an array. */
+export const isScalar = (type: DataType): boolean => !isOpaque(type) && type.kind !== 'array';
+export const elementTypeOf = (type: DataType): DataType => (type.kind === 'array' ? type.element : type);
+
 export const scaleOf = (type: DataType): number => (type.kind === 'decimal' ? type.scale : 0);
 
 /** The type as DDL spells it, in lower case. */
@@ -67,6 +78,8 @@ export function formatType(type: DataType): string {
     case 'char':
     case 'varchar':
       return `${type.kind}(${type.length})`;
+    case 'array':
+      return `array<${formatType(type.element)}>`;
     default:
       return type.kind;
   }
@@ -101,9 +114,13 @@ export function physicalTypeOf(type: DataType): PhysicalType {
     case 'string':
     case 'bitmap':
     case 'hll':
+    case 'array':
       return 'text';
   }
 }
+
+/** The bytes of a value in a vector. Those of text are its address and its length. */
+export const WIDTH: Readonly<Record<PhysicalType, number>> = { i32: 4, i64: 8, i128: 16, f64: 8, text: 8 };
 
 /** Inclusive bounds of a whole number. */
 export interface IntegerRange {

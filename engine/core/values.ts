@@ -3,7 +3,7 @@
  *
  *   i32, f64    number   BOOLEAN is 0 or 1; DATE is days since 1970-01-01
  *   i64, i128   bigint   DECIMAL is scaled; DATETIME is microseconds since 1970-01-01, with no zone
- *   text        string   always valid Unicode; BITMAP and HLL are base64
+ *   text        string   always valid Unicode; BITMAP and HLL are base64; for ARRAY see value-bytes.ts
  */
 export type Value = NonNullValue | null;
 export type NonNullValue = number | bigint | string;

@@ -4,11 +4,10 @@ import { required } from '../core/errors.ts';
 import type { WireBatch } from '../proto/batch.ts';
 import type { Fragment } from '../proto/plan.ts';
 import type { Profiles } from '../proto/profile.ts';
-import type { PageCache } from '../storage/segment/page-cache.ts';
 import { Arena } from '../wasm/arena.ts';
 import { collectGarbage } from '../wasm/collect.ts';
 import { compileFragment } from './pipeline/compile.ts';
-import type { Compiler } from './pipeline/compiler.ts';
+import type { Caches, Compiler } from './pipeline/compiler.ts';
 import { type Delivery, type Mail, Mailbox } from './pipeline/mailbox.ts';
 import { Profiler } from './pipeline/profiler.ts';
 import type { Phase } from './pipeline/stream.ts';
@@ -62,7 +61,7 @@ class RunningQuery {
   readonly #phases: readonly Phase[];
   #work: Generator<WireBatch | undefined, Outcome> | undefined;
 
-  constructor(arena: Arena, pageCache: PageCache, setup: QuerySetup) {
+  constructor(arena: Arena, caches: Caches, setup: QuerySetup) {
     const { fragment, tablets, worker, workerCount, timed } = setup;
     const mailbox = new Mailbox(setup.instance, setup.instanceCount);
     this.#mailbox = mailbox;
@@ -71,7 +70,7 @@ class RunningQuery {
     this.#phases = compileFragment(fragment, {
       program: this.#program,
       profiler: this.profiler,
-      pageCache,
+      ...caches,
       tablets,
       mailbox,
     });
@@ -128,7 +127,7 @@ export type QueryService = {
   forgetArenas(request: { arenaIds: readonly number[] }): void;
 };
 
-export function createQueryService(pageCache: PageCache): QueryService {
+export function createQueryService(caches: Caches): QueryService {
   const arenas = new Map<number, Arena>();
   const queries = new Map<number, RunningQuery>();
   return {
@@ -136,7 +135,7 @@ export function createQueryService(pageCache: PageCache): QueryService {
       if (setup) {
         const arena = arenas.get(setup.arenaId) ?? new Arena(setup.memory);
         arenas.set(setup.arenaId, arena);
-        queries.set(queryId, new RunningQuery(arena, pageCache, setup));
+        queries.set(queryId, new RunningQuery(arena, caches, setup));
       }
       if (!task) return { batches: [], outcome: { kind: 'done' } };
       const reply = await required(queries.get(queryId), 'running query').run(task);

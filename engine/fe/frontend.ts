@@ -13,6 +13,7 @@ import { colocateRoutes } from './http/colocate-routes.ts';
 import { compactionRoutes } from './http/compaction-routes.ts';
 import { dorisRoutes } from './http/routes.ts';
 import { createHttpListener } from './http/server.ts';
+import { JobRunner } from './jobs/runner.ts';
 import { EditLog } from './journal/edit-log.ts';
 import type { Listener } from './listener.ts';
 import { Metrics } from './metrics.ts';
@@ -65,6 +66,7 @@ export class Frontend {
       ...parts,
       transactions: new Transactions(parts),
       heartbeat: new Heartbeat(parts, sessions.globals),
+      jobs: new JobRunner(() => this.services),
       sessions,
       accounts: new Accounts(options.rootPassword),
       addresses: this.addresses,
@@ -105,6 +107,7 @@ export class Frontend {
     await Promise.all([...log.state.unpublished.values()].map((commit) => publisher.publish(commit)));
     await tablets.remove(unused);
     await heartbeat.beat();
+    this.services.jobs.review();
   }
 
   async listen(): Promise<void> {
@@ -115,7 +118,13 @@ export class Frontend {
 
   async close(): Promise<void> {
     const { publisher, heartbeat, tablets, log, backends, membership } = this.services;
-    await Promise.all([this.#mysql.close(), this.#http.close(), publisher.stopRetrying(), heartbeat.stop()]);
+    await Promise.all([
+      this.#mysql.close(),
+      this.#http.close(),
+      publisher.stopRetrying(),
+      heartbeat.stop(),
+      this.services.jobs.stop(),
+    ]);
     await tablets.sweep();
     await membership?.close();
     backends.close();

@@ -1,5 +1,6 @@
 import type { Membership } from './cluster/membership.ts';
 import type { Heartbeat } from './heartbeat.ts';
+import type { JobRunner } from './jobs/runner.ts';
 import type { Accounts } from './session/accounts.ts';
 import type { Sessions } from './session/sessions.ts';
 import type { TransactionParts, Transactions } from './txn/transactions.ts';
@@ -25,6 +26,7 @@ export interface QueryProfile {
 export interface Services extends TransactionParts {
   readonly transactions: Transactions;
   readonly heartbeat: Heartbeat;
+  readonly jobs: JobRunner;
   readonly sessions: Sessions;
   readonly accounts: Accounts;
   /** The ports are those that were bound. */

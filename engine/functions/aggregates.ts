@@ -8,6 +8,7 @@ import {
   DOUBLE,
   decimal,
   isOpaque,
+  isScalar,
   isTemporal,
   LARGEINT,
   MAX_DECIMAL_PRECISION,
@@ -51,7 +52,7 @@ interface Aggregate extends Partial<Pick<ResolvedAggregate, 'distinct' | 'ordere
 const accepting = (accept: Parameter<unknown>['accept']): Parameter<unknown> => ({ accept, read: (value) => value });
 
 const ANY = accepting((arg) => arg);
-const ORDERED = accepting((arg) => (isOpaque(arg.type) ? undefined : arg));
+const ORDERED = accepting((arg) => (isScalar(arg.type) ? arg : undefined));
 const NUMBER = accepting((arg) => {
   if (isTemporal(arg.type)) return undefined;
   if (isWhole(arg.type)) return castTo(arg, integerTypeOf([arg]));
@@ -137,6 +138,15 @@ const measured =
   (inputs, use) =>
     call(measure, set(inputs, use));
 
+/** Each value comes in an array of its own, since the executor skips a NULL. */
+const collected =
+  (keepsNulls: boolean): Aggregate['lower'] =>
+  ([value], use) => {
+    const wrapped = call('array', value);
+    const all = use('group_array_concat', [keepsNulls ? wrapped : onlyWhen(not(isNull(value)), wrapped)], wrapped.type);
+    return coalesce([all, call('array')]);
+  };
+
 const IGNORES_REPEATS = { distinct: 'irrelevant' } as const;
 
 const AGGREGATES: Readonly<Record<string, Aggregate>> = {
@@ -162,6 +172,9 @@ const AGGREGATES: Readonly<Record<string, Aggregate>> = {
   median: of([REAL], (inputs, use) => use('percentile', [...inputs, literal(0.5, DOUBLE)], DOUBLE)),
   percentile: of([REAL, FRACTION], direct('percentile'), { aliases: ['percentile_approx'] }),
   group_concat: of([TEXT], direct('group_concat', STRING), { arity: [1, 2], ordered: true }),
+  array_agg: of([ANY], collected(true), { ordered: true }),
+  collect_list: of([ANY], collected(false), { ordered: true, aliases: ['group_array'] }),
+  collect_set: of([ANY], collected(false), { distinct: 'always', aliases: ['group_uniq_array'] }),
   group_bit_and: of([INTEGER], direct('group_bit_and'), IGNORES_REPEATS),
   group_bit_or: of([INTEGER], direct('group_bit_or'), IGNORES_REPEATS),
   group_bit_xor: of([INTEGER], direct('group_bit_xor')),

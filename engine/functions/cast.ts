@@ -1,4 +1,5 @@
 // What CAST does to a value.
+import { packArray, unpackArray } from '../core/arrays.ts';
 import { dayOfMoment, isValidMoment, roundMoment, startOfDay } from '../core/calendar.ts';
 import { formatDecimal, parseDecimal, rescale } from '../core/decimal.ts';
 import { NeriteError } from '../core/errors.ts';
@@ -14,7 +15,7 @@ import {
   LARGEINT,
   scaleOf,
 } from '../core/types.ts';
-import type { NonNullValue } from '../core/values.ts';
+import type { NonNullValue, Value } from '../core/values.ts';
 
 /** Undefined for a value that the target type cannot hold. */
 export type Conversion = (value: NonNullValue) => NonNullValue | undefined;
@@ -22,12 +23,16 @@ export type Conversion = (value: NonNullValue) => NonNullValue | undefined;
 export function canCast(from: DataType, to: DataType): boolean {
   if (to.kind === 'null') return from.kind === 'null';
   if (isOpaque(from) || isOpaque(to)) return from.kind === 'null' || from.kind === to.kind;
+  if (to.kind === 'array')
+    return from.kind === 'array' ? canCast(from.element, to.element) : from.kind === 'null' || isText(from);
+  if (from.kind === 'array') return isText(to);
   return !(from.kind === 'boolean' && isTemporal(to)) && !(isTemporal(from) && to.kind === 'boolean');
 }
 
 export function implementCast(from: DataType, to: DataType): Conversion {
   if (isText(to)) return (value) => parseValue(formatValue(value, from), to);
   if (isText(from)) return fromText(to);
+  if (from.kind === 'array' && to.kind === 'array') return fromArray(from.element, to.element);
   if (isTemporal(from)) return fromTemporal(from, to);
   // A number is read as the digits of a date: 20240115, or 20240115083000.
   if (isTemporal(to)) return (value) => parseValue(formatValue(value, from).replace(/\.0*$/, ''), to);
@@ -40,6 +45,14 @@ function fromText(to: DataType): Conversion {
   return (value) => {
     const match = /^([+-]?)(?=\.?\d)(\d*)(?:\.\d*)?$/.exec((value as string).trim());
     return match ? fitInteger(parseDecimal(`${match[1]}0${match[2]}`, 0), to) : undefined;
+  };
+}
+
+function fromArray(from: DataType, to: DataType): Conversion {
+  const convert = implementCast(from, to);
+  return (array) => {
+    const elements = unpackArray(array as string, from).map((element) => (element === null ? null : convert(element)));
+    return elements.includes(undefined) ? undefined : packArray(elements as Value[], to);
   };
 }
 
@@ -84,8 +97,8 @@ const SHOWN_CHARACTERS = 64;
 /** A value as a message shows it: text and dates are quoted, and long text is cut. */
 export function describeValue(value: NonNullValue, type: DataType): string {
   const text = formatValue(value, type);
-  if (!isText(type) && !isTemporal(type)) return text;
-  return `'${text.length > SHOWN_CHARACTERS ? `${text.slice(0, SHOWN_CHARACTERS)}...` : text}'`;
+  const shown = text.length > SHOWN_CHARACTERS ? `${text.slice(0, SHOWN_CHARACTERS)}...` : text;
+  return isText(type) || isTemporal(type) ? `'${shown}'` : shown;
 }
 
 export function castFailure(value: NonNullValue, from: DataType, to: DataType): NeriteError {
@@ -96,6 +109,7 @@ export function castFailure(value: NonNullValue, from: DataType, to: DataType): 
     const example = to.kind === 'date' ? '2024-01-15' : '2024-01-15 08:30:00';
     return new NeriteError('invalid', `${shown} is not a valid ${target}. Write it as '${example}'.`);
   }
+  if (from.kind === 'array') return new NeriteError('invalid', `${shown} has an element that ${target} does not hold.`);
   if (isText(from))
     return new NeriteError('invalid', `${shown} is not a valid ${target}. CAST gives NULL for such values.`);
   return new NeriteError('overflow', `${shown} is out of range for ${target}. Cast to a wider type.`);

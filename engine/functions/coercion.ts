@@ -4,6 +4,7 @@ import { readMoment } from '../core/calendar-text.ts';
 import { countDigits } from '../core/decimal.ts';
 import { NeriteError } from '../core/errors.ts';
 import {
+  arrayOf,
   DATE,
   type DataType,
   type DecimalType,
@@ -14,6 +15,7 @@ import {
   isFloating,
   isInteger,
   isOpaque,
+  isScalar,
   isTemporal,
   isText,
   MAX_DECIMAL_PRECISION,
@@ -56,7 +58,8 @@ export function commonType(types: readonly DataType[]): DataType {
 function commonTypeOfTwo(a: DataType, b: DataType): DataType {
   if (a.kind === 'null') return b;
   if (b.kind === 'null' || sameType(a, b)) return a;
-  if (isOpaque(a) || isOpaque(b))
+  if (a.kind === 'array' && b.kind === 'array') return arrayOf(commonType([a.element, b.element]));
+  if (!isScalar(a) || !isScalar(b))
     throw new NeriteError('invalid', `${typeName(a)} and ${typeName(b)} have no common type.`);
   if ('length' in a && 'length' in b) return varchar(Math.max(a.length, b.length));
   if (isText(a) || isText(b)) return STRING;

@@ -1,8 +1,9 @@
 // Aggregates that see all of a group's rows at once.
 
+import { packArray, unpackArray } from '../core/arrays.ts';
 import { NeriteError, required } from '../core/errors.ts';
 import { fitInteger } from '../core/text.ts';
-import type { DataType } from '../core/types.ts';
+import { type DataType, elementTypeOf } from '../core/types.ts';
 import type { Value } from '../core/values.ts';
 import { joinChecked } from './characters.ts';
 import { combineBitmaps, uniteBitmaps } from './sets/bitmap.ts';
@@ -71,6 +72,11 @@ const firsts = (rows: Rows): string[] => rows.map(([value]) => value as string);
 const COLLECTORS: Readonly<Record<string, Collector>> = {
   percentile,
   group_concat: groupConcat,
+  group_array_concat: (rows, type) =>
+    packArray(
+      firsts(rows).flatMap((array) => unpackArray(array, elementTypeOf(type))),
+      elementTypeOf(type),
+    ),
   covar_pop: ofPairs(({ count, xy }) => (count > 0 ? xy / count : null)),
   covar_samp: ofPairs(({ count, xy }) => (count > 1 ? xy / (count - 1) : null)),
   corr: ofPairs(({ xx, xy, yy }) => (xx === 0 || yy === 0 ? null : xy / Math.sqrt(xx) / Math.sqrt(yy))),

@@ -16,6 +16,7 @@ import {
 } from '../core/types.ts';
 import { compareValues, type NonNullValue } from '../core/values.ts';
 import { type Expression, literal } from '../proto/expression.ts';
+import { alikeArrays, inElementOrder } from './arrays/operands.ts';
 import { implementCast } from './cast.ts';
 import {
   asDecimal,
@@ -92,6 +93,10 @@ function exceedsDecimal(types: readonly DataType[]): boolean {
 type Roundings = readonly [Rounding?, Rounding?];
 
 export function comparable(left: Expression, right: Expression, roundings: Roundings = []): Expression[] {
+  if (left.type.kind === 'array' || right.type.kind === 'array') {
+    const arrays = alikeArrays([left, right]);
+    return roundings.length > 0 ? arrays.map(inElementOrder) : arrays;
+  }
   const [a, b] = toOneFamily([left, right]);
   if (isText(a.type) && isText(b.type)) return [a, b];
   const fittedRight = fitLiteral(b, a.type, roundings[1]);
@@ -126,6 +131,7 @@ function extreme(sign: number): ScalarFunction {
   return {
     arity: [1, Infinity],
     resolve(args) {
+      if (args.some(({ type }) => type.kind === 'array')) return undefined;
       const operands = toOneFamily(args);
       const type = commonType(operands.map((operand) => operand.type));
       return { args: operands.map((operand) => coerce(operand, type)), type };

@@ -11,7 +11,7 @@ import { COUNT, define, type Family, MAY_GIVE_NULL, optional, type Parameter, TE
 const MAX_PATTERN_LENGTH = 10_000;
 const CACHED_PATTERNS = 64;
 
-function cached<T>(compile: (pattern: string) => T): (pattern: string) => T {
+export function cached<T>(compile: (pattern: string) => T): (pattern: string) => T {
   const cache = new Map<string, T>();
   return (pattern) => {
     let compiled = cache.get(pattern);
@@ -66,7 +66,7 @@ function like(text: string, pattern: string, escapeCharacter = '\\'): boolean {
   return true;
 }
 
-const compileRegexp = cached((pattern): RE2JS => {
+export const compileRegexp = cached((pattern): RE2JS => {
   // Loaded at first use, to keep start-up short.
   const library: typeof import('re2js') = createRequire(import.meta.url)('re2js');
   try {

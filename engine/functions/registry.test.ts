@@ -4,6 +4,7 @@ import { opaque } from '../../test/support/expressions.ts';
 import { NeriteError } from '../core/errors.ts';
 import { formatValue, parseValue } from '../core/text.ts';
 import {
+  arrayOf,
   BIGINT,
   BOOLEAN,
   DATE,
@@ -45,6 +46,10 @@ const AWKWARD = [
   opaque('9999-12-31 23:59:59.999999', datetime(6)),
   call('bitmap_from_string', literal('0,7,18446744073709551615', STRING)),
   call('hll_hash', literal('a', STRING)),
+  opaque('["a", null]', arrayOf(STRING)),
+  opaque('[1.5, -2]', arrayOf(FLOAT)),
+  opaque('[[9223372036854775807, 1], []]', arrayOf(arrayOf(BIGINT))),
+  call('array'),
 ];
 const PAIRS = AWKWARD.flatMap((a) => AWKWARD.map((b) => [a, b]));
 const ARGUMENT_LISTS = [

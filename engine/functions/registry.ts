@@ -4,6 +4,8 @@ import { NeriteError } from '../core/errors.ts';
 import type { DataType } from '../core/types.ts';
 import { childrenOf, type Expression } from '../proto/expression.ts';
 import { ARITHMETIC } from './arithmetic.ts';
+import { DISTANCES } from './arrays/distances.ts';
+import { ARRAYS } from './arrays/functions.ts';
 import { typeName } from './coercion.ts';
 import { COMPARISONS } from './comparison.ts';
 import { DATE_ARITHMETIC } from './date-arithmetic.ts';
@@ -14,6 +16,7 @@ import { ENCODINGS } from './encodings.ts';
 import { MATHS } from './maths.ts';
 import { PATTERNS } from './patterns.ts';
 import { ROUNDING } from './rounding.ts';
+import { TEXT_SEARCH } from './search/functions.ts';
 import { SETS } from './sets/functions.ts';
 import { STRINGS } from './strings.ts';
 import { UNIX_TIME } from './unix-time.ts';
@@ -31,6 +34,9 @@ const FAMILIES = [
   DATE_FORMATS,
   UNIX_TIME,
   SETS,
+  ARRAYS,
+  DISTANCES,
+  TEXT_SEARCH,
 ];
 
 interface Entry {

@@ -1,7 +1,7 @@
 // Why a row cannot be loaded. Only the main thread knows where in the whole input a worker's piece lies.
 
 import type { ColumnSchema } from '../core/schema.ts';
-import { isOpaque, isTemporal, isText, MAX_STRING_BYTES, STRING } from '../core/types.ts';
+import { isScalar, isTemporal, isText, MAX_STRING_BYTES, STRING } from '../core/types.ts';
 import { castFailure, describeValue } from '../functions/cast.ts';
 import { typeName } from '../functions/coercion.ts';
 import { MAX_RECORD_BYTES } from './limits.ts';
@@ -17,7 +17,7 @@ export const earlierOf = (a: BadRow | undefined, b: BadRow | undefined): BadRow 
   a && (!b || a.position <= b.position) ? a : b;
 
 export function maxBytesOf({ type }: ColumnSchema): number {
-  if (isOpaque(type)) return MAX_RECORD_BYTES;
+  if (!isScalar(type)) return MAX_RECORD_BYTES;
   return 'length' in type ? type.length : MAX_STRING_BYTES;
 }
 

@@ -5,9 +5,9 @@ import type { LoadRequest } from '../proto/backend.ts';
 import type { WrittenSegment } from '../storage/segment/builder.ts';
 import { writeSegments } from '../storage/segment/writer.ts';
 import { segmentFileName } from '../storage/tablet/files.ts';
+import { sortRows } from '../vector/sort.ts';
 import { mergeRepeats } from './merge-repeats.ts';
 import type { RowSink } from './row-sink.ts';
-import { sortRows } from './sort.ts';
 
 export interface StagedRun {
   readonly tabletId: number;
@@ -18,10 +18,12 @@ export interface StagedRun {
 
 export function* flush(
   { buffer, tabletIds }: RowSink,
-  { txnId, layout: { schema }, tabletIds: own = tabletIds }: LoadRequest,
+  { txnId, layout, partial, tabletIds: own = tabletIds }: LoadRequest,
   folder: string,
 ): Pausable<StagedRun[]> {
   const { arena, types, rowCount } = buffer;
+  // A partial update's rows are written again, whole, when it is published.
+  const schema = partial ? { ...layout.schema, indexes: [] } : layout.schema;
   const vectors = buffer.vectors.slice(0, schema.columns.length);
   const keys = schema.columns.flatMap(({ id }, index) =>
     index < schema.keyCount || id === schema.sequenceId ? [{ type: types[index], vector: vectors[index] }] : [],

@@ -9,6 +9,7 @@ import type { BadRow } from './bad-row.ts';
 import { BucketHashes } from './bucket-hashes.ts';
 import type { DerivedColumns } from './derived-columns.ts';
 import { NO_PARTITION, PartitionSearch } from './partition-search.ts';
+import { findMisfitVector } from './vector-lengths.ts';
 import type { WriteBuffer } from './write-buffer.ts';
 
 /** A column that an input field fills. */
@@ -79,7 +80,8 @@ export class RowSink {
     const { buffer } = this;
     for (const { index, value } of this.#defaults)
       fillRows(buffer.arena, buffer.types[index], buffer.tail(index), count, value);
-    const badRow = this.derived?.fill(count);
+    const underived = this.derived?.fill(count);
+    const badRow = findMisfitVector(buffer, this.#layout.schema, underived?.position ?? count) ?? underived;
     return this.#route(badRow?.position ?? count) ?? badRow;
   }
 

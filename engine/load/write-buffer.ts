@@ -2,10 +2,10 @@
 import { NeriteError } from '../core/errors.ts';
 import type { ColumnSchema } from '../core/schema.ts';
 import { type PhysicalType, physicalTypeOf } from '../core/types.ts';
+import { SORT_BYTES_PER_ROW } from '../vector/sort.ts';
 import { PADDING, type Vector, vectorFrom, WIDTH } from '../vector/vector.ts';
 import type { Arena } from '../wasm/arena.ts';
 import { MAX_CHUNK_BYTES } from './limits.ts';
-import { SORT_BYTES_PER_ROW } from './sort.ts';
 
 /** For partition bounds, default values and the padding of each column. */
 const SETTINGS_BYTES = 32 << 20;

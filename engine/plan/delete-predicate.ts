@@ -36,7 +36,8 @@ function isExact(condition: Expression): boolean {
   }
 }
 
-function exactSetOf(condition: Expression): readonly [id: number, values: ValueSet] | undefined {
+/** The one column that a condition tests, and just the values of it that pass. */
+export function exactSetOf(condition: Expression): readonly [id: number, values: ValueSet] | undefined {
   const negated = condition.kind === 'call' && condition.name === 'not' ? condition.args[0] : undefined;
   if (negated?.kind === 'in' || negated?.kind === 'column') {
     const found = exactSetOf(negated);

@@ -1,4 +1,7 @@
 // A physical plan as lines of text, with what happened when it ran if it did.
+import { formatValue } from '../core/text.ts';
+import { FLOAT } from '../core/types.ts';
+import { type IndexPlan, indexesOf } from '../proto/index-search.ts';
 import type { Projection } from '../proto/operators.ts';
 import {
   type FilterSource,
@@ -47,6 +50,17 @@ export function explainPlan({ root }: Fragment, profile?: FragmentProfile): stri
 const describeFilter = ({ id, types }: FilterSource, rest: string): string[] =>
   types.map((type, index) => `${filterName(id + index)}[${type}] ${rest}`);
 
+function describeIndexes(plan: IndexPlan): Description[1] {
+  const test = plan.nearest?.test;
+  return {
+    indexes: [...new Set(indexesOf(plan).map(({ name, kind }) => `${name} (${kind})`))].join(', '),
+    'indexes passed over': plan.passedOver.join(', '),
+    'vector search':
+      test &&
+      `${'count' in test.reach ? `top ${test.reach.count}` : `within ${formatValue(test.reach.distance, FLOAT)}`}, ef_search ${test.beam}`,
+  };
+}
+
 function describeRouting(routing: Routing): Description {
   if (routing.kind !== 'hash') return [`EXCHANGE ${routing.kind.toUpperCase()}`];
   return [`EXCHANGE ${routing.buckets ? 'BY BUCKET' : 'BY HASH'}`, { keys: describeList(routing.keys) }];
@@ -64,6 +78,7 @@ function describeNode(node: PlanNode, filters: readonly FilterSource[]): Descrip
             node.merge &&
             (node.merge.isSkipped ? 'ON, so rows are read without merging' : 'OFF, so rows with equal keys are merged'),
           filters: describeList(node.filters),
+          ...(node.indexes && describeIndexes(node.indexes)),
           'runtime filters': node.runtimeFilters
             .flatMap(({ id, key }) =>
               filters.flatMap((filter) =>
@@ -90,6 +105,8 @@ function describeNode(node: PlanNode, filters: readonly FilterSource[]): Descrip
       return ['REPEAT', { as: node.variants.map((variant) => `(${describeList(variant)})`).join(', ') }];
     case 'members':
       return ['MEMBERS', { of: describeExpression(node.bitmap) }];
+    case 'explode':
+      return [node.isOuter ? 'EXPLODE OUTER' : 'EXPLODE', { of: describeExpression(node.array) }];
     case 'window': {
       const { partitionBy, orderBy, calls } = node;
       return [

@@ -2,6 +2,7 @@ import type { DataType } from '../core/types.ts';
 import type { ColumnId, ColumnReference, Expression, PlanColumn } from '../proto/expression.ts';
 import type {
   AggregateCall,
+  Explosion,
   JoinHint,
   JoinMark,
   JoinType,
@@ -23,6 +24,7 @@ export type LogicalPlan =
   | Aggregate
   | Repeat
   | Members
+  | Explode
   | Window
   | Sort
   | Limit
@@ -107,6 +109,11 @@ export interface Members {
   readonly input: LogicalPlan;
   readonly bitmap: Expression;
   readonly column: PlanColumn;
+}
+
+export interface Explode extends Explosion {
+  readonly kind: 'explode';
+  readonly input: LogicalPlan;
 }
 
 export interface Window {

@@ -4,6 +4,7 @@ import { NeriteError } from '../core/errors.ts';
 import type { ColumnId } from '../proto/expression.ts';
 import type { Fragment } from '../proto/plan.ts';
 import type { BoundQuery, IdSource, LogicalPlan } from './logical.ts';
+import type { IndexOptions } from './physical/indexes.ts';
 import { Lowering } from './physical/lower.ts';
 import { type FilterOptions, limitBloomFilters } from './physical/runtime-filters.ts';
 import { decorrelate } from './rules/decorrelate.ts';
@@ -13,12 +14,14 @@ import { pushDownFilters } from './rules/push-down-filters.ts';
 import { reorderJoins } from './rules/reorder-joins.ts';
 import { simplifyExpressions } from './rules/simplify-expressions.ts';
 import { skipMerges } from './rules/skip-merges.ts';
+import { sortArrays } from './rules/sort-arrays.ts';
 import { splitDistinctAggregates } from './rules/split-distinct-aggregates.ts';
 import { idsOf, outerColumnsOf } from './tree.ts';
 
 export interface PlanOptions {
   readonly runtimeFilters: FilterOptions;
   readonly reorderJoins: boolean;
+  readonly indexes: IndexOptions;
 }
 
 interface RuleContext extends PlanOptions {
@@ -29,6 +32,7 @@ interface RuleContext extends PlanOptions {
 const RULES: Readonly<Record<string, (plan: LogicalPlan, context: RuleContext) => LogicalPlan>> = {
   inlineSharedPlans,
   splitDistinctAggregates: (plan, { ids }) => splitDistinctAggregates(plan, ids),
+  sortArrays,
   simplifyExpressions,
   decorrelate: (plan, { ids }) => decorrelate(plan, ids),
   pushDownFilters,
@@ -50,7 +54,10 @@ export function planQuery(query: BoundQuery, options: PlanOptions): Fragment {
   }
   const { runtimeFilters } = options;
   return {
-    root: limitBloomFilters(new Lowering(plan, runtimeFilters).lower(plan), runtimeFilters.mostBloomFilters),
+    root: limitBloomFilters(
+      new Lowering(plan, runtimeFilters, options.indexes).lower(plan),
+      runtimeFilters.mostBloomFilters,
+    ),
     output,
   };
 }

@@ -98,6 +98,8 @@ export function mapExpressions<Plan extends LogicalPlan>(plan: Plan, rewrite: Re
     }
     case 'members':
       return { ...plan, bitmap: map(plan.bitmap) };
+    case 'explode':
+      return { ...plan, array: map(plan.array) };
     case 'sort':
       return { ...plan, keys: mapKeys(plan.keys, map) };
     default:
@@ -153,6 +155,8 @@ export const columnsOf = remembered((plan): readonly PlanColumn[] => {
       return [...columnsOf(plan.input), ...plan.calls.map(columnOf)];
     case 'members':
       return [plan.column];
+    case 'explode':
+      return [...columnsOf(plan.input), plan.column, ...(plan.position ? [plan.position] : [])];
     case 'with':
       return columnsOf(plan.body);
     default:

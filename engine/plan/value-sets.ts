@@ -22,9 +22,6 @@ export const pointAt = (value: NonNullValue): Interval => ({
   high: { value, inclusive: true },
 });
 
-export const isPoint = ({ low, high }: Interval): boolean =>
-  !!low && !!high && compareValues(low.value, high.value) === 0;
-
 /** Orders two bounds of the same end. `outward` is -1 for the low end and 1 for the high. */
 function compareBounds(a: Bound | undefined, b: Bound | undefined, outward: 1 | -1): number {
   if (!a || !b) return (Number(!a) - Number(!b)) * outward;

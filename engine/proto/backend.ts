@@ -28,6 +28,11 @@ export interface Backend {
 
   /** Resolves when all are done, with the number of tablets that had anything to merge. */
   compact(request: { readonly tabletIds: readonly number[]; readonly kind: CompactionKind }): Promise<number>;
+  /** Resolves once every segment that the tablet has now has these indexes, as far as its schema does. */
+  buildIndexes(
+    request: { readonly tabletId: number; readonly keys: readonly string[] },
+    signal: AbortSignal,
+  ): Promise<void>;
   describeCompaction(request: { readonly tabletId: number }): Promise<CompactionReport>;
 
   /** Writes pending rowsets, and resolves once they are durable. A load that fails leaves no files. */
@@ -61,6 +66,7 @@ const COMMANDS = {
   setAsideTablets: 'unary',
   heartbeat: 'unary',
   compact: 'unary',
+  buildIndexes: 'unary',
   load: 'upload',
   publish: 'unary',
   abort: 'unary',
@@ -107,6 +113,8 @@ export interface TabletReport {
   /** Less those in delete bitmaps. Rows that are yet to be merged count each. */
   readonly rowCount: number;
   readonly dataBytes: number;
+  /** By key. */
+  readonly indexes?: Readonly<Record<string, { readonly bytes: number; readonly isBuilt: boolean }>>;
   /** What the scrubber found. */
   readonly damage?: string;
 }

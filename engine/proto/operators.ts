@@ -92,3 +92,12 @@ export interface JoinMark {
 }
 
 export type JoinHint = 'broadcast' | 'shuffle';
+
+/** Each input row once for each element of its array. With `isOuter`, a row that has none comes once, with NULL. */
+export interface Explosion {
+  readonly array: Expression;
+  readonly column: PlanColumn;
+  /** Counts from 0. */
+  readonly position?: PlanColumn;
+  readonly isOuter: boolean;
+}

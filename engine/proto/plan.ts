@@ -4,7 +4,17 @@ import type { ColumnAggregate, MergeKey } from '../core/schema.ts';
 import type { DataType } from '../core/types.ts';
 import type { Value } from '../core/values.ts';
 import type { ColumnId, Expression, PlanColumn } from './expression.ts';
-import type { AggregateCall, JoinHint, JoinMark, JoinType, Projection, SortKey, WindowCall } from './operators.ts';
+import type { IndexPlan } from './index-search.ts';
+import type {
+  AggregateCall,
+  Explosion,
+  JoinHint,
+  JoinMark,
+  JoinType,
+  Projection,
+  SortKey,
+  WindowCall,
+} from './operators.ts';
 
 /** A query as one BE runs it. Those of a query's BEs differ only in the tablets that they scan. */
 export interface Fragment {
@@ -25,6 +35,7 @@ export type PlanNode =
   | AggregateNode
   | RepeatNode
   | MembersNode
+  | ExplodeNode
   | WindowNode
   | SortNode
   | LimitNode
@@ -62,6 +73,7 @@ export interface ScanNode extends NodeBase {
   /** Conjuncts, in the order to try them. A column is decoded only for rows that passed the earlier ones. */
   readonly filters: readonly Expression[];
   readonly domains: readonly ColumnDomain[];
+  readonly indexes?: IndexPlan;
   /** For a table that merges on read. Filters see the merged rows. */
   readonly merge?: { readonly key: MergeKey; readonly keeps: 'aggregates' | 'last'; readonly isSkipped: boolean };
   /** Each drops rows whose `key` is NULL or is not among a join's build keys. This scan is on that join's probe side. */
@@ -167,6 +179,11 @@ export interface MembersNode extends NodeBase {
   readonly input: PlanNode;
   readonly bitmap: Expression;
   readonly column: PlanColumn;
+}
+
+export interface ExplodeNode extends NodeBase, Explosion {
+  readonly kind: 'explode';
+  readonly input: PlanNode;
 }
 
 /** Gives the input's columns and the calls'. */

@@ -1,14 +1,16 @@
 // All that a BE can ask of its storage sidecar. Jobs read segments and write new files to the staging folder; only the
 // BE changes a tablet. Paths are relative to the BE's folder, which the two may have mounted in different places.
 
+import type { IndexSchema } from '../core/index-schema.ts';
 import type { TabletSchema } from '../core/schema.ts';
 import type { Badge, ServiceShape } from './rpc/frames.ts';
-import type { RowSet, Run, SegmentInfo, SegmentView } from './tablet.ts';
+import type { IndexFileInfo, RowSet, Run, SegmentInfo, SegmentView } from './tablet.ts';
 
 export interface Sidecar {
   /** A job that fails or is aborted removes its files, unless the sidecar dies first. */
   compact(job: CompactionJob, signal: AbortSignal): Promise<CompactionResult>;
-  /** Checks every page of a segment. */
+  buildIndexes(job: IndexJob, signal: AbortSignal): Promise<readonly IndexFileInfo[]>;
+  /** Checks every page of a segment, and of its indexes. */
   scrub(segment: SegmentInfo, signal: AbortSignal): Promise<{ readonly damage?: string }>;
   /** Downloads segments from another BE, and checks every page of them. */
   fetch(job: FetchJob, signal: AbortSignal): Promise<void>;
@@ -19,7 +21,7 @@ export type SidecarJobs = Omit<Sidecar, 'close'>;
 
 export const SIDECAR_SERVICE: ServiceShape<SidecarJobs> = {
   name: 'nerite.v1.Sidecar',
-  methods: { compact: 'unary', scrub: 'unary', fetch: 'unary' },
+  methods: { compact: 'unary', buildIndexes: 'unary', scrub: 'unary', fetch: 'unary' },
 };
 
 /** A sidecar is reached by a unix socket that only its owner may open, so there is no token to check. */
@@ -29,8 +31,20 @@ export interface FetchJob {
   /** As host:port. */
   readonly source: string;
   readonly badge: Badge;
-  /** `file` is a segment's name there, and `path` where to put it. */
-  readonly segments: readonly (SegmentInfo & { readonly file: string })[];
+  /** Each one's name there, and where to put it. */
+  readonly files: readonly { readonly file: string; readonly path: string }[];
+  /** What the files make up. */
+  readonly segments: readonly SegmentInfo[];
+}
+
+/** The name of a segment or an index file, as a pattern. */
+export const FILE_NAME = '\\w+\\.(seg|idx)';
+
+export interface IndexJob {
+  readonly name: string;
+  readonly tabletId: number;
+  readonly segment: SegmentInfo;
+  readonly indexes: readonly IndexSchema[];
 }
 
 export const STAGING_FOLDER = 'staging';

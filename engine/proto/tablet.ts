@@ -2,6 +2,16 @@
 import type { ColumnDomain, ZoneMap } from '../core/domain.ts';
 import type { DataType } from '../core/types.ts';
 
+/** One secondary index of one segment. */
+export interface IndexFileInfo {
+  /** As a segment's. */
+  readonly id: string;
+  /** The index's. */
+  readonly key: string;
+  readonly path: string;
+  readonly bytes: number;
+}
+
 /** All that is known of a segment without opening it. */
 export interface SegmentInfo {
   /** Sixteen random hex digits, which the footer repeats. Caches know the segment by them. */
@@ -13,6 +23,8 @@ export interface SegmentInfo {
   readonly blockCount: number;
   /** By column id. A column that the segment lacks is NULL in all its rows. */
   readonly zoneMaps: Readonly<Record<number, ZoneMap>>;
+  /** One that is older than an index lacks it until it is built. */
+  readonly indexes?: readonly IndexFileInfo[];
 }
 
 /** Row numbers of one segment, as a Roaring bitmap. */
@@ -40,3 +52,9 @@ export type Run = readonly SegmentView[];
 
 export const zoneMapOf = ({ zoneMaps }: SegmentInfo, columnId: number): ZoneMap =>
   zoneMaps[columnId] ?? { hasNull: true };
+
+export const mapPaths = <Info extends SegmentInfo>(segment: Info, map: (path: string) => string): Info => ({
+  ...segment,
+  path: map(segment.path),
+  indexes: segment.indexes?.map((index) => ({ ...index, path: map(index.path) })),
+});

@@ -1,4 +1,4 @@
-// Downloads segment files from another BE, for a clone.
+// Downloads segment and index files from another BE, for a clone.
 import { createWriteStream } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
@@ -6,18 +6,14 @@ import { diskError } from '../core/durable.ts';
 import { NeriteError } from '../core/errors.ts';
 import { BACKEND_SERVICE } from '../proto/backend.ts';
 import { RpcClient } from '../proto/rpc/client.ts';
-import { type FetchJob, STAGING_FOLDER } from '../proto/sidecar.ts';
+import { type FetchJob, FILE_NAME, STAGING_FOLDER } from '../proto/sidecar.ts';
 
 /** `folder` is the BE's, which removes the files of a job that fails. */
-export async function download(
-  folder: string,
-  { source, badge, segments }: FetchJob,
-  signal: AbortSignal,
-): Promise<void> {
+export async function download(folder: string, { source, badge, files }: FetchJob, signal: AbortSignal): Promise<void> {
   const client = new RpcClient(BACKEND_SERVICE, source, () => badge);
   try {
-    for (const { file, path } of segments) {
-      if (!new RegExp(`^${STAGING_FOLDER}/\\w+\\.seg$`).test(path))
+    for (const { file, path } of files) {
+      if (!new RegExp(`^${STAGING_FOLDER}/${FILE_NAME}$`).test(path))
         throw new NeriteError('invalid', 'A job names a file outside the staging folder.');
       const target = join(folder, path);
       await pipeline(client.api.readSegment({ file }, signal), createWriteStream(target, { flags: 'wx' })).catch(

@@ -4,7 +4,7 @@ import { createRequire } from 'node:module';
 import { availableParallelism } from 'node:os';
 import { NeriteError } from '../core/errors.ts';
 import { WorkerPool } from '../exec/workers/pool.ts';
-import type { CompactionJob, CompactionResult, FetchJob, Sidecar } from '../proto/sidecar.ts';
+import type { CompactionJob, CompactionResult, FetchJob, IndexJob, Sidecar } from '../proto/sidecar.ts';
 import type { SegmentInfo } from '../proto/tablet.ts';
 import type { JobService } from './jobs.ts';
 
@@ -28,6 +28,10 @@ export class JobRunner implements Sidecar {
 
   compact(request: CompactionJob, signal: AbortSignal): Promise<CompactionResult> {
     return this.#run(signal, (worker, callId) => this.#pool.call(worker, 'compact', { callId, request }));
+  }
+
+  buildIndexes(request: IndexJob, signal: AbortSignal): ReturnType<Sidecar['buildIndexes']> {
+    return this.#run(signal, (worker, callId) => this.#pool.call(worker, 'buildIndexes', { callId, request }));
   }
 
   scrub(request: SegmentInfo, signal: AbortSignal): ReturnType<Sidecar['scrub']> {

@@ -2,20 +2,44 @@
 import { readdirSync, rmSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { NeriteError } from '../core/errors.ts';
-import { runInSlices } from '../core/turns.ts';
-import { type CompactionJob, type CompactionResult, STAGING_FOLDER, stagedPrefix } from '../proto/sidecar.ts';
-import type { SegmentInfo } from '../proto/tablet.ts';
+import { passFaultPoint } from '../core/faults.ts';
+import { type Pausable, runInSlices } from '../core/turns.ts';
+import {
+  type CompactionJob,
+  type CompactionResult,
+  FILE_NAME,
+  type IndexJob,
+  STAGING_FOLDER,
+  stagedPrefix,
+} from '../proto/sidecar.ts';
+import { type IndexFileInfo, mapPaths, type SegmentInfo } from '../proto/tablet.ts';
 import { compact } from '../storage/compaction/compact.ts';
+import { buildIndexes } from '../storage/index/build.ts';
+import { IndexFile } from '../storage/index/file.ts';
 import { Segment } from '../storage/segment/segment.ts';
+import { segmentFileName } from '../storage/tablet/files.ts';
+import type { Arena } from '../wasm/arena.ts';
 import { JobArenas } from '../wasm/job-arenas.ts';
 
 const JOBS_AT_ONCE = 4;
+const PATH_IN_FOLDER = new RegExp(`^(disk\\d+/)?\\w+/${FILE_NAME}$`);
+
+interface Call<Request> {
+  readonly callId: number;
+  readonly request: Request;
+}
 
 export type JobService = {
-  compact(call: { callId: number; request: CompactionJob }): Promise<CompactionResult>;
-  scrub(call: { callId: number; request: SegmentInfo }): Promise<{ damage?: string }>;
+  compact(call: Call<CompactionJob>): Promise<CompactionResult>;
+  buildIndexes(call: Call<IndexJob>): Promise<IndexFileInfo[]>;
+  scrub(call: Call<SegmentInfo>): Promise<{ damage?: string }>;
   cancel(call: { callId: number }): void;
 };
+
+function* verify(segment: SegmentInfo): Pausable<void> {
+  yield* new Segment(segment).verify();
+  for (const index of segment.indexes ?? []) yield* new IndexFile(index, segment.id).verify();
+}
 
 /** `folder` is the BE's. */
 export function createJobService(folder: string): JobService {
@@ -23,11 +47,12 @@ export function createJobService(folder: string): JobService {
   const running = new Map<number, AbortController>();
   const staging = join(folder, STAGING_FOLDER);
 
-  function located<Info extends SegmentInfo>(segment: Info): Info {
-    if (!/^(disk\d+\/)?\w+\/\w+\.seg$/.test(segment.path))
-      throw new NeriteError('invalid', 'A job names a file outside the data folder.');
-    return { ...segment, path: join(folder, segment.path) };
-  }
+  const located = <Info extends SegmentInfo>(segment: Info): Info =>
+    mapPaths(segment, (path) => {
+      if (!PATH_IN_FOLDER.test(path)) throw new NeriteError('invalid', 'A job names a file outside the data folder.');
+      return join(folder, path);
+    });
+  const inFolder = (path: string): string => relative(folder, path);
 
   async function cancellably<Result>(callId: number, work: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
     const controller = new AbortController();
@@ -35,39 +60,54 @@ export function createJobService(folder: string): JobService {
     return work(controller.signal).finally(() => running.delete(callId));
   }
 
+  /** Runs a job that writes files, and removes them if it fails. */
+  async function writing<Result>(
+    { callId, request }: Call<{ name: string; tabletId: number }>,
+    job: (arena: Arena) => Pausable<Result>,
+  ): Promise<Result> {
+    if (!/^\w+ \d+$/.test(`${request.name} ${request.tabletId}`))
+      throw new NeriteError('invalid', "A job's name is not a word.");
+    try {
+      return await cancellably(callId, (signal) => arenas.run(job, signal));
+    } catch (error) {
+      const own = readdirSync(staging).filter((name) => name.startsWith(stagedPrefix(request.name)));
+      for (const name of own) rmSync(join(staging, name), { force: true });
+      throw error;
+    }
+  }
+
   return {
-    compact: ({ callId, request }) =>
-      cancellably(callId, async (signal) => {
-        if (!/^\w+ \d+$/.test(`${request.name} ${request.tabletId}`))
-          throw new NeriteError('invalid', "A job's name is not a word.");
-        const job = {
-          ...request,
-          runs: request.runs.map((run) => run.map(located)),
-          earlier: request.earlier.map(located),
-        };
-        try {
-          const result = await arenas.run((arena) => compact(arena, job, staging), signal);
-          return {
-            ...result,
-            segments: result.segments.map((segment) => ({ ...segment, path: relative(folder, segment.path) })),
-          };
-        } catch (error) {
-          const own = readdirSync(staging).filter((name) => name.startsWith(stagedPrefix(job.name)));
-          for (const name of own) rmSync(join(staging, name), { force: true });
-          throw error;
-        }
-      }),
+    async compact(call) {
+      const { request } = call;
+      const job = {
+        ...request,
+        runs: request.runs.map((run) => run.map(located)),
+        earlier: request.earlier.map(located),
+      };
+      const result = await writing(call, (arena) => compact(arena, job, staging));
+      return { ...result, segments: result.segments.map((segment) => mapPaths(segment, inFolder)) };
+    },
+
+    async buildIndexes(call) {
+      const [{ name, tabletId, indexes }, segment] = [call.request, located(call.request.segment)];
+      const pathOf = (id: string): string => join(staging, segmentFileName(name, tabletId, id));
+      const files = await writing(call, (arena) => buildIndexes(arena, segment, indexes, pathOf));
+      passFaultPoint('index.written');
+      return files.map((file) => ({ ...file, path: inFolder(file.path) }));
+    },
+
     scrub: ({ callId, request }) =>
       cancellably(callId, async (signal) => {
         const segment = located(request);
         try {
-          await runInSlices(new Segment(segment).verify(), signal);
+          await runInSlices(verify(segment), signal);
           return {};
         } catch (error) {
           if (signal.aborted || !(error instanceof NeriteError)) throw error;
           return { damage: error.message };
         }
       }),
+
     cancel: ({ callId }) => running.get(callId)?.abort(new NeriteError('cancelled', 'The job was cancelled.')),
   };
 }

@@ -1,9 +1,8 @@
-// INSERT, UPDATE, DELETE and ALTER TABLE.
+// INSERT, UPDATE and DELETE.
 import { parseAlias, parseFrom } from './parse-from.ts';
 import { parseQuery } from './parse-query.ts';
-import { parseProperties } from './parse-table.ts';
 import { parseTerm } from './parse-term.ts';
-import type { AlterTable, Assignment, Delete, Insert, Update } from './statements.ts';
+import type { Assignment, Delete, Insert, Update } from './statements.ts';
 import type { TableSource } from './syntax.ts';
 import type { Tokens } from './tokens.ts';
 
@@ -55,19 +54,4 @@ export function parseDelete(tokens: Tokens): Delete {
   const target = parseTarget(tokens);
   const others = tokens.accept('USING') ? parseFrom(tokens) : undefined;
   return { kind: 'delete', target, others, ...parseWhere(tokens, 'DELETE') };
-}
-
-export function parseAlterTable(tokens: Tokens): AlterTable {
-  const table = tokens.tableName();
-  if (tokens.accept('SET')) return { kind: 'alterTable', table, properties: parseProperties(tokens) };
-  if (!tokens.accept('ENABLE', 'FEATURE')) throw tokens.unsupported(`ALTER TABLE ... ${tokens.peek().key}`);
-  const { at } = tokens;
-  const feature = tokens.string().toUpperCase();
-  if (feature !== 'SEQUENCE_LOAD' && feature !== 'BATCH_DELETE') throw tokens.unsupported('This feature', at);
-  return {
-    kind: 'alterTable',
-    table,
-    feature,
-    properties: tokens.accept('WITH', 'PROPERTIES') ? parseProperties(tokens) : [],
-  };
 }

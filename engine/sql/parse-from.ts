@@ -37,6 +37,10 @@ function parseJoins(tokens: Tokens): Source {
   let left = parseSource(tokens);
   for (;;) {
     const { at } = tokens;
+    if (tokens.accept('LATERAL', 'VIEW')) {
+      left = parseLateralView(tokens, left, at);
+      continue;
+    }
     const isNatural = tokens.accept('NATURAL');
     const kind = JOIN_KINDS.find(([words]) => tokens.accept(...words.split(' ')))?.[1];
     if (!kind && !isNatural && !tokens.sees('JOIN')) return left;
@@ -57,6 +61,18 @@ function parseJoins(tokens: Tokens): Source {
   }
 }
 
+function parseLateralView(tokens: Tokens, input: Source, at: number): Source {
+  tokens.deepen();
+  const isOuter = tokens.accept('OUTER');
+  const name = tokens.name('a function such as explode').toLowerCase();
+  const args = tokens.bracketedList(() => parseTerm(tokens));
+  const table = tokens.name('an alias');
+  tokens.expect('AS');
+  const columns = [tokens.name('a column name')];
+  if (name.startsWith('pos') && tokens.accept(',')) columns.push(tokens.name('a column name'));
+  return { kind: 'lateralView', input, name, args, isOuter, alias: { name: table, columns }, at };
+}
+
 function parseHint(tokens: Tokens): JoinSource['hint'] {
   if (!tokens.accept('[')) return undefined;
   const hint = tokens.expectOneOf('BROADCAST', 'SHUFFLE');
@@ -72,7 +88,7 @@ function parseLink(tokens: Tokens, type: JoinKind): Pick<JoinSource, 'on' | 'usi
 
 function parseSource(tokens: Tokens): Source {
   const { at } = tokens;
-  if (tokens.sees('LATERAL')) throw tokens.unsupported('LATERAL');
+  if (tokens.sees('LATERAL')) throw tokens.unsupported('LATERAL without VIEW');
   if (!tokens.sees('(')) {
     const table = tokens.tableName();
     if (tokens.sees('(')) throw tokens.unsupported(`The table function ${table.name}`, at);

@@ -21,6 +21,12 @@ export function parsePrimary(tokens: Tokens): Term {
   switch (key) {
     case '(':
       return tokens.bracketed(() => parseBracketed(tokens, at));
+    case '[': {
+      tokens.take();
+      const elements = tokens.sees(']') ? [] : tokens.list(() => parseTerm(tokens));
+      tokens.expect(']');
+      return { kind: 'call', name: 'array', args: elements, at };
+    }
     case '@':
     case '@@':
       return parseVariable(tokens);

@@ -84,7 +84,7 @@ export function parseOrderBy(tokens: Tokens): OrderItem[] {
   });
 }
 
-function parseLimit(tokens: Tokens): Pick<Query, 'limit' | 'offset'> {
+export function parseLimit(tokens: Tokens): Pick<Query, 'limit' | 'offset'> {
   if (!tokens.accept('LIMIT')) return { offset: 0 };
   const first = tokens.count();
   if (tokens.accept(',')) return { offset: first, limit: tokens.count() };

@@ -1,5 +1,6 @@
 // SET and SHOW.
 import { parseVariable } from './parse-primary.ts';
+import { parseLimit, parseOrderBy } from './parse-query.ts';
 import { parseTerm } from './parse-term.ts';
 import type { Setting, ShowFilter, ShowSubject, Statement } from './statements.ts';
 import type { TableName, Term } from './syntax.ts';
@@ -55,6 +56,7 @@ export const parseShow = (tokens: Tokens): Statement => ({
   kind: 'show',
   subject: parseSubject(tokens),
   filter: parseFilter(tokens),
+  window: { orderBy: parseOrderBy(tokens), ...parseLimit(tokens) },
 });
 
 function parseSubject(tokens: Tokens): ShowSubject {
@@ -72,6 +74,10 @@ function parseSubject(tokens: Tokens): ShowSubject {
   if (tokens.accept('PROCESSLIST')) return { kind: 'processlist', full };
   if (full) throw tokens.expected('TABLES, COLUMNS or PROCESSLIST');
   if (tokens.acceptOneOf('DATABASES', 'SCHEMAS')) return { kind: 'databases' };
+  if (tokens.acceptOneOf('INDEX', 'INDEXES', 'KEY', 'KEYS')) return { kind: 'indexes', table: parseTable() };
+  if (tokens.accept('BUILD', 'INDEX')) return { kind: 'indexBuilds', database: parseDatabase() };
+  if (tokens.accept('DATA'))
+    return { kind: 'data', isAll: tokens.accept('ALL'), table: tokens.sees('FROM') ? parseTable() : undefined };
   if (tokens.accept('DELETE')) return { kind: 'deletes', database: parseDatabase() };
   if (tokens.accept('FRONTEND', 'CONFIG') || tokens.accept('CONFIG')) return { kind: 'config' };
   if (tokens.accept('PROC')) return { kind: 'proc', path: tokens.string() };

@@ -1,9 +1,17 @@
 // CREATE TABLE.
 import { COLUMN_AGGREGATES } from '../core/schema.ts';
+import { parseIndex } from './parse-index.ts';
 import { parseQuery, seesQuery } from './parse-query.ts';
 import { parseType } from './parse-type.ts';
 import type { CreateTable, TableClauses } from './statements.ts';
-import type { ColumnRequest, ListRequest, PartitioningRequest, Property, RangeRequest } from './table-request.ts';
+import type {
+  ColumnRequest,
+  IndexRequest,
+  ListRequest,
+  PartitioningRequest,
+  Property,
+  RangeRequest,
+} from './table-request.ts';
 import type { Tokens } from './tokens.ts';
 
 const CURRENT_TIME = ['CURRENT_TIMESTAMP', 'CURRENT_DATE', 'NOW'];
@@ -34,6 +42,7 @@ function parseShape(tokens: Tokens): CreateTable['shape'] {
 
 /** A PRIMARY KEY is a UNIQUE KEY whose columns are NOT NULL. */
 function parseColumnsAndClauses(tokens: Tokens): CreateTable['shape'] {
+  const indexes: IndexRequest[] = [];
   let keys: readonly string[] | undefined;
   const setPrimaryKey = (names: readonly string[]): void => {
     if (keys) throw tokens.invalid('The table has a PRIMARY KEY already.');
@@ -42,12 +51,14 @@ function parseColumnsAndClauses(tokens: Tokens): CreateTable['shape'] {
   const columns = tokens
     .bracketedList(() => {
       if (tokens.accept('PRIMARY', 'KEY')) setPrimaryKey(tokens.names());
+      else if (tokens.peek(2).key === '(' && tokens.seesName(3) && tokens.accept('INDEX'))
+        indexes.push(parseIndex(tokens));
       else if (!tokens.sees(')')) return [parseColumn(tokens, setPrimaryKey)];
       return [];
     })
     .flat();
   const { at } = tokens;
-  const clauses = parseClauses(tokens);
+  const clauses = { ...parseClauses(tokens), indexes };
   if (!keys) return { kind: 'columns', columns, clauses };
   if (clauses.model) throw tokens.invalid('The table has a PRIMARY KEY already.', at);
   const keyNames = keys.map((key) => key.toLowerCase());
@@ -58,7 +69,6 @@ function parseColumnsAndClauses(tokens: Tokens): CreateTable['shape'] {
 }
 
 function parseColumn(tokens: Tokens, setPrimaryKey: (names: readonly string[]) => void): ColumnRequest {
-  if (tokens.sees('INDEX') && tokens.peek(2).key === '(' && tokens.seesName(3)) throw tokens.unsupported('INDEX');
   let column: ColumnRequest = { name: tokens.name('a column name'), type: parseType(tokens), nullable: true };
   for (;;) {
     const aggregate = column.aggregate

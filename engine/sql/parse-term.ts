@@ -1,4 +1,5 @@
 // Operators, by precedence climbing.
+import { MATCH_FUNCTIONS } from '../functions/search/query.ts';
 import { parsePrimary } from './parse-primary.ts';
 import { parseQuery, seesQuery } from './parse-query.ts';
 import type { Term } from './syntax.ts';
@@ -39,7 +40,15 @@ const CONNECTIVES = new Map<string, 'and' | 'or'>([
 ]);
 
 const PREFIXES = new Map(Object.entries({ '-': 'negate', '~': 'bit_not', '!': 'not' }));
-const NEGATABLE = new Set(['IN', 'BETWEEN', 'LIKE', 'REGEXP', 'RLIKE']);
+const NEGATABLE = new Set([
+  'IN',
+  'BETWEEN',
+  'LIKE',
+  'REGEXP',
+  'RLIKE',
+  'MATCH',
+  ...MATCH_FUNCTIONS.map((name) => name.toUpperCase()),
+]);
 
 export const callOf = (name: string, at: number, ...args: Term[]): Term => ({ kind: 'call', name, args, at });
 
@@ -78,6 +87,8 @@ function parsePrefixed(tokens: Tokens): Term {
 
 function parseSuffix(tokens: Tokens, left: Term, least: number): Term | undefined {
   const { key, at } = tokens.peek();
+  if (key === '[') return parseSubscript(tokens, left);
+  if (key === '->') throw tokens.unsupported('A lambda, or the operator ->,');
   const connective = CONNECTIVES.get(key);
   if (connective) {
     if (LEVEL[connective] < least) return undefined;
@@ -94,6 +105,13 @@ function parseSuffix(tokens: Tokens, left: Term, least: number): Term | undefine
   if (level < least) return undefined;
   tokens.take();
   return callOf(name, at, left, parseFrom(tokens, level + 1));
+}
+
+function parseSubscript(tokens: Tokens, array: Term): Term {
+  const { at } = tokens.take();
+  const position = parseTerm(tokens);
+  tokens.expect(']');
+  return callOf('element_at', at, array, position);
 }
 
 function parsePredicate(tokens: Tokens, operand: Term): Term | undefined {
@@ -115,6 +133,9 @@ function parsePredicate(tokens: Tokens, operand: Term): Term | undefined {
     tokens.take();
     return callOf('not', at, parseMembership(tokens, operand));
   }
+  // MATCH is not reserved, so with nothing to match it is an alias.
+  if (key === 'MATCH' && ['', ',', 'FROM'].includes(tokens.peek(1).key) && tokens.peek(1).kind !== 'string')
+    return undefined;
   return NEGATABLE.has(key) ? parseMembership(tokens, operand) : undefined;
 }
 
@@ -147,6 +168,7 @@ function parseMembership(tokens: Tokens, operand: Term): Term {
     });
   }
   const pattern = parseOperand(tokens);
+  if (key.startsWith('MATCH')) return callOf(key === 'MATCH' ? 'match_any' : key.toLowerCase(), at, operand, pattern);
   if (key !== 'LIKE') return callOf('regexp', at, operand, pattern);
   return callOf('like', at, operand, pattern, ...(tokens.accept('ESCAPE') ? [parseOperand(tokens)] : []));
 }

@@ -1,5 +1,7 @@
+import { MAX_ARRAY_DEPTH } from '../core/arrays.ts';
 import { MAX_DATETIME_PRECISION } from '../core/calendar.ts';
 import {
+  arrayOf,
   BIGINT,
   BITMAP,
   BOOLEAN,
@@ -12,6 +14,7 @@ import {
   HLL,
   INT,
   isInteger,
+  isOpaque,
   LARGEINT,
   MAX_CHAR_BYTES,
   MAX_DECIMAL_PRECISION,
@@ -30,7 +33,7 @@ const PLAIN_TYPES = new Map(
   }),
 );
 const UNSUPPORTED_TYPES = new Set(
-  'ARRAY MAP STRUCT JSON JSONB VARIANT QUANTILE_STATE AGG_STATE IPV4 IPV6 TIME BLOB'.split(' '),
+  'MAP STRUCT JSON JSONB VARIANT QUANTILE_STATE AGG_STATE IPV4 IPV6 TIME BLOB'.split(' '),
 );
 const BARE_DECIMAL_SCALE = 9;
 
@@ -45,6 +48,7 @@ export function parseType(tokens: Tokens): DataType {
     if (tokens.sees('UNSIGNED')) throw tokens.unsupported('UNSIGNED');
     return plain;
   }
+  if (tokens.sees('ARRAY')) return parseArrayType(tokens);
   if (tokens.acceptOneOf('DECIMAL', 'DECIMALV3', 'NUMERIC')) return parseDecimal(tokens);
   if (tokens.acceptOneOf('DATETIME', 'DATETIMEV2', 'TIMESTAMP')) {
     return datetime(size(tokens, 'The precision of DATETIME', 0, MAX_DATETIME_PRECISION) ?? 0);
@@ -66,6 +70,23 @@ export function parseCastType(tokens: Tokens): DataType {
     return sign === 'SIGNED' ? BIGINT : LARGEINT;
   }
   return tokens.peek(1).key !== '(' && tokens.acceptOneOf('CHAR', 'VARCHAR') ? STRING : parseType(tokens);
+}
+
+function parseArrayType(tokens: Tokens): DataType {
+  let depth = 0;
+  for (; tokens.accept('ARRAY'); depth++) {
+    if (depth === MAX_ARRAY_DEPTH) throw tokens.invalid(`Arrays nest over ${MAX_ARRAY_DEPTH} deep.`);
+    tokens.expect('<');
+  }
+  const { at } = tokens;
+  const element = parseType(tokens);
+  if (isOpaque(element)) throw tokens.invalid(`An array cannot hold ${element.kind.toUpperCase()} values.`, at);
+  // The lexer reads two closing brackets as a shift.
+  for (let open = depth; open > 0; open--) {
+    if (open > 1 && tokens.accept('>>')) open--;
+    else tokens.expect('>');
+  }
+  return Array.from({ length: depth }).reduce<DataType>(arrayOf, element);
 }
 
 function parseDecimal(tokens: Tokens): DataType {

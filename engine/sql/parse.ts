@@ -2,7 +2,9 @@
 
 import type { DataType } from '../core/types.ts';
 import { parseAdmin, parseAlterSystem, parseNodes } from './parse-admin.ts';
-import { parseAlterTable, parseDelete, parseInsert, parseUpdate } from './parse-change.ts';
+import { parseAlterTable } from './parse-alter.ts';
+import { parseDelete, parseInsert, parseUpdate } from './parse-change.ts';
+import { parseBuildIndex, parseCreateIndex, parseDropIndex, parseOnTable } from './parse-index.ts';
 import { parseQuery, seesQuery } from './parse-query.ts';
 import { parseSet, parseShow } from './parse-session.ts';
 import { parseCreateTable } from './parse-table.ts';
@@ -53,6 +55,9 @@ function parseAny(tokens: Tokens): Statement {
   if (tokens.accept('ALTER', 'TABLE')) return parseAlterTable(tokens);
   if (tokens.accept('ALTER', 'SYSTEM')) return parseAlterSystem(tokens);
   if (tokens.accept('CANCEL', 'DECOMMISSION', 'BACKEND')) return parseNodes(tokens, 'cancelDecommission');
+  if (tokens.accept('BUILD', 'INDEX')) return parseBuildIndex(tokens);
+  if (tokens.accept('CANCEL', 'BUILD', 'INDEX'))
+    return { kind: 'cancelJobs', type: 'index', table: parseOnTable(tokens), ids: parseJobIds(tokens) };
   if (tokens.accept('ADMIN')) return parseAdmin(tokens);
   if (tokens.accept('CREATE')) return parseCreate(tokens);
   if (tokens.accept('DROP')) return parseDrop(tokens);
@@ -78,6 +83,9 @@ function parseAny(tokens: Tokens): Statement {
   throw UNSUPPORTED_STATEMENTS.has(key) ? tokens.unsupported(key) : tokens.expected('a statement such as SELECT');
 }
 
+const parseJobIds = (tokens: Tokens): number[] | undefined =>
+  tokens.sees('(') ? tokens.bracketedList(() => tokens.count()) : undefined;
+
 function parseExplain(tokens: Tokens): Statement {
   const analyze = tokens.accept('ANALYZE');
   if (analyze || startsQuery(tokens)) return { kind: 'explain', analyze, query: parseQuery(tokens) };
@@ -89,6 +97,7 @@ function parseCreate(tokens: Tokens): Statement {
   if (tokens.accept('OR', 'REPLACE', 'VIEW')) return parseCreateView(tokens, true);
   if (tokens.accept('VIEW')) return parseCreateView(tokens, false);
   if (tokens.accept('TABLE')) return parseCreateTable(tokens);
+  if (tokens.accept('INDEX')) return parseCreateIndex(tokens);
   if (!tokens.acceptOneOf('DATABASE', 'SCHEMA')) throw unknownObject(tokens, 'CREATE');
   return { kind: 'createDatabase', ifNotExists: tokens.accept('IF', 'NOT', 'EXISTS'), name: tokens.name() };
 }
@@ -109,6 +118,7 @@ function parseCreateView(tokens: Tokens, orReplace: boolean): CreateView {
 
 /** There is no recycle bin, so every DROP is what Doris calls FORCE. */
 function parseDrop(tokens: Tokens): Statement {
+  if (tokens.accept('INDEX')) return parseDropIndex(tokens);
   const word = tokens.acceptOneOf('TABLE', 'VIEW', 'DATABASE', 'SCHEMA');
   if (!word) throw unknownObject(tokens, 'DROP');
   const ifExists = tokens.accept('IF', 'EXISTS');

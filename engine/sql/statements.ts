@@ -1,5 +1,6 @@
 // Statements as they were written.
 import type { Query, Source, TableName, TableSource, Term, VariableScope } from './syntax.ts';
+import type { TableChange } from './table-changes.ts';
 import type { Property, TableRequest } from './table-request.ts';
 
 export type Statement =
@@ -9,6 +10,8 @@ export type Statement =
   | Update
   | Delete
   | AlterTable
+  | BuildIndex
+  | CancelJobs
   | AlterSystem
   | Repair
   | { readonly kind: 'createDatabase'; readonly name: string; readonly ifNotExists: boolean }
@@ -20,7 +23,7 @@ export type Statement =
   | { readonly kind: 'use'; readonly database: string }
   | { readonly kind: 'set'; readonly settings: readonly Setting[] }
   | { readonly kind: 'setConfig'; readonly properties: readonly Property[] }
-  | { readonly kind: 'show'; readonly subject: ShowSubject; readonly filter?: ShowFilter }
+  | { readonly kind: 'show'; readonly subject: ShowSubject; readonly filter?: ShowFilter; readonly window?: ShowWindow }
   | { readonly kind: 'kill'; readonly target: 'query' | 'connection'; readonly id: number }
   | { readonly kind: 'begin' | 'commit' | 'rollback' };
 
@@ -61,9 +64,23 @@ export interface Delete {
 export interface AlterTable {
   readonly kind: 'alterTable';
   readonly table: TableName;
-  /** Without one, the statement sets properties. */
-  readonly feature?: 'SEQUENCE_LOAD' | 'BATCH_DELETE';
-  readonly properties: readonly Property[];
+  readonly changes: readonly TableChange[];
+}
+
+export interface BuildIndex {
+  readonly kind: 'buildIndex';
+  readonly table: TableName;
+  /** Without one, all the table's. */
+  readonly name?: string;
+  readonly partitions?: readonly string[];
+}
+
+export interface CancelJobs {
+  readonly kind: 'cancelJobs';
+  readonly type: 'index';
+  readonly table: TableName;
+  /** Without them, all that are running. */
+  readonly ids?: readonly number[];
 }
 
 export interface AlterSystem {
@@ -123,13 +140,17 @@ export type ShowSubject =
   | { readonly kind: 'databases' | 'warnings' | 'errors' | 'backends' | 'frontends' | 'config' }
   | { readonly kind: 'proc' | 'profiles'; readonly path: string }
   | { readonly kind: 'replicas'; readonly table: TableName; readonly partitions?: readonly string[] }
-  | { readonly kind: 'deletes'; readonly database?: string }
+  | { readonly kind: 'deletes' | 'indexBuilds'; readonly database?: string }
   | { readonly kind: 'tables'; readonly database?: string; readonly full: boolean }
   | { readonly kind: 'processlist'; readonly full: boolean }
   | { readonly kind: 'variables'; readonly scope: 'session' | 'global' }
   | { readonly kind: 'createDatabase'; readonly database: string }
   | { readonly kind: 'columns'; readonly table: TableName; readonly full: boolean }
-  | { readonly kind: 'create' | 'partitions' | 'tablets'; readonly table: TableName };
+  | { readonly kind: 'create' | 'partitions' | 'tablets' | 'indexes'; readonly table: TableName }
+  | { readonly kind: 'data'; readonly table?: TableName; readonly isAll: boolean };
 
 export type ShowFilter =
   { readonly kind: 'like'; readonly pattern: string } | { readonly kind: 'where'; readonly condition: Term };
+
+/** ORDER BY and LIMIT. */
+export type ShowWindow = Pick<Query, 'orderBy' | 'limit' | 'offset'>;

@@ -150,5 +150,18 @@ export interface TableSource {
   readonly alias?: Alias;
 }
 
+/** Each row of `input`, once for each value that a function such as explode gives for it. */
+export interface LateralView extends Located {
+  readonly kind: 'lateralView';
+  readonly input: Source;
+  readonly name: string;
+  readonly args: readonly Term[];
+  readonly isOuter: boolean;
+  readonly alias: Required<Alias>;
+}
+
 export type Source =
-  TableSource | JoinSource | (Located & { readonly kind: 'derived'; readonly query: Query; readonly alias?: Alias });
+  | LateralView
+  | TableSource
+  | JoinSource
+  | (Located & { readonly kind: 'derived'; readonly query: Query; readonly alias?: Alias });

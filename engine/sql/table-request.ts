@@ -1,3 +1,4 @@
+import type { IndexKind } from '../core/index-schema.ts';
 import type { ColumnAggregate } from '../core/schema.ts';
 import type { DataType } from '../core/types.ts';
 
@@ -11,9 +12,27 @@ export interface TableRequest {
   readonly partitioning?: PartitioningRequest;
   /** An empty list of columns asks for random buckets, and none for the model's default. */
   readonly distribution?: { readonly columns?: readonly string[]; readonly buckets?: number };
+  readonly indexes?: readonly IndexRequest[];
   readonly comment?: string;
   readonly properties?: readonly Property[];
 }
+
+export interface IndexRequest {
+  readonly name: string;
+  readonly kind: IndexKind;
+  readonly columns: readonly string[];
+  readonly properties?: readonly Property[];
+  readonly comment?: string;
+}
+
+/** What follows USING. */
+export const INDEX_WORDS: Readonly<Record<IndexKind, string>> = {
+  bitmap: 'BITMAP',
+  bloom: 'BLOOMFILTER',
+  ngram: 'NGRAM_BF',
+  inverted: 'INVERTED',
+  ann: 'ANN',
+};
 
 export type Property = readonly [name: string, value: string];
 

@@ -1,5 +1,6 @@
 // Single values in and out of an arena, for everything that is not a hot loop.
 import type { PhysicalType } from '../core/types.ts';
+import { byteLengthOf, isBinary, readNumber, textOfBytes, writeNumber } from '../core/value-bytes.ts';
 import type { NonNullValue, Value } from '../core/values.ts';
 import type { Arena } from '../wasm/arena.ts';
 import { type Vector, WIDTH } from './vector.ts';
@@ -8,34 +9,7 @@ export function readValue(arena: Arena, type: PhysicalType, address: number): No
   const { view } = arena;
   if (type !== 'text') return readNumber(view, type, address);
   const start = view.getUint32(address, true);
-  return arena.bytes.toString('utf8', start, start + view.getUint32(address + 4, true));
-}
-
-export function readNumber(view: DataView, type: Exclude<PhysicalType, 'text'>, offset: number): number | bigint {
-  switch (type) {
-    case 'i32':
-      return view.getInt32(offset, true);
-    case 'i64':
-      return view.getBigInt64(offset, true);
-    case 'i128':
-      return (view.getBigInt64(offset + 8, true) << 64n) | view.getBigUint64(offset, true);
-    case 'f64':
-      return view.getFloat64(offset, true);
-  }
-}
-
-export function writeNumber(
-  view: DataView,
-  type: Exclude<PhysicalType, 'text'>,
-  offset: number,
-  value: number | bigint,
-): void {
-  if (type === 'i32') view.setInt32(offset, Number(value), true);
-  else if (type === 'f64') view.setFloat64(offset, Number(value), true);
-  else {
-    view.setBigInt64(offset, BigInt(value), true);
-    if (type === 'i128') view.setBigInt64(offset + 8, BigInt(value) >> 64n, true);
-  }
+  return textOfBytes(arena.bytes, start, start + view.getUint32(address + 4, true));
 }
 
 /** Where the bytes of text go. */
@@ -54,9 +28,10 @@ export function writeValue(
     writeNumber(arena.view, type, address, value as number | bigint);
     return;
   }
-  const length = Buffer.byteLength(value as string);
+  const length = byteLengthOf(value as string);
   const start = heap.allocate(length);
-  arena.writeText(value as string, start, length);
+  if (isBinary(value as string)) arena.slice(start, length).write(value as string, 'latin1');
+  else arena.writeText(value as string, start, length);
   arena.view.setUint32(address, start, true);
   arena.view.setUint32(address + 4, length, true);
 }

@@ -1,10 +1,10 @@
-import type { PhysicalType } from '../core/types.ts';
+import { type PhysicalType, WIDTH } from '../core/types.ts';
 import type { Arena } from '../wasm/arena.ts';
 
 /** The most rows in a batch, and in a page. */
 export const BATCH_ROWS = 4096;
 
-export const WIDTH: Readonly<Record<PhysicalType, number>> = { i32: 4, i64: 8, i128: 16, f64: 8, text: 8 };
+export { WIDTH };
 
 /** Kernels may read, and in a vector also write, this far past the last value. */
 export const PADDING = 64;

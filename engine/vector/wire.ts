@@ -1,8 +1,8 @@
 // Between wire batches and JS values, at the edge of the system.
 import { type DataType, physicalTypeOf } from '../core/types.ts';
+import { byteLengthOf, bytesOfText, readNumber, textOfBytes, writeNumber } from '../core/value-bytes.ts';
 import type { Value } from '../core/values.ts';
 import type { WireBatch, WireColumn } from '../proto/batch.ts';
-import { readNumber, writeNumber } from './access.ts';
 import { WIDTH } from './vector.ts';
 
 /** Returns a function from a row number to the column's value there. */
@@ -12,7 +12,7 @@ export function wireReader({ values, nulls, text }: WireColumn, type: DataType):
   if (physical !== 'text') return (row) => (nulls?.[row] ? null : readNumber(view, physical, row * WIDTH[physical]));
   const bytes = text ? Buffer.from(text.buffer, text.byteOffset, text.byteLength) : Buffer.alloc(0);
   const endOf = (row: number): number => (row < 0 ? 0 : view.getUint32(row * 4, true));
-  return (row) => (nulls?.[row] ? null : bytes.toString('utf8', endOf(row - 1), endOf(row)));
+  return (row) => (nulls?.[row] ? null : textOfBytes(bytes, endOf(row - 1), endOf(row)));
 }
 
 export function rowsOfBatch(batch: WireBatch, types: readonly DataType[]): Value[][] {
@@ -33,9 +33,11 @@ function wireColumn(column: readonly Value[], type: DataType): WireColumn {
   let end = 0;
   for (const [row, value] of column.entries()) {
     if (physical === 'text') {
-      end += Buffer.byteLength((value ?? '') as string);
+      end += byteLengthOf((value ?? '') as string);
       view.setUint32(row * 4, end, true);
     } else writeNumber(view, physical, row * WIDTH[physical], (value ?? 0) as number | bigint);
   }
+  if (type.kind === 'array')
+    return { values, nulls, text: Buffer.concat(column.map((value) => bytesOfText((value ?? '') as string))) };
   return { values, nulls, text: physical === 'text' ? new TextEncoder().encode(column.join('')) : undefined };
 }

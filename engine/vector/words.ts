@@ -63,3 +63,9 @@ export function isLessAt(f: FunctionBuilder, type: PhysicalType, a: I32, b: I32)
       return compareText(f, textAt(f, a), textAt(f, b)).lt(0);
   }
 }
+
+/** The lower bits of a spread word are not random enough for a sketch or a Bloom filter without one more round. */
+export function hashOf(f: FunctionBuilder, word: I64): I64 {
+  const hash = f.let(spread(f, word));
+  return f.let(hash.xor(hash.shrU(29)));
+}

@@ -1,12 +1,19 @@
 import { Expr, type I32, type Operand, toExpr, type V128 } from './expr.ts';
 
-type Shape = 'i8x16' | 'i16x8' | 'i32x4' | 'i64x2' | 'f64x2';
+type Shape = 'i8x16' | 'i16x8' | 'i32x4' | 'i64x2' | 'f32x4' | 'f64x2';
 type LaneType = 'i32' | 'i64' | 'f64';
 type Sign = 's' | 'u';
 type Arithmetic = 'add' | 'sub' | 'mul' | 'div' | 'min' | 'max' | `${'min' | 'max' | 'add_sat' | 'sub_sat'}_${Sign}`;
 type Comparison = 'eq' | 'ne' | `${'lt' | 'gt' | 'le' | 'ge'}${'' | `_${Sign}`}`;
 type Binary = Arithmetic | Comparison | `narrow_${'i16x8' | 'i32x4'}_${Sign}` | 'swizzle' | 'dot_i16x8_s';
-type Unary = 'abs' | 'neg' | 'sqrt' | 'popcnt' | `extend_${'low' | 'high'}_${'i8x16' | 'i16x8' | 'i32x4'}_${Sign}`;
+type Unary =
+  | 'abs'
+  | 'neg'
+  | 'sqrt'
+  | 'popcnt'
+  | 'promote_low_f32x4'
+  | 'convert_i32x4_s'
+  | `extend_${'low' | 'high'}_${'i8x16' | 'i16x8' | 'i32x4'}_${Sign}`;
 
 /** The operations on vectors of one shape, by their names in the specification. Not every shape has them all. */
 export interface Lanes<T extends LaneType> {
@@ -39,6 +46,8 @@ export const i8x16: Lanes<'i32'> = lanes('i8x16', 'i32');
 export const i16x8: Lanes<'i32'> = lanes('i16x8', 'i32');
 export const i32x4: Lanes<'i32'> = lanes('i32x4', 'i32');
 export const i64x2: Lanes<'i64'> = lanes('i64x2', 'i64');
+/** There is no scalar of this type, so its lanes come and go as the bits of an i32x4. */
+export const f32x4: Pick<Lanes<'f64'>, 'apply' | 'unary'> = lanes('f32x4', 'f64');
 export const f64x2: Lanes<'f64'> = lanes('f64x2', 'f64');
 
 /** Whole-vector operations. `and`, `or` and `xor` are methods of the expression. */

@@ -8,25 +8,25 @@ import { Deployment, type Role } from './deployment.ts';
 
 const KILLS = Number(process.env.NERITE_KILLS ?? 20);
 
-test.each(FAULT_POINTS.map((point, index) => [point, index] as const))(
-  'a kill at %s loses nothing',
-  async (point, seed) => {
-    const deployment = new Deployment(seed);
-    const victim: Role = point.startsWith('compaction.') ? 'sidecar' : 'server';
-    for (const role of ['sidecar', 'server'] as const)
-      await deployment.start(role, role === victim ? `${point}:7` : undefined);
-    await deployment.createTables();
-    await deployment.write(() => deployment.isAlive(victim));
-    expect(deployment.programs[victim]?.child.signalCode).toBe('SIGKILL');
+// The others have suites of their own.
+const POINTS = FAULT_POINTS.filter((point) => !point.startsWith('index.'));
 
-    await deployment.start(victim);
-    await deployment.verify();
-    const enough = deployment.acknowledged + 20;
-    await deployment.write(() => deployment.acknowledged < enough);
-    await deployment.verifyFiles();
-    await deployment.verify();
-  },
-);
+test.each(POINTS.map((point, index) => [point, index] as const))('a kill at %s loses nothing', async (point, seed) => {
+  const deployment = new Deployment(seed);
+  const victim: Role = point.startsWith('compaction.') ? 'sidecar' : 'server';
+  for (const role of ['sidecar', 'server'] as const)
+    await deployment.start(role, role === victim ? `${point}:7` : undefined);
+  await deployment.createTables();
+  await deployment.write(() => deployment.isAlive(victim));
+  expect(deployment.programs[victim]?.child.signalCode).toBe('SIGKILL');
+
+  await deployment.start(victim);
+  await deployment.verify();
+  const enough = deployment.acknowledged + 20;
+  await deployment.write(() => deployment.acknowledged < enough);
+  await deployment.verifyFiles();
+  await deployment.verify();
+});
 
 test(`${KILLS} kills at random moments lose nothing`, { timeout: 60_000 + KILLS * 15_000 }, async () => {
   const [deployment, random] = [new Deployment(99), new Random(1)];

@@ -10,7 +10,7 @@ import type { DeleteBitmap } from '../../proto/tablet.ts';
 import { bytesOf, type CompactionPlan } from '../../storage/compaction/policy.ts';
 import { followRows, placesIn } from '../../storage/compaction/row-map.ts';
 import { rowSetOf, rowsOf } from '../../storage/segment/delete-bitmaps.ts';
-import { filesIn, type Rowset, type StoredSegment, type Tablet } from '../../storage/tablet/state.ts';
+import { filesIn, type Rowset, type StoredSegment, segmentsOf, type Tablet } from '../../storage/tablet/state.ts';
 import type { TabletStore } from '../../storage/tablet/store.ts';
 import { runsByRowset, storedSegments } from '../../storage/tablet/views.ts';
 
@@ -44,7 +44,7 @@ export async function runCompaction(
       async () => {
         const now = store.tablets.get(tablet.id);
         const current = now?.rowsets.slice(plan.from, plan.to) ?? [];
-        if (!now || String(filesIn(current)) !== String(filesIn(inputs))) {
+        if (!now || namesIn(current) !== namesIn(inputs)) {
           throw new NeriteError('cancelled', `Tablet ${tablet.id} changed while it was being compacted.`);
         }
         const late = await carryOverDeletes(store, job, current, tablet.version, result);
@@ -68,6 +68,9 @@ export async function runCompaction(
     await store.files.discard(job.name).catch(() => {});
   }
 }
+
+/** Not those of their indexes, which may have been dropped meanwhile. */
+const namesIn = (rowsets: readonly Rowset[]): string => String(segmentsOf({ rowsets }).map(({ file }) => file));
 
 function describeJob(
   { files }: TabletStore,

@@ -98,6 +98,11 @@ export class Compactor {
     });
   }
 
+  /** Runs `work` while the tablet is not being compacted. */
+  between<Result>(tabletId: number, work: () => Promise<Result>, signal: AbortSignal): Promise<Result> {
+    return this.#turns.holding([tabletId], work, signal);
+  }
+
   /** Stops the tablet's compaction, and starts none until a while after the returned function is called. */
   hold(tabletId: number): Promise<() => void> {
     this.#jobs.get(tabletId)?.controller.abort(new NeriteError('cancelled', `Tablet ${tabletId} is being cloned.`));

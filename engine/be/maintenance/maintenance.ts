@@ -18,6 +18,7 @@ import { countDeleted } from '../../storage/segment/delete-bitmaps.ts';
 import type { Rowset, Tablet, TabletPublish } from '../../storage/tablet/state.ts';
 import type { TabletStore } from '../../storage/tablet/store.ts';
 import { Compactor } from './compactor.ts';
+import { describeIndexes, indexNextSegment } from './indexer.ts';
 import { StorageMetrics } from './metrics.ts';
 import { Scrubber } from './scrubber.ts';
 
@@ -28,6 +29,7 @@ export class Maintenance {
   readonly compactor: Compactor;
   readonly scrubber: Scrubber;
   readonly #store: TabletStore;
+  readonly #sidecar: Sidecar;
   readonly #metrics: StorageMetrics;
   readonly #shrunk = new Set<number>();
   #maxScore = Infinity;
@@ -36,6 +38,7 @@ export class Maintenance {
     const metrics = new StorageMetrics(registry);
     const parts = { store, sidecar, logger, metrics };
     this.#store = store;
+    this.#sidecar = sidecar;
     this.#metrics = metrics;
     this.compactor = new Compactor({ ...parts, onCompacted: (id) => this.#shrunk.add(id) });
     this.scrubber = new Scrubber(parts);
@@ -95,6 +98,11 @@ export class Maintenance {
     return compacted;
   }
 
+  async buildIndexes(tabletId: number, keys: readonly string[], signal: AbortSignal): Promise<void> {
+    const parts = { store: this.#store, sidecar: this.#sidecar };
+    while (await this.compactor.between(tabletId, () => indexNextSegment(parts, tabletId, keys, signal), signal));
+  }
+
   describeTablet(tablet: Tablet): TabletReport {
     const { id, version, schema, rowsets } = tablet;
     const segments = rowsets.flatMap((rowset) => rowset.segments);
@@ -105,6 +113,7 @@ export class Maintenance {
       rowsetCount: rowsets.length,
       rowCount: segments.reduce((sum, { rowCount, deletes }) => sum + rowCount - countDeleted(deletes), 0),
       dataBytes: segments.reduce((sum, { dataBytes }) => sum + dataBytes, 0),
+      indexes: describeIndexes(tablet),
       damage: this.scrubber.damageIn(tablet)[0],
     };
   }

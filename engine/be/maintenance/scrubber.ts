@@ -2,8 +2,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import type { Sidecar } from '../../proto/sidecar.ts';
-import type { StoredSegment, Tablet } from '../../storage/tablet/state.ts';
+import { filesIn, type StoredSegment, segmentsOf, type Tablet } from '../../storage/tablet/state.ts';
 import type { TabletStore } from '../../storage/tablet/store.ts';
+import { infoOf } from '../../storage/tablet/views.ts';
 import type { StorageMetrics } from './metrics.ts';
 
 const BYTES_PER_MS = 32_000;
@@ -17,6 +18,8 @@ export interface ScrubberParts {
   readonly logger: Logger;
   readonly metrics: StorageMetrics;
 }
+
+const fingerprintOf = (segment: StoredSegment): string => String(filesIn([{ segments: [segment] }]));
 
 export class Scrubber {
   /** How many times a segment has been found damaged. */
@@ -39,6 +42,12 @@ export class Scrubber {
     return rowsets.flatMap(({ segments }) => segments.flatMap(({ id }) => this.#damage.get(id) ?? []));
   }
 
+  /** Looks again where damage was found, since it may have been in an index that has been dropped. */
+  recheck(tabletIds: readonly number[]): Promise<void> {
+    const tablets = tabletIds.flatMap((id) => this.#parts.store.tablets.get(id) ?? []);
+    return this.suspect(tablets.filter((tablet) => this.damageIn(tablet).length > 0).map(({ id }) => id));
+  }
+
   isDamaged(segmentId: string): boolean {
     return this.#damage.has(segmentId);
   }
@@ -53,7 +62,7 @@ export class Scrubber {
     const fresh = tabletIds.filter((id) => !this.#suspects.has(id));
     for (const id of fresh) this.#suspects.add(id);
     for (const id of fresh) {
-      const segments = this.#parts.store.tablets.get(id)?.rowsets.flatMap(({ segments }) => segments) ?? [];
+      const segments = segmentsOf(this.#parts.store.tablets.get(id));
       for (const segment of segments) await this.#scrub(id, segment);
       this.#suspects.delete(id);
     }
@@ -87,12 +96,15 @@ export class Scrubber {
   }
 
   /** False when the sidecar gave no verdict. It pins nothing, so a file that was replaced meanwhile is no finding. */
-  async #scrub(tabletId: number, { file, deletes: _deletes, ...segment }: StoredSegment): Promise<boolean> {
+  async #scrub(tabletId: number, segment: StoredSegment): Promise<boolean> {
     const { store, sidecar, logger, metrics } = this.#parts;
     const isInUse = (): boolean =>
-      !!store.tablets.get(tabletId)?.rowsets.some(({ segments }) => segments.some(({ id }) => id === segment.id));
+      segmentsOf(store.tablets.get(tabletId)).some((now) => fingerprintOf(now) === fingerprintOf(segment));
     const verdict = await sidecar
-      .scrub({ ...segment, path: store.files.relativePathOf(file) }, this.#closing.signal)
+      .scrub(
+        infoOf(segment, (file) => store.files.relativePathOf(file)),
+        this.#closing.signal,
+      )
       .catch(() => undefined);
     if (!verdict) return false;
     metrics.scrubbedBytes.inc(segment.dataBytes);

@@ -1,8 +1,10 @@
 // Generated code must give what the TypeScript definitions give: the same value, or the same error.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { packArray } from '../../core/arrays.ts';
 import * as T from '../../core/types.ts';
 import { compareValues } from '../../core/values.ts';
+import { DISTANCES } from '../../functions/arrays/distances.ts';
 import { and, call, castTo, or } from '../../functions/build.ts';
 import { canCast } from '../../functions/cast.ts';
 import { evaluate } from '../../functions/evaluate.ts';
@@ -64,6 +66,13 @@ const texts = fc.oneof(
 /** `bits` limits magnitudes, so that columns also get the narrow ranges that drop checks. */
 function valuesOf(type, bits) {
   if (type.kind === 'string') return texts;
+  if (type.kind === 'array') {
+    const vector = (length) => fc.array(fc.float({ min: -1024, max: 1024 }), { minLength: length, maxLength: length });
+    const odd = fc.array(fc.option(valuesOf(type.element), { nil: null }), { maxLength: 3 });
+    return fc
+      .oneof({ arbitrary: vector(type.length), weight: 9 }, odd)
+      .map((elements) => packArray(elements, type.element));
+  }
   if (T.isFloating(type)) {
     const doubles = fc.oneof(fc.double(), fc.constantFrom(0, -0, Number.NaN, 1.5, -2.5));
     return doubles.map((value) => (type.kind === 'float' ? Math.fround(value) : value));
@@ -146,7 +155,13 @@ test.each(SIGNATURES.flatMap(([names, types]) => names.map((name) => [name, type
 );
 
 test('every emitter is tested', () => {
-  const tested = new Set([...SIGNATURES.flatMap(([names]) => names), 'like', 'date_trunc']);
+  const tested = new Set([
+    ...SIGNATURES.flatMap(([names]) => names),
+    'like',
+    'date_trunc',
+    'array_size',
+    ...Object.keys(DISTANCES),
+  ]);
   expect([...EMITTERS.keys()].filter((name) => !tested.has(name))).toEqual([]);
 });
 
@@ -204,3 +219,12 @@ test.each([T.INT, T.LARGEINT, T.DOUBLE, T.STRING].map((type) => [type.kind, type
     [fc.array(valuesOf(type, 4), { minLength: 1, maxLength: 30, size: 'max' })],
   ),
 );
+
+/** Mostly of two whole steps and a few more. */
+const VECTORS = [{ ...T.arrayOf(T.FLOAT), length: 37 }];
+
+test.each(Object.keys(DISTANCES))('%s sums in the same order in SIMD', (name) => {
+  agrees([VECTORS, VECTORS], (a, b) => call(name, a, b));
+});
+
+test('array_size', () => agrees([VECTORS], (array) => call('array_size', array)));

@@ -4,6 +4,7 @@ import { childrenOf, type Expression } from '../../proto/expression.ts';
 import type { FunctionBuilder } from '../../wasm/function.ts';
 import type { Kernel } from '../program/program.ts';
 import { ARITHMETIC_EMITTERS } from './arithmetic.ts';
+import { ARRAY_EMITTERS } from './arrays.ts';
 import { emitCast } from './cast.ts';
 import { emitCase, emitCoalesce, emitConnective } from './conditionals.ts';
 import { DATE_EMITTERS } from './dates.ts';
@@ -15,7 +16,13 @@ import { STRING_EMITTERS } from './strings.ts';
 import type { SqlValue } from './value.ts';
 
 export const EMITTERS: ReadonlyMap<string, Emitter> = new Map(
-  Object.entries({ ...ARITHMETIC_EMITTERS, ...PREDICATE_EMITTERS, ...STRING_EMITTERS, ...DATE_EMITTERS }),
+  Object.entries({
+    ...ARITHMETIC_EMITTERS,
+    ...PREDICATE_EMITTERS,
+    ...STRING_EMITTERS,
+    ...DATE_EMITTERS,
+    ...ARRAY_EMITTERS,
+  }),
 );
 
 /** Gives equal expressions one number, in time that is linear in their size. */

@@ -1,6 +1,7 @@
 import type { Fragment, PlanNode } from '../../proto/plan.ts';
 import { compileAggregate } from '../operators/aggregate/aggregate.ts';
 import { compileExchange } from '../operators/exchange/exchange.ts';
+import { compileExplode } from '../operators/explode.ts';
 import { compileFilter } from '../operators/filter.ts';
 import { compileJoin } from '../operators/join/join.ts';
 import { compileLimit } from '../operators/limit.ts';
@@ -18,7 +19,7 @@ import type { Compiler, Wanted } from './compiler.ts';
 import type { Profiler } from './profiler.ts';
 import { type Batches, MOST_ROWS, type Phase, type Stream, withStep } from './stream.ts';
 
-export type Environment = Pick<Compiler, 'program' | 'profiler' | 'pageCache' | 'tablets' | 'mailbox'>;
+export type Environment = Pick<Compiler, 'program' | 'profiler' | 'pageCache' | 'graphCache' | 'tablets' | 'mailbox'>;
 
 /** Generates a fragment's code into the program, and returns the phases that run it. */
 export function compileFragment({ root, output }: Fragment, environment: Environment): Phase[] {
@@ -74,6 +75,8 @@ function compileNode(compiler: Compiler, node: PlanNode, wanted: Wanted): Stream
       return compileRepeat(compiler, node, wanted);
     case 'members':
       return compileMembers(compiler, node);
+    case 'explode':
+      return compileExplode(compiler, node, wanted);
     case 'window':
       return compileWindow(compiler, node, wanted);
     case 'sort':

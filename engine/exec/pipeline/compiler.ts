@@ -1,6 +1,7 @@
 import type { ColumnId } from '../../proto/expression.ts';
 import type { PlanNode } from '../../proto/plan.ts';
 import type { Run } from '../../proto/tablet.ts';
+import type { GraphCache } from '../../storage/index/hnsw/cache.ts';
 import type { PageCache } from '../../storage/segment/page-cache.ts';
 import type { Selection } from '../../vector/vector.ts';
 import type { KeyFilter } from '../operators/join/key-filter.ts';
@@ -13,11 +14,16 @@ import type { Phase, Stream } from './stream.ts';
 /** The columns that something above a node reads. It may name columns that the node does not have. */
 export type Wanted = ReadonlySet<ColumnId>;
 
+/** All of a BE's workers share them. */
+export interface Caches {
+  readonly pageCache: PageCache;
+  readonly graphCache: GraphCache;
+}
+
 /** What operators share while a fragment is compiled. */
-export interface Compiler {
+export interface Compiler extends Caches {
   readonly program: Program;
   readonly profiler: Profiler;
-  readonly pageCache: PageCache;
   readonly mailbox: Mailbox;
   /** The runs of each tablet that a scan has pinned, by its node's id. */
   readonly tablets: ReadonlyMap<number, readonly (readonly Run[])[]>;

@@ -2,8 +2,10 @@
 
 import { NeriteError } from '../../core/errors.ts';
 import { Locks } from '../../core/turns.ts';
+import type { TableChange } from '../../sql/table-changes.ts';
 import type { TableRequest } from '../../sql/table-request.ts';
 import type { Backends } from '../cluster/backends.ts';
+import { jobForNewIndexes } from '../jobs/index-job.ts';
 import { type EditLog, UnknownOutcome } from '../journal/edit-log.ts';
 import { checkFits, groupFor } from '../placement/groups.ts';
 import type { Commit } from '../state/entries.ts';
@@ -16,6 +18,7 @@ import {
   type Table,
   type View,
 } from '../state/state.ts';
+import { alterDefinition } from './alter-table.ts';
 import { checkColumnNames } from './columns.ts';
 import { type DefinedTable, defineTable } from './define-table.ts';
 import type { TableDefinition } from './definition.ts';
@@ -177,14 +180,21 @@ export class Catalog {
   }
 
   /** The BE learns first, so that no load can bring it a column that it does not know. */
-  alterTable(database: string, name: string, alter: (definition: TableDefinition) => TableDefinition): Promise<void> {
+  alterTable(
+    database: string,
+    name: string,
+    changes: readonly TableChange[],
+    { buildsAll = false } = {},
+  ): Promise<void> {
     const { id } = this.table(database, name);
     return this.#reshaping.holding([id], async () => {
       const table = this.#stillThere(id, name);
-      const definition = alter(table.definition);
+      const definition = alterDefinition(table.definition, changes);
       if (definition === table.definition) return;
       const altered = { ...table, definition };
-      const group = groupFor(this.#log.state, this.#backends, altered, await this.#log.takeIds(1));
+      const newId = await this.#log.takeIds(2);
+      const group = groupFor(this.#log.state, this.#backends, altered, newId);
+      const job = jobForNewIndexes(newId + 1, table.definition, definition, buildsAll);
       try {
         await this.#tablets.bringUpToDate(altered);
         await this.#log.change(() => ({
@@ -192,6 +202,7 @@ export class Catalog {
           tableId: this.#stillThere(id, name).id,
           definition,
           group: this.#toFound(altered, group),
+          job,
         }));
       } catch (error) {
         if (!(error instanceof UnknownOutcome)) await this.#tablets.bringUpToDate(table).catch(() => {});

@@ -2,11 +2,12 @@
 
 import { NeriteError } from '../../core/errors.ts';
 import type { Distribution, TableModel } from '../../core/schema.ts';
-import { type DataType, INTEGER_BITS, isFloating, isOpaque } from '../../core/types.ts';
+import { type DataType, INTEGER_BITS, isFloating, isScalar } from '../../core/types.ts';
 import { typeName } from '../../functions/coercion.ts';
 import type { TableRequest } from '../../sql/table-request.ts';
 import { columnsNamed, defineColumns } from './columns.ts';
-import type { ColumnDefinition, TableDefinition } from './definition.ts';
+import type { ColumnDefinition, IndexDefinition, TableDefinition } from './definition.ts';
+import { withBloomProperty, withIndex } from './indexes.ts';
 import { checkCount, checkedComment, checkName, MAX_BUCKETS, MAX_TABLETS } from './limits.ts';
 import { checkAggregates, checkPlacement, chooseModel, defineHidden, modelName } from './model.ts';
 import { definePartitioning } from './partitions.ts';
@@ -44,7 +45,12 @@ export function defineTable(request: TableRequest, backendCount: number): Define
 
   const { replicaCount, warnings } = settings;
   const comment = checkedComment(`table '${name}'`, request.comment);
+  const named = (request.indexes ?? []).reduce<IndexDefinition[]>(
+    (indexes, index) => withIndex({ name, columns, indexes }, index),
+    [],
+  );
   const definition = {
+    indexes: withBloomProperty({ name, columns, indexes: named }, settings),
     ...{ name, version: 1, model, columns, keyCount, partitioning, distribution, bucketCount, replicaCount, comment },
     ...defineHidden(model, columns, keyCount, settings),
     ...optionsOf(model, settings),
@@ -53,7 +59,7 @@ export function defineTable(request: TableRequest, backendCount: number): Define
   return { definition, warnings };
 }
 
-const canBeKey = (type: DataType): boolean => !isFloating(type) && !isOpaque(type) && type.kind !== 'string';
+const canBeKey = (type: DataType): boolean => !isFloating(type) && isScalar(type) && type.kind !== 'string';
 
 function countKeys(columns: readonly ColumnDefinition[], names: readonly string[], model: TableModel): number {
   for (const [index, key] of columnsNamed(columns, names, `${modelName(model).toUpperCase()} KEY`).entries()) {
@@ -130,6 +136,7 @@ function keyBytes(type: DataType): number {
     case 'string':
     case 'bitmap':
     case 'hll':
+    case 'array':
       return VARCHAR_KEY_BYTES;
     default:
       return INTEGER_BITS[type.kind] / 8;
@@ -139,7 +146,7 @@ function keyBytes(type: DataType): number {
 function defineDistribution(columns: readonly ColumnDefinition[], names: readonly string[]): Distribution {
   if (names.length === 0) return { kind: 'random' };
   const hashed = columnsNamed(columns, names, 'DISTRIBUTED BY');
-  const unfit = hashed.find(({ type }) => isFloating(type) || isOpaque(type));
+  const unfit = hashed.find(({ type }) => isFloating(type) || !isScalar(type));
   if (unfit) {
     throw new NeriteError(
       'invalid',

@@ -1,5 +1,6 @@
 // A table as it stands once `defineTable` has checked it.
 
+import type { IndexMethod } from '../../core/index-schema.ts';
 import type { ColumnSchema, CompactionOptions, Distribution, PartitionBounds, TableModel } from '../../core/schema.ts';
 import type { DataType } from '../../core/types.ts';
 import type { NonNullValue } from '../../core/values.ts';
@@ -11,6 +12,14 @@ export type ColumnDefault = { readonly kind: 'value'; readonly value: NonNullVal
 export interface ColumnDefinition extends ColumnSchema {
   /** Without one, a row that leaves the column out has NULL there. */
   readonly default?: ColumnDefault;
+  readonly comment: string;
+}
+
+export interface IndexDefinition {
+  readonly name: string;
+  readonly method: IndexMethod;
+  /** One, unless it is a Bloom filter, which is then made for each. */
+  readonly columnIds: readonly number[];
   readonly comment: string;
 }
 
@@ -37,6 +46,7 @@ export interface TableDefinition {
   readonly hiddenColumns: readonly ColumnDefinition[];
   readonly keyCount: number;
   readonly sequenceId?: number;
+  readonly indexes: readonly IndexDefinition[];
   readonly compaction: CompactionOptions;
   /** Whether a merge-on-write table stores the predicate of a simple DELETE, as the other models do. */
   readonly usesLightDelete: boolean;

@@ -5,11 +5,13 @@ export const MAX_NAME_CHARACTERS = {
   table: 64,
   view: 64,
   partition: 64,
+  index: 64,
   group: 128,
   column: 256,
 } as const;
 export const MAX_COMMENT_CHARACTERS = 2048;
 export const MAX_COLUMNS = 2048;
+export const MAX_INDEXES = 256;
 export const MAX_PARTITIONS = 4096;
 export const MAX_BUCKETS = 1024;
 export const MAX_TABLETS = 16_384;
@@ -23,7 +25,11 @@ export const shown = (text: string): string =>
 /** Any text will do: names never reach a file system, and are quoted wherever SQL is printed. */
 export function checkName(kind: keyof typeof MAX_NAME_CHARACTERS, name: string): void {
   const most = MAX_NAME_CHARACTERS[kind];
-  if (name.trim() === '') throw new NeriteError('invalid', `A ${kind} name is empty. Give it at least one character.`);
+  if (name.trim() === '')
+    throw new NeriteError(
+      'invalid',
+      `${kind === 'index' ? 'An' : 'A'} ${kind} name is empty. Give it at least one character.`,
+    );
   if (name.length > 2 * most || [...name].length > most) {
     throw new NeriteError('limitExceeded', `The ${kind} name ${shown(name)} is over ${most} characters. Shorten it.`);
   }

@@ -1,7 +1,7 @@
 // Checks what a table does with equal keys, and gives it the hidden columns that this takes.
 import { NeriteError } from '../../core/errors.ts';
 import { type ColumnAggregate, DELETE_SIGN, isUnique, SEQUENCE_COLUMN, type TableModel } from '../../core/schema.ts';
-import { type DataType, isInteger, isNumeric, isOpaque, isTemporal, TINYINT } from '../../core/types.ts';
+import { type DataType, isInteger, isNumeric, isScalar, isTemporal, TINYINT } from '../../core/types.ts';
 import { typeName } from '../../functions/coercion.ts';
 import { parseDataType } from '../../sql/parse.ts';
 import type { TableRequest } from '../../sql/table-request.ts';
@@ -13,8 +13,8 @@ const invalid = (message: string): NeriteError => new NeriteError('invalid', mes
 
 const TAKES: Readonly<Record<ColumnAggregate, (type: DataType) => boolean>> = {
   sum: isNumeric,
-  min: (type) => !isOpaque(type),
-  max: (type) => !isOpaque(type),
+  min: isScalar,
+  max: isScalar,
   replace: () => true,
   replace_if_not_null: () => true,
   bitmap_union: ({ kind }) => kind === 'bitmap',

@@ -1,8 +1,10 @@
 // The PROPERTIES of a table or a database. Each is honoured, noted as having no effect, or refused.
 import { NeriteError } from '../../core/errors.ts';
+import { Options } from '../../core/options.ts';
 import type { TableModel } from '../../core/schema.ts';
 import type { Property } from '../../sql/table-request.ts';
 import type { TableDefinition } from './definition.ts';
+import { readBloomRate } from './indexes.ts';
 import { checkName, MAX_COLUMNS, shown } from './limits.ts';
 
 const DEFAULT_REPLICAS = 3;
@@ -46,6 +48,13 @@ const READERS = {
   enable_unique_key_merge_on_write: (name, value) => ({ mergesOnWrite: readFlag(name, value) }),
   'function_column.sequence_col': (_, value) => ({ sequenceColumn: value }),
   'function_column.sequence_type': (_, value) => ({ sequenceType: value }),
+  bloom_filter_columns: (_, value) => ({
+    bloomColumns: value
+      .split(',')
+      .map((name) => name.trim())
+      .filter(Boolean),
+  }),
+  bloom_filter_fpp: (name, value) => ({ bloomRate: readBloomRate(new Options('The table', [[name, value]])) }),
   colocate_with: (_, value) => ({ colocateWith: value }),
   enable_mow_light_delete: (name, value) => ({ usesLightDelete: readFlag(name, value) }),
   disable_auto_compaction: (name, value) => ({ isAutomatic: !readFlag(name, value) }),
@@ -53,6 +62,8 @@ const READERS = {
 } satisfies Record<string, (name: string, value: string) => Partial<Settings>>;
 
 export const ALTERABLE_PROPERTIES: readonly (keyof typeof READERS)[] = [
+  'bloom_filter_columns',
+  'bloom_filter_fpp',
   'colocate_with',
   'enable_mow_light_delete',
   'disable_auto_compaction',
@@ -64,6 +75,8 @@ export interface Settings {
   readonly replicaCount: number;
   /** Empty to leave a group. */
   readonly colocateWith?: string;
+  readonly bloomColumns?: readonly string[];
+  readonly bloomRate?: number;
   readonly mergesOnWrite?: boolean;
   readonly sequenceColumn?: string;
   readonly sequenceType?: string;
@@ -73,14 +86,14 @@ export interface Settings {
   readonly warnings: string[];
 }
 
-type Options = Pick<TableDefinition, 'compaction' | 'usesLightDelete' | 'colocateWith'>;
+type TableOptions = Pick<TableDefinition, 'compaction' | 'usesLightDelete' | 'colocateWith'>;
 
-export const DEFAULT_OPTIONS: Options = {
+export const DEFAULT_OPTIONS: TableOptions = {
   compaction: { isAutomatic: true, columnsPerGroup: 5 },
   usesLightDelete: false,
 };
 
-export function optionsOf(model: TableModel, settings: Settings, before = DEFAULT_OPTIONS): Options {
+export function optionsOf(model: TableModel, settings: Settings, before = DEFAULT_OPTIONS): TableOptions {
   const { isAutomatic, columnsPerGroup, usesLightDelete, colocateWith } = {
     ...before.compaction,
     ...before,

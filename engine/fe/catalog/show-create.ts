@@ -5,10 +5,11 @@ import { formatValue } from '../../core/text.ts';
 import { type DataType, formatType, isOpaque } from '../../core/types.ts';
 import type { NonNullValue, Value } from '../../core/values.ts';
 import { quoteIdentifier, quoteString } from '../../sql/quote.ts';
-import type { Property } from '../../sql/table-request.ts';
+import { INDEX_WORDS, type Property } from '../../sql/table-request.ts';
 import type { View } from '../state/state.ts';
 import { columnsWithIds } from './columns.ts';
-import { allColumnsOf, type ColumnDefinition, type TableDefinition } from './definition.ts';
+import { allColumnsOf, type ColumnDefinition, type IndexDefinition, type TableDefinition } from './definition.ts';
+import { BLOOM_PROPERTY, findIndex, indexProperties } from './indexes.ts';
 import { modelName } from './model.ts';
 import { compareKeys } from './partitions.ts';
 import { DEFAULT_OPTIONS } from './properties.ts';
@@ -26,12 +27,12 @@ export function renderCreateTable(definition: TableDefinition, database?: string
   const spread =
     distribution.kind === 'hash' ? `HASH(${nameList(columnsWithIds(columns, distribution.columnIds))})` : 'RANDOM';
   const clauses = [
-    `CREATE TABLE ${qualifier}${quoteIdentifier(name)} ${indented(columns.map(renderColumn))} ENGINE=OLAP`,
+    `CREATE TABLE ${qualifier}${quoteIdentifier(name)} ${indented([...columns.map(renderColumn), ...namedIndexesOf(definition).map((index) => renderIndex(index, columns))])} ENGINE=OLAP`,
     keyCount > 0 && `${modelName(definition.model).toUpperCase()} KEY(${nameList(columns.slice(0, keyCount))})`,
     comment !== '' && `COMMENT ${quoteString(comment)}`,
     definition.partitioning.kind !== 'none' && renderPartitioning(definition),
     `DISTRIBUTED BY ${spread} BUCKETS ${definition.bucketCount}`,
-    `PROPERTIES ${indented(propertiesOf(definition).map((pair) => pair.map(doubleQuoted).join(' = ')))}`,
+    `PROPERTIES ${indented(propertiesOf(definition).map(renderProperty))}`,
   ];
   return clauses.filter(Boolean).join('\n');
 }
@@ -39,13 +40,41 @@ export function renderCreateTable(definition: TableDefinition, database?: string
 /** As Doris prints properties, which tools look for. */
 const doubleQuoted = (text: string): string => `"${text.replace(/["\\]/g, '\\$&')}"`;
 
+export const renderProperty = (pair: Property): string => pair.map(doubleQuoted).join(' = ');
+export const renderProperties = (properties: readonly Property[]): string =>
+  `(${properties.map(renderProperty).join(', ')})`;
+
+/** All but the one that a property makes. */
+export const namedIndexesOf = ({ indexes }: TableDefinition): IndexDefinition[] =>
+  indexes.filter(({ name }) => name !== BLOOM_PROPERTY);
+
+export function renderIndex(
+  { name, method, columnIds, comment }: IndexDefinition,
+  columns: readonly ColumnDefinition[],
+): string {
+  const properties = indexProperties(method);
+  const parts = [
+    `INDEX ${quoteIdentifier(name)} (${nameList(columnsWithIds(columns, columnIds))}) USING ${INDEX_WORDS[method.kind]}`,
+    properties.length > 0 && `PROPERTIES${renderProperties(properties)}`,
+    comment !== '' && `COMMENT ${quoteString(comment)}`,
+  ];
+  return parts.filter(Boolean).join(' ');
+}
+
 /** Options that have their defaults are left out. */
 export function propertiesOf(definition: TableDefinition): Property[] {
   const { model, compaction, usesLightDelete } = definition;
   const sequence = allColumnsOf(definition).find(({ id }) => id === definition.sequenceId);
   const isHidden = sequence?.name === SEQUENCE_COLUMN;
+  const bloom = findIndex(definition, BLOOM_PROPERTY);
   const values = {
     replication_num: definition.replicaCount,
+    [BLOOM_PROPERTY]:
+      bloom &&
+      columnsWithIds(definition.columns, bloom.columnIds)
+        .map(({ name }) => name)
+        .join(', '),
+    ...Object.fromEntries(bloom ? indexProperties(bloom.method) : []),
     colocate_with: definition.colocateWith,
     enable_unique_key_merge_on_write: isUnique(model) ? model === 'mergeOnWrite' : undefined,
     'function_column.sequence_col': isHidden ? undefined : sequence?.name,

@@ -4,6 +4,7 @@ import { DELETE_SIGN, type TableLayout, type TabletSchema } from '../../core/sch
 import type { ColumnEstimate, TableSnapshot, ViewSnapshot } from '../../plan/catalog.ts';
 import type { Relation, Table } from '../state/state.ts';
 import { allColumnsOf, type TableDefinition } from './definition.ts';
+import { indexSchemasOf } from './indexes.ts';
 
 export function schemaOf(definition: TableDefinition): TabletSchema {
   const { version, model, keyCount, sequenceId, hiddenColumns, compaction } = definition;
@@ -15,7 +16,16 @@ export function schemaOf(definition: TableDefinition): TabletSchema {
     aggregate,
   }));
   const deleteSignId = hiddenColumns.find(({ name }) => name === DELETE_SIGN)?.id;
-  return { version, model, columns, keyCount, sequenceId, deleteSignId, compaction };
+  return {
+    version,
+    model,
+    columns,
+    keyCount,
+    sequenceId,
+    deleteSignId,
+    compaction,
+    indexes: indexSchemasOf(definition),
+  };
 }
 
 export const layoutOf = ({ definition, partitions }: Table): TableLayout => ({

@@ -6,7 +6,7 @@ import type { TableRequest } from '../../sql/table-request.ts';
 import { columnsWithIds } from '../catalog/columns.ts';
 import type { ColumnDefinition, TableDefinition } from '../catalog/definition.ts';
 import { modelName } from '../catalog/model.ts';
-import { propertiesOf, renderBounds, renderColumn } from '../catalog/show-create.ts';
+import { namedIndexesOf, propertiesOf, renderBounds, renderColumn, renderIndex } from '../catalog/show-create.ts';
 
 interface Aspect {
   readonly subject: string;
@@ -66,6 +66,7 @@ export function findDifferences(actual: TableDefinition, wanted: TableDefinition
     ...compare('The order of the columns', sharedOrder(actual, wanted), sharedOrder(wanted, actual)),
     ...aspects.flatMap(({ subject, describe }) => compare(subject, describe(actual), describe(wanted))),
     ...compareParts('The property', propertyParts(actual), propertyParts(wanted)),
+    ...compareParts('Index', indexParts(actual), indexParts(wanted)),
     ...compareParts('Partition', partitionParts(actual), partitionParts(wanted)),
   ];
 }
@@ -81,6 +82,9 @@ function compareParts(noun: string, actual: readonly Part[], wanted: readonly Pa
 }
 
 const columnPart = (column: ColumnDefinition): Part => ({ name: column.name, text: renderColumn(column) });
+
+const indexParts = (table: TableDefinition): Part[] =>
+  namedIndexesOf(table).map((index) => ({ name: index.name, text: renderIndex(index, table.columns) }));
 
 /** The replica count is an aspect of its own. */
 const propertyParts = (table: TableDefinition): Part[] =>

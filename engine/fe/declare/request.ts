@@ -7,6 +7,7 @@ import { type DataType, isTemporal, isText } from '../../core/types.ts';
 import { parseDataType } from '../../sql/parse.ts';
 import type {
   ColumnRequest,
+  IndexRequest,
   ListRequest,
   PartitioningRequest,
   Property,
@@ -41,15 +42,29 @@ export function toTableRequest(table: DeclaredTable): TableRequest {
     keys: keys?.length ? keys : undefined,
     partitioning,
     distribution,
+    indexes: table.indexes?.map(toIndex),
     comment,
     properties,
   };
 }
 
+const INDEX_KINDS = {
+  Bitmap: 'bitmap',
+  BloomFilter: 'bloom',
+  NgramBloomFilter: 'ngram',
+  Inverted: 'inverted',
+  Ann: 'ann',
+} as const;
+
+const toIndex = ({ type, properties = {}, ...index }: NonNullable<DeclaredTable['indexes']>[number]): IndexRequest => ({
+  ...index,
+  kind: INDEX_KINDS[type],
+  properties: Object.entries(properties),
+});
+
 function refuseUnsupported(table: DeclaredTable): void {
   const uses: [feature: string, isUsed: unknown][] = [
     ['colocateWith', table.colocateWith],
-    ['indexes', table.indexes?.length],
     ['rollups', table.rollups?.length],
     ["a column's renamedFrom", table.columns.some(({ renamedFrom }) => renamedFrom)],
   ];

@@ -70,6 +70,7 @@ function wireTypeOf(type: DataType): WireType {
     case 'largeint':
     case 'char':
     case 'varchar':
+    case 'array':
       return { code: 254, length: 255, isText: true };
     case 'string':
     case 'bitmap':

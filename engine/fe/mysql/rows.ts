@@ -36,6 +36,13 @@ function cellWriter(column: WireColumn, type: DataType): CellWriter {
   const { values, text = new Uint8Array() } = column;
   const view = new DataView(values.buffer, values.byteOffset, values.byteLength);
   const physical = physicalTypeOf(type);
+  if (type.kind === 'array') {
+    const readArray = wireReader(column, type);
+    return (out, row) => {
+      const bytes = Buffer.from(formatValue(readArray(row) as string, type));
+      writeText(out, bytes, 0, bytes.length);
+    };
+  }
   if (physical === 'text') {
     return (out, row) =>
       writeText(out, text, row === 0 ? 0 : view.getUint32(row * 4 - 4, true), view.getUint32(row * 4, true));

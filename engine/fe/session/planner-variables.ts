@@ -1,6 +1,6 @@
-// The system variables that steer joins and runtime filters. docs/distributed-queries.md describes them.
+// The system variables that steer joins, runtime filters and indexes. docs/distributed-queries.md and indexes.md describe them.
 import type { FilterType } from '../../proto/plan.ts';
-import { badValue, byteSize, choice, flag, integer, type Variable } from './variable-kinds.ts';
+import { badValue, byteSize, choice, constant, flag, integer, tolerated, type Variable } from './variable-kinds.ts';
 
 const MIB = 2 ** 20;
 
@@ -51,6 +51,14 @@ export const PLANNER_VARIABLES = {
   enable_bucket_shuffle_join: flag(true),
   enable_profile: flag(false),
   enable_sync_runtime_filter_size: flag(true),
+  hnsw_bounded_queue: { ...constant(1n), isFlag: true },
+  hnsw_check_relative_distance: { ...constant(1n), isFlag: true },
+  hnsw_ef_search: integer(32, 1, 1_000_000),
+  index_strategy: choice('AUTO', ['AUTO', 'ALWAYS', 'NEVER']),
+  inverted_index_max_expansions: tolerated(
+    integer(50, 0, 2 ** 31 - 1),
+    'a prefix or a pattern finds every term that it matches',
+  ),
   join_strategy: choice('AUTO', ['AUTO', 'BROADCAST', 'SHUFFLE']),
   runtime_bloom_filter_max_size: byteSize(16 * MIB, 8, 256 * MIB),
   runtime_bloom_filter_min_size: byteSize(2048, 8, 256 * MIB),

@@ -2,6 +2,7 @@
 import { NeriteError, required } from '../../core/errors.ts';
 import { mergeStatistics } from '../../core/statistics.ts';
 import type { Commit, Entry, PartitionSize } from './entries.ts';
+import { withJob } from './jobs.ts';
 import { asStale, bucketsOf, changeReplicas, currentOf, type ReplicaChange, type ReplicaId } from './replicas.ts';
 import {
   type Database,
@@ -59,10 +60,13 @@ export function applyEntry(state: State, entry: Entry): void {
     case 'alterTable': {
       const before = tableOf(state, entry.tableId);
       putGroup(state, entry.group);
-      putRelation(state, { ...before, definition: entry.definition });
+      putRelation(state, withJob({ ...before, definition: entry.definition }, entry.job));
       leaveGroup(state, before);
       break;
     }
+    case 'putJob':
+      putRelation(state, withJob(tableOf(state, entry.tableId), entry.job));
+      break;
     case 'resize':
       for (const size of entry.sizes) resize(state, size);
       break;

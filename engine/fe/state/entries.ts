@@ -1,6 +1,7 @@
 // The edit log's entries. They are stored, so a change to their meaning needs a new JOURNAL_VERSION.
 import type { DeletePredicate } from '../../proto/tablet.ts';
 import type { TableDefinition } from '../catalog/definition.ts';
+import type { Job } from './jobs.ts';
 import type { ReplicaChange, ReplicaId } from './replicas.ts';
 import type { BackendInfo, Group, Partition, Table, View } from './state.ts';
 import type { PackedStatistics } from './statistics.ts';
@@ -58,7 +59,9 @@ export type Entry =
       readonly tableId: number;
       readonly definition: TableDefinition;
       readonly group?: Group;
+      readonly job?: Job;
     }
+  | { readonly kind: 'putJob'; readonly tableId: number; readonly job: Job }
   /** Each partition takes the place of its namesake. `contents` are the rows of an INSERT OVERWRITE. */
   | {
       readonly kind: 'truncate';

@@ -3,6 +3,7 @@ import type { PartitionLayout } from '../../core/schema.ts';
 import type { ColumnStatistics } from '../../core/statistics.ts';
 import type { TableDefinition } from '../catalog/definition.ts';
 import type { Commit, Deletion } from './entries.ts';
+import type { Job } from './jobs.ts';
 
 export interface Partition extends PartitionLayout {
   /** For each bucket, the BEs that have a replica. */
@@ -30,6 +31,8 @@ export interface Table {
   readonly partitions: readonly Partition[];
   /** By column id. */
   readonly statistics: Readonly<Record<number, ColumnStatistics>>;
+  /** The oldest first. */
+  readonly jobs?: readonly Job[];
   /** The latest, oldest first. */
   readonly deletions?: readonly (Deletion & { readonly txnId: number; readonly createdAt: number })[];
 }
@@ -140,3 +143,6 @@ export function groupOf(
 
 export const membersOf = (state: State, { id }: Group): Table[] =>
   [...state.tablesById.values()].filter((table) => groupOf(state, table)?.id === id);
+
+export const tablesIn = ({ relations }: Database): Table[] =>
+  [...relations.values()].filter((relation) => relation.kind === 'table');

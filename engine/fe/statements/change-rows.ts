@@ -16,8 +16,7 @@ import type { Outcome } from './outcome.ts';
 
 type RowSource = Pick<Update, 'target' | 'others' | 'where'>;
 
-export const targetOf = (execution: Execution, { target: { table } }: RowSource): Table =>
-  execution.services.catalog.table(execution.databaseOr(table.database), table.name);
+export const targetOf = (execution: Execution, { target: { table } }: RowSource): Table => execution.table(table);
 
 /** Runs `work` when no other UPDATE or DELETE of the table is, and once what those committed is visible. */
 export function serially<Result>(execution: Execution, { id }: Table, work: () => Promise<Result>): Promise<Result> {

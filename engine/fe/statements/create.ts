@@ -38,7 +38,7 @@ export async function createTable(execution: Execution, { table, shape, ifNotExi
   }
   if (shape.kind === 'like') {
     checkName('table', name);
-    const model = catalog.table(execution.databaseOr(shape.model.database), shape.model.name);
+    const model = execution.table(shape.model);
     await catalog.createTable(database, renameDefinition(model.definition, name), { ifNotExists });
     return DONE;
   }

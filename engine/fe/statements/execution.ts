@@ -91,6 +91,10 @@ export class Execution {
     return { database: this.databaseOr(database), name };
   }
 
+  table({ database, name }: TableName): Table {
+    return this.services.catalog.table(this.databaseOr(database), name);
+  }
+
   warn(...messages: readonly string[]): void {
     for (const message of messages) this.session.notices.push({ level: 'Warning', code: WARNING_CODE, message });
   }

@@ -1,7 +1,7 @@
-// LIKE and WHERE on a SHOW statement.
+// LIKE, WHERE, ORDER BY and LIMIT on a SHOW statement.
 import { BOOLEAN, STRING } from '../../core/types.ts';
 import { implementScalar } from '../../functions/registry.ts';
-import type { ShowFilter } from '../../sql/statements.ts';
+import type { ShowFilter, ShowWindow } from '../../sql/statements.ts';
 import type { Execution } from './execution.ts';
 import { columnsOf, type Listing } from './outcome.ts';
 
@@ -18,4 +18,15 @@ export function applyFilter({ binder }: Execution, listing: Listing, filter: Sho
   const matches = likeTest(filter.pattern, { ignoreCase });
   const tested = listing.columns.findIndex((column) => typeof column === 'string');
   return { ...listing, rows: listing.rows.filter((row) => matches(String(row[tested]))) };
+}
+
+export function applyWindow(
+  { binder }: Execution,
+  listing: Listing,
+  { orderBy, limit = Infinity, offset }: ShowWindow,
+): Listing {
+  return {
+    ...listing,
+    rows: listing.rows.toSorted(binder.rowOrder(orderBy, columnsOf(listing))).slice(offset, offset + limit),
+  };
 }

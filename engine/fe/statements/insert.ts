@@ -24,7 +24,7 @@ export async function insert(
 ): Promise<Outcome> {
   const { services, clock, signal } = execution;
   execution.limitTime('insert_timeout');
-  const table = services.catalog.table(execution.databaseOr(name.database), name.name);
+  const table = execution.table(name);
   const { definition } = table;
   const { variables } = execution.session;
   const everyColumn = variables.isOn('show_hidden_columns') ? allColumnsOf(definition) : definition.columns;

@@ -10,6 +10,10 @@ const KEYS_PER_BLOOM_BYTE = 1;
 
 export const planOptionsOf = (variables: Variables): PlanOptions => ({
   reorderJoins: !variables.isOn('disable_join_reorder'),
+  indexes: {
+    strategy: variables.text('index_strategy').toLowerCase() as PlanOptions['indexes']['strategy'],
+    searchBeam: variables.number('hnsw_ef_search'),
+  },
   runtimeFilters: {
     types: variables.text('runtime_filter_mode') === 'OFF' ? [] : filterTypesIn(variables.text('runtime_filter_type')),
     maxInCount: variables.number('runtime_filter_max_in_num'),

@@ -3,7 +3,6 @@
 import { ERROR_KINDS, NeriteError, toNeriteError } from '../../core/errors.ts';
 import { parseStatement } from '../../sql/parse.ts';
 import type { Statement } from '../../sql/statements.ts';
-import { alterDefinition } from '../catalog/alter-table.ts';
 import { forwardStatement } from '../cluster/forward.ts';
 import type { Services } from '../services.ts';
 import type { Session } from '../session/session.ts';
@@ -12,6 +11,7 @@ import { createTable, createView } from './create.ts';
 import { deleteRows } from './delete.ts';
 import { Execution } from './execution.ts';
 import { insert } from './insert.ts';
+import { buildIndex, cancelJobs } from './jobs.ts';
 import { DONE, type Outcome } from './outcome.ts';
 import { explain, select } from './query.ts';
 import { endTransaction, set, setConfig } from './settings.ts';
@@ -23,6 +23,8 @@ const WRITES = new Set<Statement['kind']>([
   'update',
   'delete',
   'alterTable',
+  'buildIndex',
+  'cancelJobs',
   'createDatabase',
   'dropDatabase',
   'createTable',
@@ -113,9 +115,16 @@ async function dispatch(execution: Execution, statement: Statement): Promise<Out
     case 'delete':
       return deleteRows(execution, statement);
     case 'alterTable':
-      await catalog.alterTable(execution.databaseOr(statement.table.database), statement.table.name, (definition) =>
-        alterDefinition(definition, statement),
-      );
+      await catalog.alterTable(execution.databaseOr(statement.table.database), statement.table.name, statement.changes);
+      services.jobs.review();
+      break;
+    case 'buildIndex':
+      await buildIndex(execution, statement);
+      services.jobs.review();
+      break;
+    case 'cancelJobs':
+      await cancelJobs(execution, statement);
+      services.jobs.review();
       break;
     case 'alterSystem':
       await alterSystem(execution, statement);
@@ -127,7 +136,7 @@ async function dispatch(execution: Execution, statement: Statement): Promise<Out
       await setConfig(execution, statement.properties);
       break;
     case 'show':
-      return show(execution, statement.subject, statement.filter);
+      return show(execution, statement);
     case 'createTable':
       return createTable(execution, statement);
     case 'createView':

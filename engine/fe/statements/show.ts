@@ -1,27 +1,31 @@
 // SHOW. Listings have Doris's column names and order, without the columns that have no meaning here.
 import { BIGINT, INT } from '../../core/types.ts';
 import { quoteIdentifier } from '../../sql/quote.ts';
-import type { ShowFilter, ShowSubject } from '../../sql/statements.ts';
+import type { ShowSubject, Statement } from '../../sql/statements.ts';
 import type { TableName } from '../../sql/syntax.ts';
 import { renderCreateTable, renderCreateView } from '../catalog/show-create.ts';
 import { CONFIG_NAMES, VARIABLE_NAMES, variableNamed } from '../session/variables.ts';
-import type { Relation, Table } from '../state/state.ts';
+import type { Relation } from '../state/state.ts';
 import { listColumns } from './describe.ts';
 import type { Execution } from './execution.ts';
-import { applyFilter } from './filter.ts';
+import { applyFilter, applyWindow } from './filter.ts';
 import { type Listing, type Rows, rowsOf } from './outcome.ts';
 import { listBackends, listFrontends, listProc, listProfiles } from './show-cluster.ts';
+import { listData } from './show-data.ts';
+import { listIndexBuilds, listIndexes } from './show-indexes.ts';
 import { listDeletes, listPartitions, listReplicas, listTablets } from './show-storage.ts';
 
 const SHORT_STATEMENT_CHARACTERS = 100;
 
-export async function show(execution: Execution, subject: ShowSubject, filter: ShowFilter | undefined): Promise<Rows> {
-  const listing = await list(execution, subject);
-  return rowsOf(
-    filter
-      ? applyFilter(execution, listing, filter, subject.kind === 'variables' || subject.kind === 'columns')
-      : listing,
-  );
+export async function show(
+  execution: Execution,
+  { subject, filter, window }: Statement & { kind: 'show' },
+): Promise<Rows> {
+  const all = await list(execution, subject);
+  const listing = filter
+    ? applyFilter(execution, all, filter, subject.kind === 'variables' || subject.kind === 'columns')
+    : all;
+  return rowsOf(window ? applyWindow(execution, listing, window) : listing);
 }
 
 function list(execution: Execution, subject: ShowSubject): Listing | Promise<Listing> {
@@ -29,7 +33,6 @@ function list(execution: Execution, subject: ShowSubject): Listing | Promise<Lis
   const { catalog } = services;
   const relationOf = ({ database, name }: TableName): Relation =>
     catalog.relation(execution.databaseOr(database), name);
-  const tableOf = ({ database, name }: TableName): Table => catalog.table(execution.databaseOr(database), name);
   switch (subject.kind) {
     case 'databases':
       return { columns: ['Database'], rows: catalog.databaseNames().map((name) => [name]) };
@@ -70,17 +73,27 @@ function list(execution: Execution, subject: ShowSubject): Listing | Promise<Lis
     case 'processlist':
       return listSessions(execution, subject.full);
     case 'partitions':
-      return listPartitions(execution, tableOf(subject.table));
+      return listPartitions(execution, execution.table(subject.table));
     case 'tablets':
-      return listTablets(execution, tableOf(subject.table));
+      return listTablets(execution, execution.table(subject.table));
     case 'replicas':
-      return listReplicas(execution, tableOf(subject.table), subject.partitions);
+      return listReplicas(execution, execution.table(subject.table), subject.partitions);
     case 'proc':
       return listProc(execution, subject.path);
     case 'profiles':
       return listProfiles(execution, subject.path);
     case 'deletes':
       return listDeletes(execution, catalog.database(execution.databaseOr(subject.database)));
+    case 'indexes':
+      return listIndexes(relationOf(subject.table));
+    case 'indexBuilds':
+      return listIndexBuilds(execution, catalog.database(execution.databaseOr(subject.database)));
+    case 'data':
+      return listData(
+        execution,
+        subject.table ? execution.table(subject.table) : catalog.database(execution.databaseOr(undefined)),
+        subject.isAll,
+      );
     case 'config':
       return {
         columns: ['Key', 'Value'],

@@ -74,8 +74,8 @@ function checkSpare({ tablesById }: State, leaving: readonly BackendInfo[]): voi
 
 /** The table's replicas go first, and those on dead BEs are replaced without the usual delay. */
 export function repair(execution: Execution, { table: named, isCancelled }: Repair): void {
-  const { catalog, urgentTables, backends } = execution.services;
-  const { id } = catalog.table(execution.databaseOr(named.database), named.name);
+  const { urgentTables, backends } = execution.services;
+  const { id } = execution.table(named);
   if (backends.isLocal) throw invalid('A single node has no other replica to repair from.');
   if (isCancelled) urgentTables.delete(id);
   else urgentTables.add(id);

@@ -93,7 +93,8 @@ export function planLoad(txnId: number, table: Table, load: Load): LoadRequest {
     defaults: Object.fromEntries(kept.map((column) => [column.id, fillerOf(column, clock)])),
     newKeys: ruleForNewKeys(load.partial, kept, clock),
   };
-  return { ...request, layout: { ...layout, schema: { ...layout.schema, columns } }, partial };
+  const indexes = layout.schema.indexes?.filter(({ columnId }) => partial.columnIds.includes(columnId));
+  return { ...request, layout: { ...layout, schema: { ...layout.schema, columns, indexes } }, partial };
 }
 
 function checkOmitted({ name, definition }: Table, omitted: readonly ColumnDefinition[], load: Load): void {

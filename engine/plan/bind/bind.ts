@@ -1,12 +1,13 @@
 // From a syntax tree to a typed plan in which every name is resolved.
 
 import type { DataType } from '../../core/types.ts';
-import type { Value } from '../../core/values.ts';
+import { compareRows, type Value } from '../../core/values.ts';
 import { and, castTo } from '../../functions/build.ts';
 import { checkComparable } from '../../functions/coercion.ts';
 import { evaluate } from '../../functions/evaluate.ts';
 import { type Expression, type Literal, literal, type PlanColumn } from '../../proto/expression.ts';
-import type { Query, TableSource, Term } from '../../sql/syntax.ts';
+import type { SortKey } from '../../proto/operators.ts';
+import type { OrderItem, Query, TableSource, Term } from '../../sql/syntax.ts';
 import type { BindContext } from '../catalog.ts';
 import { type BoundQuery, IdSource, type LogicalPlan } from '../logical.ts';
 import { nodesOf } from '../tree.ts';
@@ -34,6 +35,7 @@ export class Binder {
       outer: undefined,
       viewDepth: 0,
       tally: { relations: 0 },
+      analyses: new Map(),
     };
   }
 
@@ -74,6 +76,20 @@ export class Binder {
     const columns = given.map((column, id) => ({ ...column, id }));
     const condition = and([this.expression(term, columns, 'WHERE')]);
     return (row) => evaluate(condition, (id) => row[id]) === 1;
+  }
+
+  /** An order of rows that are at hand, for SHOW ... ORDER BY. */
+  rowOrder(
+    items: readonly OrderItem[],
+    given: readonly { name: string; type: DataType }[],
+  ): (a: readonly Value[], b: readonly Value[]) => number {
+    const columns = given.map((column, id) => ({ ...column, id }));
+    const keys = items.map((item) => ({ ...item, expression: this.expression(item.term, columns, 'ORDER BY') }));
+    const orderBy = ({ expression, descending, nullsFirst }: SortKey, rows: readonly (readonly Value[])[]): number => {
+      const [a, b] = rows.map((row) => evaluate(expression, (id) => row[id]));
+      return compareRows([a], [b]) * ((a === null || b === null ? !nullsFirst : descending) ? -1 : 1);
+    };
+    return (...rows) => keys.reduce((order, key) => order || orderBy(key, rows), 0);
   }
 }
 

@@ -7,6 +7,7 @@ import type { TableSnapshot, ViewSnapshot } from '../catalog.ts';
 import type { LogicalPlan } from '../logical.ts';
 import { type Environment, locating, type Relation, renamed } from './environment.ts';
 import { bindJoin } from './joins.ts';
+import { bindLateralView } from './lateral-view.ts';
 import { bindRelation } from './query.ts';
 import { entriesOf, type ScopeEntry, sameName } from './scope.ts';
 import { MAX_JOINED, tooManyJoined } from './subqueries.ts';
@@ -25,6 +26,7 @@ export function bindFrom(source: Source | undefined, env: Environment): BoundSou
   return locating(env, source.at, () => {
     if (tableCount(source) > MAX_JOINED) throw tooManyJoined();
     if (source.kind === 'join') return bindJoin(source, bindFrom(source.left, env), bindFrom(source.right, env), env);
+    if (source.kind === 'lateralView') return bindLateralView(source, bindFrom(source.input, env), env);
     const { alias } = source;
     const { plan, columns } = renamed(bindRelation(source.query, env), alias?.columns, `'${alias?.name}'`);
     return { plan, entries: entriesOf(columns, alias?.name) };

@@ -21,12 +21,16 @@ function readTypeOf(column: ColumnSchema): DataType {
   return isInteger(type) && type.kind !== 'largeint' ? BIGINT : storedTypeOf(column);
 }
 
-export function bindTableScan(table: TableSnapshot, { ids, context }: Environment): StoredRelation {
+export function bindTableScan(table: TableSnapshot, { ids, context, analyses }: Environment): StoredRelation {
   const { schema } = table.layout;
   const stored = schema.columns.map((column) => {
     const { id, name, aggregate } = column;
     return { id: ids.next(), storedId: id, name, type: storedTypeOf(column), aggregate };
   });
+  for (const index of schema.indexes ?? []) {
+    const column = stored.find(({ storedId }) => storedId === index.columnId);
+    if (column && index.kind === 'inverted') analyses.set(column.id, index.analysis);
+  }
   const sign = stored.find(({ storedId }) => storedId === schema.deleteSignId);
   const isLive = sign && !context.showsHiddenColumns ? [call('equal', referenceTo(sign), literal(0, sign.type))] : [];
   let plan: LogicalPlan = filtered({ kind: 'scan', table, columns: stored }, isLive);

@@ -16,8 +16,8 @@ export interface Estimate {
 
 /** Statistics cannot prove that an anti join leaves nothing. */
 const LEAST_UNMATCHED_SHARE = 1 / 10;
-/** A guess: statistics do not look inside bitmaps. */
-const MEMBERS_PER_BITMAP = 10;
+/** A guess: statistics do not look inside bitmaps and arrays. */
+const MEMBERS_PER_SET = 10;
 const KEY_TESTS = ['equal', 'null_safe_equal'];
 
 const unknownSpread = (rows: number): Spread => ({ distinct: Math.max(1, rows), nullShare: 0, source: { rows } });
@@ -66,7 +66,9 @@ export class Estimator {
       case 'values':
         return { rows: plan.rows.length, find: () => undefined };
       case 'members':
-        return { rows: this.of(plan.input).rows * MEMBERS_PER_BITMAP, find: () => undefined };
+        return { rows: this.of(plan.input).rows * MEMBERS_PER_SET, find: () => undefined };
+      case 'explode':
+        return { ...this.of(plan.input), rows: this.of(plan.input).rows * MEMBERS_PER_SET };
       case 'filter':
         return this.#filter(plan);
       case 'project':

@@ -1,7 +1,8 @@
 // The share of rows that conditions pass. Columns are taken to be independent, and their values evenly spread.
 import type { Interval } from '../../core/domain.ts';
+import { isPoint } from '../../core/domain.ts';
 import { type ColumnId, type Expression, referencedColumns } from '../../proto/expression.ts';
-import { isPoint, type ValueSet, valueSetsOf } from '../value-sets.ts';
+import { type ValueSet, valueSetsOf } from '../value-sets.ts';
 
 export interface Spread {
   /** How many values the column draws from. A filter on other columns leaves fewer rows, but not a smaller pool. */

@@ -5,6 +5,7 @@ import type { Expression } from '../../proto/expression.ts';
 import type { JoinNode, PlanNode } from '../../proto/plan.ts';
 import { Estimator } from '../cost/estimator.ts';
 import type { Join, LogicalPlan, Scan } from '../logical.ts';
+import { type IndexOptions, planIndexes, type Ranking, rankingBelow } from './indexes.ts';
 import { matchingOf } from './join.ts';
 import {
   canFilterBy,
@@ -24,43 +25,57 @@ type NodeBody = WithoutBase<PlanNode>;
 export class Lowering {
   readonly #estimator: Estimator;
   readonly #filterOptions: FilterOptions;
+  readonly #indexOptions: IndexOptions;
   /** The id of a runtime filter, for each time that a scan took it. */
   readonly #applied: number[] = [];
   #nodeCount = 0;
   #filterCount = 0;
 
-  constructor(root: LogicalPlan, filterOptions: FilterOptions) {
+  constructor(root: LogicalPlan, filterOptions: FilterOptions, indexOptions: IndexOptions) {
+    this.#indexOptions = indexOptions;
     this.#estimator = new Estimator(root);
     this.#filterOptions = filterOptions;
   }
 
   /** `tests` are runtime filters on their way down. `wantedRows` is as many as a limit above will take. */
-  lower(plan: LogicalPlan, tests: readonly KeyTest[] = [], wantedRows?: number): PlanNode {
+  lower(plan: LogicalPlan, tests: readonly KeyTest[] = [], wantedRows?: number, ranking?: Ranking): PlanNode {
     const id = this.#nodeCount++;
-    return { id, estimatedRows: Math.round(this.#estimator.of(plan).rows), ...this.#body(plan, tests, wantedRows) };
+    return {
+      id,
+      estimatedRows: Math.round(this.#estimator.of(plan).rows),
+      ...this.#body(plan, tests, wantedRows, ranking),
+    };
   }
 
-  #body(plan: LogicalPlan, tests: readonly KeyTest[], wantedRows: number | undefined): NodeBody {
+  #body(plan: LogicalPlan, tests: readonly KeyTest[], wantedRows: number | undefined, ranking?: Ranking): NodeBody {
     switch (plan.kind) {
       case 'scan':
-        return this.#scan(plan, [], tests);
+        return this.#scan(plan, [], tests, ranking);
       case 'filter':
-        if (plan.input.kind === 'scan') return this.#scan(plan.input, plan.conditions, tests);
+        if (plan.input.kind === 'scan') return this.#scan(plan.input, plan.conditions, tests, ranking);
         return { kind: 'filter', input: this.lower(plan.input, tests), filters: plan.conditions };
       case 'values':
         return { ...plan, rows: plan.rows.map((row) => row.map((value) => evaluate(value))) };
-      case 'project':
-        return { ...plan, input: this.lower(plan.input, throughProjections(tests, plan.projections), wantedRows) };
+      case 'project': {
+        const below = ranking && rankingBelow(ranking, plan.projections);
+        return {
+          ...plan,
+          input: this.lower(plan.input, throughProjections(tests, plan.projections), wantedRows, below),
+        };
+      }
       case 'aggregate':
         return { ...plan, input: this.lower(plan.input, throughProjections(tests, plan.groups)) };
       case 'join':
         return this.#join(plan, tests);
       case 'members':
+      case 'explode':
       case 'repeat':
       case 'window':
         return { ...plan, input: this.lower(plan.input) };
-      case 'sort':
-        return { ...plan, input: this.lower(plan.input, tests), limit: wantedRows };
+      case 'sort': {
+        const top = wantedRows === undefined ? undefined : { ...plan.keys[0], count: wantedRows };
+        return { ...plan, input: this.lower(plan.input, tests, undefined, top), limit: wantedRows };
+      }
       case 'limit':
         return {
           ...plan,
@@ -82,9 +97,17 @@ export class Lowering {
     }
   }
 
-  #scan(scan: Scan, filters: readonly Expression[], runtimeFilters: readonly KeyTest[]): NodeBody {
+  #scan(scan: Scan, filters: readonly Expression[], runtimeFilters: readonly KeyTest[], ranking?: Ranking): NodeBody {
     this.#applied.push(...runtimeFilters.map(({ id }) => id));
-    return { kind: 'scan', ...describeScan(scan, filters, this.#estimator.of(scan)), runtimeFilters };
+    const estimate = this.#estimator.of(scan);
+    const described = describeScan(scan, filters, estimate);
+    const demand = { filters: described.filters, keys: runtimeFilters.map(({ key }) => key), ranking };
+    return {
+      kind: 'scan',
+      ...described,
+      indexes: planIndexes(scan, demand, estimate, this.#indexOptions),
+      runtimeFilters,
+    };
   }
 
   #join(join: Join, tests: readonly KeyTest[]): NodeBody {

@@ -1,11 +1,12 @@
 // The tablets that can hold rows which pass a scan's filters.
 import { bucketOf } from '../../core/bucket.ts';
+import { isPoint } from '../../core/domain.ts';
 import { required } from '../../core/errors.ts';
 import type { PartitionBounds, TableLayout } from '../../core/schema.ts';
 import type { Value } from '../../core/values.ts';
 import type { TabletVersion } from '../../proto/plan.ts';
 import type { TableSnapshot } from '../catalog.ts';
-import { intersect, isPoint, pointAt, type ValueSet } from '../value-sets.ts';
+import { intersect, pointAt, type ValueSet } from '../value-sets.ts';
 
 /** By stored column id. */
 type Limits = ReadonlyMap<number, ValueSet>;

@@ -3,10 +3,10 @@ import { mergeKeyOf, mergesOnRead } from '../../core/schema.ts';
 import { isText } from '../../core/types.ts';
 import { isDeterministic } from '../../functions/registry.ts';
 import { type Expression, referencedColumns } from '../../proto/expression.ts';
-import type { ScanNode } from '../../proto/plan.ts';
+import type { ScanColumn, ScanNode } from '../../proto/plan.ts';
 import { type Estimate, spreadsOf } from '../cost/estimator.ts';
 import { selectivityOf } from '../cost/selectivity.ts';
-import { sizeOf } from '../expressions.ts';
+import { partition, readsAny, sizeOf } from '../expressions.ts';
 import type { Scan } from '../logical.ts';
 import { valueSetsOf } from '../value-sets.ts';
 import { pruneTablets } from './prune-tablets.ts';
@@ -34,7 +34,7 @@ export function describeScan(
     tablets: passesNothing ? [] : pruneTablets(table, new Map(domains.map((domain) => [domain.columnId, domain]))),
     tabletCount: table.layout.partitions.reduce((sum, { tabletIds }) => sum + tabletIds.length, 0),
     columns,
-    filters: inTestingOrder(filters, columns, estimate),
+    filters: withMarksFirst(inTestingOrder(filters, columns, estimate), columns, schema.deleteSignId),
     domains,
     merge: mergesOnRead(schema.model) ? { key: mergeKeyOf(schema), keeps, isSkipped: skipsMerge } : undefined,
   };
@@ -57,4 +57,16 @@ function inTestingOrder(filters: readonly Expression[], columns: Scan['columns']
     return { group, gain: (1 - selectivityOf(group, spreadOf)) / cost };
   });
   return ranked.sort((a, b) => b.gain - a.gain).flatMap(({ group }) => group);
+}
+
+/** The mark of a deletion holds an empty array, of which a distance would be an error. */
+function withMarksFirst(
+  filters: Expression[],
+  columns: Scan['columns'],
+  deleteSignId: number | undefined,
+): Expression[] {
+  const reads = (filter: Expression, isMeant: (column: ScanColumn) => boolean): boolean =>
+    readsAny(filter, new Set(columns.filter(isMeant).map(({ id }) => id)));
+  if (!filters.some((filter) => reads(filter, ({ type }) => type.kind === 'array'))) return filters;
+  return partition(filters, (filter) => reads(filter, ({ storedId }) => storedId === deleteSignId)).flat();
 }

@@ -78,6 +78,7 @@ class Domain {
       }
       case 'filter':
       case 'repeat':
+      case 'explode':
       case 'project':
       case 'window': {
         const { plan: input, carried } = this.pushInto(plan.input);

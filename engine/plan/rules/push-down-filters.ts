@@ -44,6 +44,7 @@ export function push(plan: LogicalPlan, conditions: readonly Expression[]): Logi
         conditions,
       );
     case 'repeat':
+    case 'explode':
     case 'sort':
       return pushOver(plan, idsOf(plan.input), conditions);
     case 'with':

@@ -6,9 +6,10 @@ import { passFaultPoint } from '../../core/faults.ts';
 import { type ColumnSchema, mergeKeyOf, storedColumnOf, storedTypeOf, type TableModel } from '../../core/schema.ts';
 import type { Pausable } from '../../core/turns.ts';
 import { type CompactionJob, type CompactionResult, rowMapFileName, stagedPrefix } from '../../proto/sidecar.ts';
-import type { SegmentView } from '../../proto/tablet.ts';
+import type { SegmentInfo, SegmentView } from '../../proto/tablet.ts';
 import { allocateSequence, BATCH_ROWS } from '../../vector/vector.ts';
 import type { Arena } from '../../wasm/arena.ts';
+import { withIndexes } from '../index/build.ts';
 import { type MergeRule, mergeRuns } from '../merge/merge-runs.ts';
 import { MergedColumns } from '../merge/merged-columns.ts';
 import type { MergeInput } from '../merge/tape.ts';
@@ -57,7 +58,9 @@ export function* compact(arena: Arena, job: CompactionJob, folder: string): Paus
       peakBytes = Math.max(peakBytes, yield* writeGroup(input, group, tape, layout, builders));
       passFaultPoint('compaction.groupWritten');
     }
-    const segments = builders.map((builder, index) => builder.finish(layout[index]).info);
+    const segments: SegmentInfo[] = [];
+    for (const [index, builder] of builders.entries())
+      segments.push(yield* withIndexes(arena, builder.finish(layout[index]).info, job.schema, pathOf));
     const absorbed = yield* absorbPredicates(input, job.earlier);
     passFaultPoint('compaction.written');
     return { segments, absorbed, peakMemoryBytes: peakBytes + tape.heldBytes, spilledBytes: tape.spilledBytes };

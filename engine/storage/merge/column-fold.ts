@@ -2,9 +2,10 @@
 import { NeriteError } from '../../core/errors.ts';
 import type { StoredColumn } from '../../core/schema.ts';
 import { formatType, type PhysicalType, physicalTypeOf, rangeOfType } from '../../core/types.ts';
+import { writeNumber } from '../../core/value-bytes.ts';
 import { uniteBitmaps } from '../../functions/sets/bitmap.ts';
 import { uniteHlls } from '../../functions/sets/hll.ts';
-import { getRow, setRow, writeNumber } from '../../vector/access.ts';
+import { getRow, setRow } from '../../vector/access.ts';
 import type { TextStore } from '../../vector/text-store.ts';
 import type { Vector } from '../../vector/vector.ts';
 import type { Arena } from '../../wasm/arena.ts';

@@ -2,7 +2,7 @@
 import { SKETCH_BITS } from '../../core/distinct-sketch.ts';
 import type { PhysicalType } from '../../core/types.ts';
 import { textAt } from '../../vector/bytes.ts';
-import { foldText, isLessAt, spread } from '../../vector/words.ts';
+import { foldText, hashOf, isLessAt } from '../../vector/words.ts';
 import { type I32, type I64, i32, select } from '../../wasm/expr.ts';
 import type { FunctionBuilder } from '../../wasm/function.ts';
 import { defineKernels } from '../../wasm/kernels.ts';
@@ -34,12 +34,6 @@ function addToSketch(f: FunctionBuilder, sketch: I32, hash: I64): void {
       .add(1),
   );
   f.if(rank.gtU(load.u8(register)), () => f.store8(register, rank));
-}
-
-/** The lower bits of a spread word are not random enough for a sketch without one more round. */
-function hashOf(f: FunctionBuilder, word: I64): I64 {
-  const hash = f.let(spread(f, word));
-  return f.let(hash.xor(hash.shrU(29)));
 }
 
 export const blockKernels = defineKernels((module) => ({

@@ -5,13 +5,13 @@ import type { ColumnSchema, TabletSchema } from '../../core/schema.ts';
 import type { ColumnStatistics } from '../../core/statistics.ts';
 import { type DataType, physicalTypeOf } from '../../core/types.ts';
 import type { Value } from '../../core/values.ts';
-import { type ColumnFooter, ORDINAL_INDEX } from '../../proto/segment.ts';
+import { type ColumnFooter, FOOTER, ORDINAL_INDEX } from '../../proto/segment.ts';
 import type { SegmentInfo } from '../../proto/tablet.ts';
 import { getRow } from '../../vector/access.ts';
 import type { Selection, Vector } from '../../vector/vector.ts';
 import type { Arena } from '../../wasm/arena.ts';
 import { ColumnWriter } from './column-writer.ts';
-import { SegmentOutput } from './file.ts';
+import { PageOutput } from './file.ts';
 import { MAX_SHORT_KEY_COLUMNS, SAMPLE_INTERVAL } from './short-key.ts';
 import { boundsAround, encodeZones } from './zone-maps.ts';
 
@@ -35,14 +35,14 @@ export class SegmentBuilder {
   readonly #id = randomBytes(8).toString('hex');
   readonly #path: string;
   readonly #schema: TabletSchema;
-  readonly #output: SegmentOutput;
+  readonly #output: PageOutput;
   readonly #columns = new Map<number, ColumnFooter>();
   readonly #statistics: Record<number, ColumnStatistics> = {};
 
   constructor(schema: TabletSchema, pathOf: (segmentId: string) => string) {
     this.#schema = schema;
     this.#path = pathOf(this.#id);
-    this.#output = new SegmentOutput(this.#path);
+    this.#output = new PageOutput(this.#path);
   }
 
   /** `source` holds values of `type`. The output allocates in the arena, and needs that memory until it is finished. */
@@ -98,7 +98,7 @@ export class SegmentBuilder {
   /** The file is not yet synced. */
   finish(blockRows: readonly number[]): WrittenSegment {
     const columns = this.#schema.columns.flatMap(({ id }) => this.#columns.get(id) ?? []);
-    this.#output.finish({ segmentId: this.#id, blockRows, columns });
+    this.#output.finish(FOOTER.encode({ segmentId: this.#id, blockRows, columns }));
     const statistics = this.#statistics;
     const info = {
       id: this.#id,

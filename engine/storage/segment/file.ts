@@ -1,8 +1,8 @@
 /*
- * The frame of a segment file, and of the pages in it. Numbers are little-endian.
+ * The frame of a segment or an index file, and of the pages in it. Numbers are little-endian.
  *
  *   file    mark | data and index pages | footer, as a page | footer length u32 | mark
- *   mark    "NRTS" | format version u32
+ *   mark    "NRTS", or "NRTX" for an index | format version u32
  *   page    body | compressed u8 | shuffled width u8 | CRC-32 of those, started from the page's offset
  *
  * Starting each checksum from the offset catches a page that is whole but in the wrong place.
@@ -12,12 +12,28 @@ import { crc32 } from 'node:zlib';
 import { compressSync, uncompressSync } from 'lz4-napi';
 import { diskError, isMissingFile } from '../../core/durable.ts';
 import { NeriteError } from '../../core/errors.ts';
-import { FOOTER, type Footer, type PagePointer } from '../../proto/segment.ts';
+import type { PagePointer } from '../../proto/segment.ts';
 
 export const SEGMENT_VERSION = 1;
-const MAGIC = 'NRTS';
+export const INDEX_VERSION = 1;
+export const INDEX_SUFFIX = '.idx';
+const FORMATS = {
+  segment: {
+    noun: 'segment',
+    magic: 'NRTS',
+    version: SEGMENT_VERSION,
+    remedy: 'Restore it from a backup, or reload the table.',
+  },
+  index: {
+    noun: 'index',
+    magic: 'NRTX',
+    version: INDEX_VERSION,
+    remedy: 'Drop the index, and create and build it again.',
+  },
+} as const;
+const MAGIC_BYTES = 4;
 const MARK_BYTES = 8;
-const TRAILER_BYTES = 6;
+export const TRAILER_BYTES = 6;
 const CHECKSUM_BYTES = 4;
 /** Decompressing is slower than reading, so it must save this share. */
 const LEAST_SAVING = 0.2;
@@ -29,20 +45,24 @@ export interface Page {
   readonly shuffledWidth: number;
 }
 
+const formatOf = (path: string): (typeof FORMATS)[keyof typeof FORMATS] =>
+  path.endsWith(INDEX_SUFFIX) ? FORMATS.index : FORMATS.segment;
+
 export const damaged = (path: string, cause: string): NeriteError =>
   new NeriteError(
     'corruptData',
-    `The segment file ${path} is damaged: ${cause}. Restore it from a backup, or reload the table.`,
+    `The ${formatOf(path).noun} file ${path} is damaged: ${cause}. ${formatOf(path).remedy}`,
   );
 
-function mark(): Buffer {
-  const bytes = Buffer.alloc(MARK_BYTES, MAGIC);
-  bytes.writeUInt32LE(SEGMENT_VERSION, MAGIC.length);
+function markOf(path: string): Buffer {
+  const { magic, version } = formatOf(path);
+  const bytes = Buffer.alloc(MARK_BYTES, magic);
+  bytes.writeUInt32LE(version, MAGIC_BYTES);
   return bytes;
 }
 
 /** Writes a new file from start to end, holding it open only while it writes. The caller syncs it. */
-export class SegmentOutput {
+export class PageOutput {
   size = 0;
   readonly #path: string;
   #unwritten: Uint8Array[] = [];
@@ -50,7 +70,7 @@ export class SegmentOutput {
 
   constructor(path: string) {
     this.#path = path;
-    this.#append(mark());
+    this.#append(markOf(this.#path));
   }
 
   /** Copies the body. */
@@ -72,10 +92,10 @@ export class SegmentOutput {
     return this.addPage({ body, shuffledWidth: 0 });
   }
 
-  finish(footer: Footer): void {
+  finish(footer: Uint8Array): void {
     const length = Buffer.alloc(4);
-    length.writeUInt32LE(this.addIndexPage(FOOTER.encode(footer)).length);
-    this.#append(length, mark());
+    length.writeUInt32LE(this.addIndexPage(footer).length);
+    this.#append(length, markOf(this.#path));
     this.flush();
   }
 
@@ -137,20 +157,21 @@ export function readPage(path: string, pointer: PagePointer): Page {
   return { body: isCompressed ? uncompressSync(stored) : stored, shuffledWidth };
 }
 
-export function readFooter(path: string, size: number): Footer {
+export function readFooter(path: string, size: number): Uint8Array {
+  const { noun, magic, version: newest } = formatOf(path);
   const tail = readExactly(path, { offset: size - MARK_BYTES - 4, length: MARK_BYTES + 4 });
   const head = readExactly(path, { offset: 0, length: MARK_BYTES });
-  if (head.toString('latin1', 0, MAGIC.length) !== MAGIC || !head.equals(tail.subarray(4)))
+  if (head.toString('latin1', 0, MAGIC_BYTES) !== magic || !head.equals(tail.subarray(4)))
     throw damaged(path, 'its marks are wrong');
-  const version = head.readUInt32LE(MAGIC.length);
-  if (version > SEGMENT_VERSION) {
+  const version = head.readUInt32LE(MAGIC_BYTES);
+  if (version > newest) {
     throw new NeriteError(
       'unsupported',
-      `The segment file ${path} has format version ${version}, and this Nerite reads up to ${SEGMENT_VERSION}. Upgrade it.`,
+      `The ${noun} file ${path} has format version ${version}, and this Nerite reads up to ${newest}. Upgrade it.`,
     );
   }
   const length = tail.readUInt32LE();
   const offset = size - tail.length - length;
   if (length < TRAILER_BYTES || offset < MARK_BYTES) throw damaged(path, "its footer's length is wrong");
-  return FOOTER.decode(readPage(path, { offset, length }).body);
+  return readPage(path, { offset, length }).body;
 }

@@ -22,8 +22,13 @@ export interface SharedPages {
   readonly ring: SharedArrayBuffer;
 }
 
-/** A segment's id, as two words. */
-export type SegmentKey = readonly [number, number];
+/** The id of a segment or of an index file, as two words. */
+export type FileKey = readonly [number, number];
+
+export const fileKeyOf = (id: string): FileKey => [
+  Number.parseInt(id.slice(0, 8), 16),
+  Number.parseInt(id.slice(8), 16),
+];
 
 export class PageCache {
   readonly #control: Uint32Array;
@@ -48,7 +53,26 @@ export class PageCache {
   }
 
   /** Copies a page into `target`, and gives its address there, or 0 if the cache lacks it. */
-  copy(segment: SegmentKey, offset: number, arena: Arena, target: Scratch): number {
+  copy(segment: FileKey, offset: number, arena: Arena, target: Scratch): number {
+    let address = 0;
+    const isThere = this.#read(segment, offset, (body) => {
+      address = target.reserve(body.length + PADDING);
+      arena.bytes.set(body, address);
+    });
+    return isThere ? address : 0;
+  }
+
+  /** A copy of a page, outside any arena. */
+  get(file: FileKey, offset: number): Buffer | undefined {
+    let page: Buffer | undefined;
+    const isThere = this.#read(file, offset, (body) => {
+      page = Buffer.allocUnsafe(body.length);
+      page.set(body);
+    });
+    return isThere ? page : undefined;
+  }
+
+  #read(segment: FileKey, offset: number, copy: (body: Uint8Array) => void): boolean {
     const first = this.#firstSlot(segment, offset);
     for (let slot = first; slot < first + 2; slot++) {
       const position = Atomics.load(this.#control, slot);
@@ -58,15 +82,14 @@ export class PageCache {
       if (words[header + 2] !== offset || words[header] !== segment[0] || words[header + 1] !== segment[1]) continue;
       const bytes = words[header + 3];
       if (!this.#isIntact(position)) continue;
-      const address = target.reserve(bytes + PADDING);
-      arena.bytes.set(this.#ring.subarray(start + RECORD_HEADER_BYTES, start + RECORD_HEADER_BYTES + bytes), address);
-      if (this.#isIntact(position)) return address;
+      copy(this.#ring.subarray(start + RECORD_HEADER_BYTES, start + RECORD_HEADER_BYTES + bytes));
+      if (this.#isIntact(position)) return true;
     }
-    return 0;
+    return false;
   }
 
   /** Does nothing for a page that would push out too much, or when another writer is slow. */
-  add(segment: SegmentKey, offset: number, body: Uint8Array): void {
+  add(segment: FileKey, offset: number, body: Uint8Array): void {
     const lines = Math.ceil((RECORD_HEADER_BYTES + body.length) / LINE);
     if (lines > this.#lines / 8 || !this.#lock()) return;
     const control = this.#control;
@@ -95,7 +118,7 @@ export class PageCache {
     return false;
   }
 
-  #firstSlot(segment: SegmentKey, offset: number): number {
+  #firstSlot(segment: FileKey, offset: number): number {
     const hash = Math.imul(segment[0] ^ offset, 0x9e37_79b1);
     return FIRST_SLOT + (((hash ^ (hash >>> 15)) >>> 0) % ((this.#control.length - FIRST_SLOT) / 2)) * 2;
   }

@@ -1,17 +1,18 @@
 // An open segment: its footer, its indexes, and its pages by way of the cache.
 
 import { type ColumnDomain, mayMatch, type ZoneMap } from '../../core/domain.ts';
+import { RecentlyUsed } from '../../core/recently-used.ts';
 import type { Pausable } from '../../core/turns.ts';
 import type { PhysicalType } from '../../core/types.ts';
 import type { Value } from '../../core/values.ts';
-import { type ColumnFooter, ORDINAL_INDEX, type OrdinalIndex, type PagePointer } from '../../proto/segment.ts';
+import { type ColumnFooter, FOOTER, ORDINAL_INDEX, type OrdinalIndex, type PagePointer } from '../../proto/segment.ts';
 import type { DeleteBitmap, SegmentInfo } from '../../proto/tablet.ts';
 import { PADDING } from '../../vector/vector.ts';
 import type { Arena, Scratch } from '../../wasm/arena.ts';
 import { bitShuffles } from '../encoding/bit-shuffle.ts';
 import { DeletedBits } from './delete-bitmaps.ts';
 import { damaged, readFooter, readPage, readVerified } from './file.ts';
-import type { PageCache, SegmentKey } from './page-cache.ts';
+import { type FileKey, fileKeyOf, type PageCache } from './page-cache.ts';
 import { mayMatchBetween, SAMPLE_INTERVAL } from './short-key.ts';
 import { decodeZones } from './zone-maps.ts';
 
@@ -31,20 +32,14 @@ export interface SelectedRows {
 /** For each worker. */
 const MAX_OPEN_SEGMENTS = 4096;
 
-/** The least recently used first. */
-const openSegments = new Map<string, Segment>();
+const openSegments = new RecentlyUsed<Segment>(MAX_OPEN_SEGMENTS);
 
-export function openSegment(info: SegmentInfo, cache: PageCache): Segment {
-  const segment = openSegments.get(info.path) ?? new Segment(info, cache);
-  openSegments.delete(info.path);
-  openSegments.set(info.path, segment);
-  if (openSegments.size > MAX_OPEN_SEGMENTS) openSegments.delete(openSegments.keys().next().value ?? '');
-  return segment;
-}
+export const openSegment = (info: SegmentInfo, cache: PageCache): Segment =>
+  openSegments.get(info.path, () => new Segment(info, cache));
 
 export class Segment {
   readonly #path: string;
-  readonly #key: SegmentKey;
+  readonly #key: FileKey;
   readonly #cache: PageCache | undefined;
   readonly #blockRows: readonly number[];
   /** Where each block starts, and where the last one ends. */
@@ -58,15 +53,23 @@ export class Segment {
   #lastKeys: readonly (readonly Value[])[] | undefined;
 
   constructor({ id, path, dataBytes }: SegmentInfo, cache?: PageCache) {
-    const footer = readFooter(path, dataBytes);
+    const footer = FOOTER.decode(readFooter(path, dataBytes));
     if (footer.segmentId !== id) throw damaged(path, 'it holds another segment');
     this.#path = path;
-    this.#key = [Number.parseInt(id.slice(0, 8), 16), Number.parseInt(id.slice(8), 16)];
+    this.#key = fileKeyOf(id);
     this.#cache = cache;
     this.#blockRows = footer.blockRows;
     for (const [block, rows] of footer.blockRows.entries()) this.#firstRows.push(this.#firstRows[block] + rows);
     this.#columns = new Map(footer.columns.map((column) => [column.id, column]));
     this.#shortKey = footer.columns.filter(({ keySamples }) => keySamples);
+  }
+
+  get blockCount(): number {
+    return this.#blockRows.length;
+  }
+
+  get rowCount(): number {
+    return this.#firstRows[this.blockCount];
   }
 
   rowsIn(block: number): number {
@@ -110,7 +113,7 @@ export class Segment {
 
   /** A bit for each row. Valid until the next call. */
   deletedBits(deletes: readonly DeleteBitmap[]): Uint8Array {
-    return this.#deleted.of(deletes, this.#firstRows[this.#blockRows.length]);
+    return this.#deleted.of(deletes, this.rowCount);
   }
 
   /** Reads every page from the disk, and throws at the first that is damaged. */

@@ -5,6 +5,7 @@ import { BATCH_ROWS, type Selection, type Vector, WIDTH } from '../../vector/vec
 import type { Arena } from '../../wasm/arena.ts';
 import { defineKernels } from '../../wasm/kernels.ts';
 import { load } from '../../wasm/memory.ts';
+import { withIndexes } from '../index/build.ts';
 import { SegmentBuilder, type WrittenSegment } from './builder.ts';
 
 /** Counted before encoding, so a file is smaller. */
@@ -53,7 +54,8 @@ export function* writeSegments(
       output.finish();
       arena.reset(mark);
     }
-    written.push(builder.finish(blocks.map(({ count }) => count)));
+    const { info, statistics } = builder.finish(blocks.map(({ count }) => count));
+    written.push({ info: yield* withIndexes(arena, info, schema, pathOf), statistics });
   }
   return written;
 }

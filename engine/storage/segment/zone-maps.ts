@@ -1,16 +1,20 @@
 // Zone maps as index pages hold them.
 import type { ZoneMap } from '../../core/domain.ts';
 import type { PhysicalType } from '../../core/types.ts';
+import { isBinary, readNumber, writeNumber } from '../../core/value-bytes.ts';
 import type { NonNullValue } from '../../core/values.ts';
 import { ZONES } from '../../proto/segment.ts';
-import { readNumber, writeNumber } from '../../vector/access.ts';
 import { WIDTH } from '../../vector/vector.ts';
 
 const KEPT_CHARACTERS = 36;
 const [LAST_BEFORE_SURROGATES, FIRST_AFTER_SURROGATES, LAST_CODE_POINT] = [0xd7ff, 0xe000, 0x10_ffff];
 
+/** Arrays have no order that pruning could use, so theirs hold them all. */
+const AROUND_ARRAYS = { min: '', max: String.fromCodePoint(LAST_CODE_POINT) };
+
 /** Long text is cut: the least value to a prefix, and the greatest to the next prefix after it. */
 export function boundsAround(min: NonNullValue, max: NonNullValue): ZoneMap['bounds'] {
+  if (typeof max === 'string' && isBinary(max)) return AROUND_ARRAYS;
   return typeof min === 'string' && typeof max === 'string'
     ? { min: prefixOf(min).join(''), max: above(max) }
     : { min, max };

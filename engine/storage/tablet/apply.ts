@@ -1,5 +1,6 @@
 // The one function that changes a BE's tablets, live and in replay.
 import { required } from '../../core/errors.ts';
+import type { TabletSchema } from '../../core/schema.ts';
 import { FIRST_VERSION } from '../../proto/backend.ts';
 import type { DeleteBitmap } from '../../proto/tablet.ts';
 import { countDeleted, uniteDeletes } from '../segment/delete-bitmaps.ts';
@@ -9,7 +10,9 @@ import {
   filesIn,
   type RowSets,
   type Rowset,
+  type StoredIndex,
   type StoredSegment,
+  type Tablet,
   type TabletState,
 } from './state.ts';
 
@@ -32,8 +35,18 @@ export function applyEntry(state: TabletState, entry: Entry): void {
       return;
     case 'alter':
       for (const id of entry.tabletIds)
-        tablets.set(id, { ...required(tablets.get(id), 'tablet'), schema: entry.schema });
+        replaceTablet(state, withSchema(required(tablets.get(id), 'tablet'), entry.schema));
       return;
+    case 'index': {
+      const tablet = required(tablets.get(entry.tabletId), 'tablet');
+      const rowsets = mapSegments(tablet.rowsets, (segment) =>
+        segment.id === entry.segmentId
+          ? { ...segment, indexes: [...(segment.indexes ?? []), ...entry.indexes] }
+          : segment,
+      );
+      tablets.set(tablet.id, { ...tablet, rowsets });
+      return;
+    }
     case 'forget':
       for (const id of entry.tabletIds) tablets.delete(id);
       for (const txnId of pending.keys()) keepPending(state, txnId, (id) => tablets.has(id));
@@ -50,16 +63,27 @@ export function applyEntry(state: TabletState, entry: Entry): void {
     case 'compact':
       compact(state, entry);
       return;
-    case 'replace': {
-      const kept = new Set(filesIn(entry.tablet.rowsets));
-      for (const file of filesIn(tablets.get(entry.tablet.id)?.rowsets ?? []))
-        if (!kept.has(file)) state.garbage.add(file);
-      tablets.set(entry.tablet.id, entry.tablet);
+    case 'replace':
+      replaceTablet(state, entry.tablet);
       return;
-    }
     case 'swept':
       for (const file of entry.files) state.garbage.delete(file);
   }
+}
+
+function replaceTablet({ tablets, garbage }: TabletState, tablet: Tablet): void {
+  const kept = new Set(filesIn(tablet.rowsets));
+  for (const file of filesIn(tablets.get(tablet.id)?.rowsets ?? [])) if (!kept.has(file)) garbage.add(file);
+  tablets.set(tablet.id, tablet);
+}
+
+/** Without the files of indexes that the schema does not have. */
+export function withSchema(tablet: Tablet, schema: TabletSchema): Tablet {
+  const isWanted = ({ key }: StoredIndex): boolean => !!schema.indexes?.some((index) => index.key === key);
+  const rowsets = mapSegments(tablet.rowsets, (segment) =>
+    segment.indexes?.every(isWanted) === false ? { ...segment, indexes: segment.indexes.filter(isWanted) } : segment,
+  );
+  return { ...tablet, schema, rowsets };
 }
 
 function keepPending({ pending }: TabletState, txnId: number, keeps: (tabletId: number) => boolean): void {

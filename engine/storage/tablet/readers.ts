@@ -1,4 +1,6 @@
 // What keeps replaced rowsets alive: queries that the FE may yet send, and whatever is reading now.
+import type { TabletSchema } from '../../core/schema.ts';
+import { withSchema } from './apply.ts';
 import { filesIn, type Rowset, type Tablet } from './state.ts';
 
 interface Retained {
@@ -24,6 +26,12 @@ export class Readers {
 
   retain(retained: Retained): void {
     this.#retained.set(retained.tablet.id, [...this.retainedOf(retained.tablet.id), retained]);
+  }
+
+  /** So that no query is given the files of an index that is gone. */
+  alter(tabletId: number, schema: TabletSchema): void {
+    const retained = this.retainedOf(tabletId).map((each) => ({ ...each, tablet: withSchema(each.tablet, schema) }));
+    if (retained.length > 0) this.#retained.set(tabletId, retained);
   }
 
   /** Lets go of what only versions below this one need, and gives its files. Pinned readers may still have them open. */

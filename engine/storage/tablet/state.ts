@@ -1,12 +1,18 @@
 // All that a BE remembers of its tablets, and the journal entries that change it. They are stored, so a change to
 // their meaning needs a new JOURNAL_VERSION.
+import type { IndexSchema } from '../../core/index-schema.ts';
 import type { TabletSchema } from '../../core/schema.ts';
 import type { PartialUpdate } from '../../proto/backend.ts';
-import type { DeleteBitmap, DeletePredicate, RowSet, SegmentInfo } from '../../proto/tablet.ts';
+import type { DeleteBitmap, DeletePredicate, IndexFileInfo, RowSet, SegmentInfo } from '../../proto/tablet.ts';
+
+export interface StoredIndex extends Omit<IndexFileInfo, 'path'> {
+  readonly file: string;
+}
 
 /** Named within the data folder, so that the folder can move. */
-export interface StoredSegment extends Omit<SegmentInfo, 'path'> {
+export interface StoredSegment extends Omit<SegmentInfo, 'path' | 'indexes'> {
   readonly file: string;
+  readonly indexes?: readonly StoredIndex[];
   /** Its keys all come after those of the segment before it. */
   readonly continuesRun?: true;
   readonly deletes?: readonly DeleteBitmap[];
@@ -84,6 +90,12 @@ export type Entry =
     }
   | { readonly kind: 'abort'; readonly txnId: number }
   | ({ readonly kind: 'compact' } & Compaction)
+  | {
+      readonly kind: 'index';
+      readonly tabletId: number;
+      readonly segmentId: string;
+      readonly indexes: readonly StoredIndex[];
+    }
   | { readonly kind: 'replace'; readonly tablet: Tablet }
   | { readonly kind: 'swept'; readonly files: readonly string[] };
 
@@ -115,7 +127,12 @@ export const stateOf = ({ schemas, tablets, pending, garbage }: Image): TabletSt
 });
 
 export const filesIn = (holders: readonly { readonly segments: readonly StoredSegment[] }[]): string[] =>
-  holders.flatMap(({ segments }) => segments.map(({ file }) => file));
+  holders.flatMap(({ segments }) =>
+    segments.flatMap(({ file, indexes = [] }) => [file, ...indexes.map((index) => index.file)]),
+  );
+
+export const segmentsOf = (tablet: Pick<Tablet, 'rowsets'> | undefined): StoredSegment[] =>
+  tablet?.rowsets.flatMap(({ segments }) => segments) ?? [];
 
 /** Published and pending alike. */
 export function filesOf({ tablets, pending }: TabletState, tabletIds: Iterable<number>): string[] {
@@ -124,3 +141,6 @@ export function filesOf({ tablets, pending }: TabletState, tabletIds: Iterable<n
   const waiting = [...pending.values()].flatMap(({ rowsets }) => rowsets).filter(({ tabletId }) => ids.has(tabletId));
   return filesIn([...published, ...waiting]);
 }
+
+export const indexesLacking = ({ schema }: Tablet, { indexes = [] }: StoredSegment): IndexSchema[] =>
+  (schema.indexes ?? []).filter((index) => !indexes.some(({ key }) => key === index.key));

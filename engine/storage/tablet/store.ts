@@ -21,7 +21,9 @@ import {
   filesOf,
   type Image,
   imageOf,
+  indexesLacking,
   type PendingLoad,
+  segmentsOf,
   stateOf,
   type Tablet,
   type TabletState,
@@ -109,10 +111,31 @@ export class TabletStore {
     );
   }
 
-  alter(tabletIds: readonly number[], schema: TabletSchema): Promise<void> {
-    return this.#inTurn(() =>
-      this.#write({ kind: 'alter', schema, tabletIds: tabletIds.filter((id) => this.tablets.has(id)) }),
-    );
+  async alter(given: readonly number[], schema: TabletSchema): Promise<void> {
+    let old: string[] = [];
+    await this.#inTurn(() => {
+      const tabletIds = given.filter((id) => this.tablets.has(id));
+      old = filesOf(this.#state, tabletIds);
+      return this.#write({ kind: 'alter', schema, tabletIds }, [], undefined, () => {
+        for (const id of tabletIds) this.readers.alter(id, schema);
+      });
+    });
+    this.#sweepOnceUnread(given, old);
+  }
+
+  /** The caller has synced the files. Does nothing if their segment is gone, or any of their indexes. */
+  addIndexes(entry: Entry & { kind: 'index' }): Promise<void> {
+    return this.#inTurn(async () => {
+      const tablet = this.tablets.get(entry.tabletId);
+      const segment = segmentsOf(tablet).find(({ id }) => id === entry.segmentId);
+      const lacking = tablet && segment ? indexesLacking(tablet, segment) : [];
+      if (!entry.indexes.every(({ key }) => lacking.some((index) => index.key === key))) return;
+      await this.#write(
+        entry,
+        entry.indexes.map(({ file }) => file),
+        'index.journaled',
+      );
+    });
   }
 
   /** The files go first: if a crash comes between, the FE asks again. */
@@ -190,7 +213,7 @@ export class TabletStore {
         old = [...this.readers.release(tablet.id, Infinity), ...filesIn(before.rowsets)];
       });
     });
-    void this.readers.outlast([tablet.id]).then(() => this.sweep(old.filter((file) => this.#state.garbage.has(file))));
+    this.#sweepOnceUnread([tablet.id], old);
   }
 
   abort(txnId: number): Promise<void> {
@@ -217,6 +240,10 @@ export class TabletStore {
     this.#isClosed = true;
     await this.#queue;
     await this.#journal.close();
+  }
+
+  #sweepOnceUnread(tabletIds: readonly number[], files: readonly string[]): void {
+    void this.readers.outlast(tabletIds).then(() => this.sweep(files.filter((file) => this.#state.garbage.has(file))));
   }
 
   #inTurn(change: () => Promise<void>): Promise<void> {

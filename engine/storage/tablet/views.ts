@@ -1,13 +1,30 @@
 // Between segments as they are stored and as readers see them.
 import { basename } from 'node:path';
-import type { DeleteBitmap, DeletePredicate, Run, SegmentInfo, SegmentView } from '../../proto/tablet.ts';
-import type { Rowset, StoredSegment } from './state.ts';
+import type {
+  DeleteBitmap,
+  DeletePredicate,
+  IndexFileInfo,
+  Run,
+  SegmentInfo,
+  SegmentView,
+} from '../../proto/tablet.ts';
+import type { Rowset, StoredIndex, StoredSegment } from './state.ts';
+
+export const storedIndexes = (indexes: readonly IndexFileInfo[]): StoredIndex[] =>
+  indexes.map(({ path, ...index }) => ({ ...index, file: basename(path) }));
+
+export function infoOf(segment: StoredSegment, pathOf: (file: string) => string): SegmentInfo {
+  const { id, file, dataBytes, rowCount, blockCount, zoneMaps } = segment;
+  const indexes = segment.indexes?.map(({ file: name, ...index }) => ({ ...index, path: pathOf(name) }));
+  return { id, path: pathOf(file), dataBytes, rowCount, blockCount, zoneMaps, indexes };
+}
 
 export const storedSegments = (runs: readonly (readonly SegmentInfo[])[]): StoredSegment[] =>
   runs.flatMap((run) =>
-    run.map(({ path, ...segment }, index) => ({
+    run.map(({ path, indexes, ...segment }, index) => ({
       ...segment,
       file: basename(path),
+      ...(indexes && { indexes: storedIndexes(indexes) }),
       ...(index > 0 && { continuesRun: true as const }),
     })),
   );
@@ -37,10 +54,11 @@ export function runsByRowset(
     if (lastVersion > version) return [];
     if (predicate) predicates = [predicate, ...predicates];
     const runs: SegmentView[][] = [];
-    for (const { file, continuesRun, deletes = [], ...info } of segments) {
+    for (const segment of segments) {
+      const { continuesRun, deletes = [] } = segment;
       if (!continuesRun) runs.push([]);
       const visible = deletes.filter((bitmap) => bitmap.version <= version).map(shared);
-      runs[runs.length - 1].push({ ...info, path: pathOf(file), deletes: visible, predicates });
+      runs[runs.length - 1].push({ ...infoOf(segment, pathOf), deletes: visible, predicates });
     }
     return runs;
   });

@@ -1,8 +1,8 @@
 // The rows that each join strategy sends, against Doris's cost table, and what runtime filters save a star join.
 import { deepStrictEqual, ok } from 'node:assert';
 import { Cluster } from '../../support/cluster.ts';
+import { csvOf, scatter } from '../harness.ts';
 import { printLine } from '../measure.ts';
-import { csvOf, scatter } from '../storage/harness.ts';
 
 const BES = 3;
 

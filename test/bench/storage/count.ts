@@ -1,6 +1,7 @@
 // count(*) over the same loads in an Aggregate table and a merge-on-write table, neither compacted.
+
+import { csvOf, load, MANUAL, printHeading, scatter, timePair, withServer } from '../harness.ts';
 import { printPair } from '../measure.ts';
-import { csvOf, load, MANUAL, printHeading, scatter, timePair, withServer } from './harness.ts';
 
 const LOADS = 10;
 

@@ -1,7 +1,7 @@
 // Scans the same rows after a flood of small loads, and after one large one.
 import { waitForCompaction } from '../../support/storage.ts';
+import { csvOf, load, printHeading, scatter, timePair, withServer } from '../harness.ts';
 import { millisecondsOf, printLine, printPair } from '../measure.ts';
-import { csvOf, load, printHeading, scatter, timePair, withServer } from './harness.ts';
 
 const [ROWS_PER_LOAD, WRITERS] = [200, 4];
 

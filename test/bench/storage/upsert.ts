@@ -4,8 +4,8 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { askDuckDb, duckString, openDuckDb } from '../../support/answers.ts';
 import { waitForCompaction } from '../../support/storage.ts';
+import { csvOf, load, printHeading, scatter, scratchFolder, withServer } from '../harness.ts';
 import { median, millisecondsOf, printPair } from '../measure.ts';
-import { csvOf, load, printHeading, scatter, scratchFolder, withServer } from './harness.ts';
 
 const RUNS = 7;
 const CREATE = 'CREATE TABLE t (k BIGINT PRIMARY KEY, amount BIGINT, status VARCHAR(20), price DOUBLE)';

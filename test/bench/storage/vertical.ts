@@ -6,8 +6,8 @@ import { join } from 'node:path';
 import type { Clients } from '../../support/node.ts';
 import { removeFolder, spawnSidecar } from '../../support/process.ts';
 import { compactTable, showCompaction, tabletIdsOf } from '../../support/storage.ts';
+import { csvOf, load, MANUAL, printHeading, scatter, scratchFolder, withServer } from '../harness.ts';
 import { median, millisecondsOf, printPair } from '../measure.ts';
-import { csvOf, load, MANUAL, printHeading, scatter, scratchFolder, withServer } from './harness.ts';
 
 const [COLUMNS, LOADS, RUNS] = [200, 20, 5];
 

@@ -1,14 +1,14 @@
 // The data and the queries, from DuckDB's tpch extension. Both are made once and kept in the user's cache folder.
 import { execFileSync } from 'node:child_process';
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
-import { homedir } from 'node:os';
+import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { askDuckDb, duckString, openDuckDb } from '../../support/answers.ts';
+import { cachedFolder } from '../cache.ts';
 import { TABLES } from './schema.ts';
 
 /** An extension loads only into the DuckDB version that it was built for, so this follows @duckdb/node-api. */
 const EXTENSION_VERSION = '1.5.5';
-const CACHE = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'nerite', `tpch-${EXTENSION_VERSION}`);
+const CACHE = `tpch-${EXTENSION_VERSION}`;
 
 export const SEPARATOR = '|';
 
@@ -18,20 +18,8 @@ export interface Dataset {
   fileOf(table: string): string;
 }
 
-/** A folder takes its name only once it is complete, so an interrupted run leaves nothing that looks finished. */
-async function cachedFolder(name: string, fill: (folder: string) => Promise<void>): Promise<string> {
-  const folder = join(CACHE, name);
-  if (existsSync(folder)) return folder;
-  const partial = `${folder}.partial`;
-  rmSync(partial, { recursive: true, force: true });
-  mkdirSync(partial, { recursive: true });
-  await fill(partial);
-  renameSync(partial, folder);
-  return folder;
-}
-
 async function installExtension(): Promise<string> {
-  const folder = await cachedFolder('extension', async (target) => {
+  const folder = await cachedFolder(`${CACHE}/extension`, async (target) => {
     const requirement = `duckdb-extension-tpch==${EXTENSION_VERSION}`;
     console.error(`Installing ${requirement} with pip`);
     execFileSync('python3', ['-m', 'pip', 'install', '--quiet', '--no-deps', '--target', target, requirement]);
@@ -60,7 +48,7 @@ async function generate(folder: string, scale: number): Promise<void> {
 }
 
 export async function prepareDataset(scale: number): Promise<Dataset> {
-  const folder = await cachedFolder(`scale-${scale}`, (target) => generate(target, scale));
+  const folder = await cachedFolder(`${CACHE}/scale-${scale}`, (target) => generate(target, scale));
   return {
     queries: JSON.parse(readFileSync(join(folder, 'queries.json'), 'utf8')),
     fileOf: (table) => join(folder, `${table}.csv`),

@@ -2,9 +2,11 @@ import { mergeZoneMaps } from '../../../core/domain.ts';
 import { physicalTypeOf } from '../../../core/types.ts';
 import type { ScanColumn } from '../../../proto/plan.ts';
 import { type SegmentView, zoneMapOf } from '../../../proto/tablet.ts';
+import { placeKeys } from '../../../storage/index/keys.ts';
 import { ColumnReader } from '../../../storage/segment/column-reader.ts';
 import type { Segment } from '../../../storage/segment/segment.ts';
 import type { Selection } from '../../../vector/vector.ts';
+import { Scratch } from '../../../wasm/arena.ts';
 import { clampRange, rangeAround, type Shape, shapeOfType } from '../../expression/shape.ts';
 import type { Program } from '../../program/program.ts';
 import { Slot } from '../../program/slot.ts';
@@ -40,6 +42,7 @@ export class ScannedColumn {
   #reader: ColumnReader | undefined;
   #segment: Segment | undefined;
   #held: Block | undefined;
+  #supplied: Scratch | undefined;
 
   constructor(program: Program, column: ScanColumn, segments: readonly SegmentView[], isMerged: boolean) {
     this.#program = program;
@@ -56,6 +59,20 @@ export class ScannedColumn {
 
   holds(block: Block): boolean {
     return this.#held === block;
+  }
+
+  /** Takes the selected rows' text from elsewhere than the segment. */
+  supply(block: Block, { rows, count }: Selection, bytesOf: (row: number) => Uint8Array): void {
+    const { arena } = this.#program;
+    const { values, nulls } = this.slot.vector;
+    const selected = [...arena.u32.subarray(rows / 4, rows / 4 + count)];
+    this.#supplied ??= new Scratch(arena);
+    const placed = placeKeys(arena, this.#supplied, selected.map(bytesOf));
+    for (const [at, row] of selected.entries()) {
+      arena.u32.copyWithin(values / 4 + 2 * row, placed / 4 + 2 * at, placed / 4 + 2 * at + 2);
+      if (nulls) arena.bytes[nulls + row] = 0;
+    }
+    this.#held = block;
   }
 
   decode(block: Block, selection: Selection): void {

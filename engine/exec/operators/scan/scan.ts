@@ -4,7 +4,7 @@ import { type Expression, referencedColumns } from '../../../proto/expression.ts
 import type { ScanNode } from '../../../proto/plan.ts';
 import { type Run, type SegmentView, zoneMapOf } from '../../../proto/tablet.ts';
 import { countDeleted } from '../../../storage/segment/delete-bitmaps.ts';
-import { openSegment, type Segment } from '../../../storage/segment/segment.ts';
+import { openSegment } from '../../../storage/segment/segment.ts';
 import { BATCH_ROWS, type Selection } from '../../../vector/vector.ts';
 import { RecyclingArena } from '../../../wasm/arena.ts';
 import type { Compiler, Wanted } from '../../pipeline/compiler.ts';
@@ -13,31 +13,31 @@ import { type Batches, NO_ROWS, type Stream } from '../../pipeline/stream.ts';
 import { TaskCounter } from '../../program/shared.ts';
 import { type Block, ScannedColumn } from './columns.ts';
 import { mergedBatches } from './merging.ts';
+import { type BlockMorsel, SegmentScan } from './segment-scan.ts';
 import { Sieve } from './sieve.ts';
 
 const LARGEST_MORSEL_BLOCKS = 16;
 /** Enough that the workers finish close together. */
 const MORSELS_PER_WORKER = 16;
 
-/** What one worker takes at a time: the blocks `from` to `to` of a segment, or a whole tablet to merge. */
+/** What one worker takes at a time: some blocks of a segment, or a whole tablet to merge. */
 type Morsel = BlockMorsel | { readonly runs: readonly Run[] };
 
-interface BlockMorsel {
-  readonly view: SegmentView;
-  readonly from: number;
-  readonly to: number;
-}
-
-function cutIntoMorsels(segments: readonly SegmentView[], workerCount: number): Morsel[] {
+function cutIntoMorsels(segments: readonly SegmentView[], workerCount: number, { indexes }: ScanNode): Morsel[] {
   const blocks = segments.reduce((sum, { blockCount }) => sum + blockCount, 0);
   const size = Math.min(LARGEST_MORSEL_BLOCKS, Math.ceil(blocks / (workerCount * MORSELS_PER_WORKER)));
-  return segments.flatMap((view) =>
-    Array.from({ length: Math.ceil(view.blockCount / size) }, (_, index) => ({
+  // Each worker that has some of a segment asks its indexes, so it is shared only where there are too few to go round.
+  const isWhole = ({ indexes: files = [] }: SegmentView): boolean =>
+    files.some(({ key }) => key === indexes?.nearest?.index.key) ||
+    (files.length > 0 && !!indexes?.searches.length && segments.length >= 2 * workerCount);
+  return segments.flatMap((view) => {
+    const step = isWhole(view) ? view.blockCount : size;
+    return Array.from({ length: Math.ceil(view.blockCount / step) }, (_, index) => ({
       view,
-      from: index * size,
-      to: (index + 1) * size,
-    })),
-  );
+      from: index * step,
+      to: (index + 1) * step,
+    }));
+  });
 }
 
 const rowsIn = (segments: readonly SegmentView[]): number => segments.reduce((sum, { rowCount }) => sum + rowCount, 0);
@@ -72,39 +72,18 @@ export function compileScan(compiler: Compiler, given: ScanNode, wanted: Wanted)
 
   const countsOnly = columns.size === 0 && node.filters.length === 0;
 
-  const sift = (block: Block, from: number, to: number): Selection => {
-    const selection = sieve.apply(block, from, to);
+  const segmentScan = new SegmentScan(compiler, given, sieve, [...columns.values()]);
+
+  const finish = (block: Block, selection: Selection): Selection => {
     if (selection.count > 0) for (const [, column] of output) column.decode(block, selection);
     return selection;
   };
 
-  let current: { view: SegmentView; segment: Segment; selected: ReturnType<Segment['select']> } | undefined;
-  function* scanBlocks({ view, from, to }: BlockMorsel, domains: readonly ColumnDomain[]): Batches {
-    if (countsOnly && view.predicates.length === 0) {
-      // Which rows they are makes no difference, so the segment is not even opened.
-      const live = from === 0 ? view.rowCount - countDeleted(view.deletes) : 0;
-      profiler.count(node.id, 'rows counted without reading', live);
-      for (let left = live; left > 0; left -= BATCH_ROWS) yield program.rowRange(0, Math.min(left, BATCH_ROWS));
-      return;
-    }
-    if (current?.view !== view) {
-      const segment = openSegment(view, pageCache);
-      current = { view, segment, selected: segment.select(domains) };
-    }
-    const { segment, selected } = current;
-    if (from === 0) {
-      profiler.count(node.id, 'rows pruned by the short key', selected.prunedByShortKey);
-      profiler.count(node.id, 'rows pruned by zone maps', selected.prunedByZoneMaps);
-    }
-    for (const range of selected.ranges) {
-      if (range.block < from || range.block >= to) continue;
-      profiler.count(node.id, ROWS_READ, range.to - range.from);
-      yield sift(
-        { stored: { view, segment, index: range.block }, rowCount: segment.rowsIn(range.block) },
-        range.from,
-        range.to,
-      );
-    }
+  /** Which rows they are makes no difference, so the segment is not even opened. */
+  function* countRows({ view, from }: BlockMorsel): Batches {
+    const live = from === 0 ? view.rowCount - countDeleted(view.deletes) : 0;
+    profiler.count(node.id, 'rows counted without reading', live);
+    for (let left = live; left > 0; left -= BATCH_ROWS) yield program.rowRange(0, Math.min(left, BATCH_ROWS));
   }
 
   let mergeArena: RecyclingArena | undefined;
@@ -114,21 +93,23 @@ export function compileScan(compiler: Compiler, given: ScanNode, wanted: Wanted)
     const input = { arena: mergeArena, runs, open: (view: SegmentView) => openSegment(view, pageCache) };
     for (const rowCount of mergedBatches(input, required(node.merge, 'merge'), [...columns.values()], domains)) {
       profiler.count(node.id, ROWS_READ, rowCount);
-      yield rowCount === 0 ? NO_ROWS : sift({ rowCount }, 0, rowCount);
+      const block = { rowCount };
+      yield rowCount === 0 ? NO_ROWS : finish(block, sieve.apply(block, 0, rowCount));
     }
     mergeArena.recycle();
   }
 
   function* open(): Batches {
-    const domains = [
-      ...node.domains,
-      ...sieve.runtimeFilters.flatMap(({ filter }) => filter.domain(node.columns) ?? []),
-    ];
+    const keys = sieve.runtimeFilters.flatMap(({ filter }) => filter.domain(node.columns) ?? []);
     // The largest first, so that no worker is left alone with one at the end.
     const merges = tablets.filter(needsMerge).sort((a, b) => rowsIn(b.flat()) - rowsIn(a.flat()));
-    const plain = cutIntoMorsels(tablets.filter((runs) => !needsMerge(runs)).flat(2), program.workerCount);
+    const plain = cutIntoMorsels(tablets.filter((runs) => !needsMerge(runs)).flat(2), program.workerCount, node);
     for (const morsel of tasks.claimFrom([...merges.map((runs): Morsel => ({ runs })), ...plain])) {
-      yield* 'runs' in morsel ? scanMerged(morsel.runs, domains) : scanBlocks(morsel, domains);
+      if ('runs' in morsel) yield* scanMerged(morsel.runs, [...node.domains, ...keys]);
+      else
+        yield* countsOnly && morsel.view.predicates.length === 0
+          ? countRows(morsel)
+          : segmentScan.read(morsel, keys, finish);
       yield NO_ROWS;
     }
   }

@@ -25,7 +25,9 @@ export class Sieve {
   readonly #stream: Pick<Stream, 'columns'>;
   readonly #target: WordArray;
   readonly #first: (block: Block, from: number, to: number) => Selection;
-  readonly #steps: readonly Step[];
+  /** In their order. Those that `#first` does are here only for the rows that an index picks. */
+  readonly #steps: ReadonlyMap<Expression, Step>;
+  readonly #doneFirst: ReadonlySet<Expression>;
   #live: LiveRows | undefined;
 
   constructor(compiler: Compiler, node: ScanNode, columns: ReadonlyMap<ColumnId, ScannedColumn>) {
@@ -49,8 +51,9 @@ export class Sieve {
       return filterRange?.(from, to) ?? all;
     };
 
-    const done = new Set<Expression>(rangeTests);
-    this.#steps = node.filters.filter((filter) => !done.has(filter)).map((filter) => this.#compileStep(filter));
+    this.#doneFirst = new Set(rangeTests);
+    const stepped = node.filters.filter((filter) => node.indexes || !this.#doneFirst.has(filter));
+    this.#steps = new Map(stepped.map((filter) => [filter, this.#compileStep(filter)]));
     this.runtimeFilters = node.runtimeFilters.map((use) => {
       const keys = required(compiler.runtimeFilters.get(use.id), `runtime filter ${use.id}`);
       return {
@@ -62,10 +65,20 @@ export class Sieve {
 
   /** The rows from `from` to `to` of a block that pass. */
   apply(block: Block, from: number, to: number): Selection {
-    const { profiler } = this.#compiler;
     // Range tests cannot fail, so they may see deleted rows.
-    let selection = this.#withoutDeleted(block, this.#first(block, from, to));
-    for (const step of this.#steps) if (selection.count > 0) selection = step(block, selection);
+    return this.applyTo(block, this.#first(block, from, to), this.#doneFirst);
+  }
+
+  hasWorkBesides(passed: ReadonlySet<Expression>): boolean {
+    return this.runtimeFilters.length > 0 || this.#node.filters.some((filter) => !passed.has(filter));
+  }
+
+  /** Those that pass of some rows, which are known to have passed some of the filters. */
+  applyTo(block: Block, rows: Selection, passed: ReadonlySet<Expression>): Selection {
+    const { profiler } = this.#compiler;
+    let selection = this.#withoutDeleted(block, rows);
+    for (const [filter, step] of this.#steps)
+      if (selection.count > 0 && !passed.has(filter)) selection = step(block, selection);
 
     if (this.runtimeFilters.length > 1) this.runtimeFilters.sort((a, b) => a.filter.passRate - b.filter.passRate);
     for (const { filter, decode } of this.runtimeFilters) {

@@ -1,7 +1,8 @@
 import { deepStrictEqual } from 'node:assert';
-import { type Clients, clientsOf } from '../../support/node.ts';
-import { makeTemporaryFolder, removeFolder, type ServerOptions, spawnServer } from '../../support/process.ts';
-import { median, millisecondsOf, printLine } from '../measure.ts';
+import { Command, Option } from 'commander';
+import { type Clients, clientsOf } from '../support/node.ts';
+import { makeTemporaryFolder, removeFolder, type ServerOptions, spawnServer } from '../support/process.ts';
+import { MACHINE, median, millisecondsOf, positive, printLine } from './measure.ts';
 
 export const MANUAL = "PROPERTIES ('disable_auto_compaction' = 'true')";
 const LINES_PER_PIECE = 10_000;
@@ -74,4 +75,20 @@ export async function timePair(
     deepStrictEqual(answers[0], answers[1]);
   }
   return [median(times[0]), median(times[1])];
+}
+
+/** The whole of a benchmark's program, for one whose parts each take a scale. */
+export async function runParts(
+  script: string,
+  scaled: string,
+  parts: Record<string, (scale: number) => Promise<void>>,
+): Promise<void> {
+  const { scale, only } = new Command(`npm run ${script} --`)
+    .option('--scale <factor>', `multiplies ${scaled}`, positive, 1)
+    .addOption(new Option('--only <part>', 'run one part').choices(Object.keys(parts)))
+    .parse()
+    .opts();
+  process.once('SIGINT', () => process.exit(130));
+  console.log(`${MACHINE}, scale ${scale}`);
+  for (const [name, bench] of Object.entries(parts)) if (name === (only ?? name)) await bench(scale);
 }

@@ -1,20 +1,20 @@
 /*
- * Sorts a buffer's rows by tablet and then by key. The key is normalised into unsigned words. All rows are sorted by
+ * Sorts rows by the values of some vectors. The key is normalised into unsigned words. All rows are sorted by
  * the first word, then each run of ties by the second, and so on. Equal keys keep their order.
  *
  *   entry   [word: u64][row: u32][unused]
  *   run     [first entry's address: u32][end: u32]
  */
 import type { PhysicalType } from '../core/types.ts';
-import { textAt } from '../vector/bytes.ts';
-import type { Vector } from '../vector/vector.ts';
-import { textPrefix } from '../vector/words.ts';
 import type { Arena } from '../wasm/arena.ts';
 import { type I32, type I64, i32, i64, select } from '../wasm/expr.ts';
 import type { FunctionBuilder } from '../wasm/function.ts';
 import { defineKernels } from '../wasm/kernels.ts';
 import { load } from '../wasm/memory.ts';
 import type { Callable, ModuleBuilder } from '../wasm/module.ts';
+import { textAt } from './bytes.ts';
+import type { Vector } from './vector.ts';
+import { textPrefix } from './words.ts';
 
 const [ENTRY_BYTES, ROW, RUN_BYTES] = [16, 8, 8];
 /** Two arrays of entries, three lists of runs of at least two rows, and the result. */

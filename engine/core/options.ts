@@ -1,0 +1,66 @@
+// Reads the named settings of something, such as an index, and refuses those that nothing asked for.
+import { NeriteError } from './errors.ts';
+
+const shown = (text: string): string => `'${text.slice(0, 80)}'`;
+
+export class Options {
+  readonly #owner: string;
+  readonly #given = new Map<string, string>();
+  readonly #known: string[] = [];
+
+  constructor(owner: string, properties: Iterable<readonly [name: string, value: string]>) {
+    this.#owner = owner;
+    for (const [name, value] of properties) {
+      if (this.#given.has(name.toLowerCase()))
+        throw new NeriteError('invalid', `${owner} has the property ${shown(name)} twice. Keep one.`);
+      this.#given.set(name.toLowerCase(), value);
+    }
+  }
+
+  /** Without a `fallback`, the property is required. */
+  choice<const Choice extends string>(name: string, choices: readonly Choice[], fallback?: Choice): Choice {
+    return this.#read(name, fallback, `one of ${choices.join(', ')}`, (text) =>
+      choices.find((choice) => choice === text.toLowerCase()),
+    );
+  }
+
+  flag(name: string, fallback: boolean): boolean {
+    return this.choice(name, ['true', 'false'], `${fallback}`) === 'true';
+  }
+
+  count(name: string, least: number, most: number, fallback?: number): number {
+    return this.#read(name, fallback, `a whole number from ${least} to ${most}`, (text) =>
+      /^\d+$/.test(text) && Number(text) >= least && Number(text) <= most ? Number(text) : undefined,
+    );
+  }
+
+  number(name: string, least: number, most: number, fallback?: number): number {
+    return this.#read(name, fallback, `a number from ${least} to ${most}`, (text) =>
+      Number(text) >= least && Number(text) <= most ? Number(text) : undefined,
+    );
+  }
+
+  /** To be called once all have been read. */
+  refuseOthers(): void {
+    const other = [...this.#given.keys()].find((name) => !this.#known.includes(name));
+    if (other === undefined) return;
+    throw new NeriteError(
+      'unsupported',
+      `${this.#owner} takes no property ${shown(other)}. It takes ${this.#known.join(', ') || 'none'}.`,
+    );
+  }
+
+  #read<Value>(
+    name: string,
+    fallback: Value | undefined,
+    wanted: string,
+    parse: (text: string) => Value | undefined,
+  ): Value {
+    this.#known.push(name);
+    const text = this.#given.get(name);
+    const value = text === undefined ? fallback : parse(text.trim());
+    if (value !== undefined) return value;
+    const found = text === undefined ? `lacks the property '${name}'` : `has '${name}' = ${shown(text)}`;
+    throw new NeriteError('invalid', `${this.#owner} ${found}. Give ${wanted}.`);
+  }
+}

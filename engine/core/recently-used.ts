@@ -1,0 +1,18 @@
+/** Keeps the values that were last asked for. */
+export class RecentlyUsed<Value> {
+  /** The least recently used first. */
+  readonly #values = new Map<string, Value>();
+  readonly #most: number;
+
+  constructor(most: number) {
+    this.#most = most;
+  }
+
+  get(key: string, make: () => Value): Value {
+    const value = this.#values.get(key) ?? make();
+    this.#values.delete(key);
+    this.#values.set(key, value);
+    if (this.#values.size > this.#most) this.#values.delete(this.#values.keys().next().value as string);
+    return value;
+  }
+}

@@ -1,0 +1,173 @@
+// Asks a segment's secondary indexes which of its rows a scan must read.
+import { type ColumnDomain, isPoint } from '../../../core/domain.ts';
+import { required } from '../../../core/errors.ts';
+import type { IndexSchema } from '../../../core/index-schema.ts';
+import { type Roaring, RoaringScope } from '../../../core/roaring.ts';
+import { firstAtLeast } from '../../../core/search.ts';
+import type { Expression } from '../../../proto/expression.ts';
+import { type IndexPlan, type IndexSearch, indexesIn } from '../../../proto/index-search.ts';
+import type { ScanNode } from '../../../proto/plan.ts';
+import type { SegmentView } from '../../../proto/tablet.ts';
+import type { Found, IndexReader, Lookup } from '../../../storage/index/interface.ts';
+import { openIndex, search } from '../../../storage/index/search.ts';
+import type { BlockRange, Segment } from '../../../storage/segment/segment.ts';
+import { Scratch } from '../../../wasm/arena.ts';
+import type { Compiler } from '../../pipeline/compiler.ts';
+
+/** Looking up a join's key costs as much as testing so many rows against its filter. */
+const ROWS_PER_KEY = 4096;
+
+/** What is to be read of a block: the whole range, or only some rows of it, by their numbers in the segment. */
+export interface Portion extends BlockRange {
+  readonly rows?: Uint32Array;
+}
+
+/** What is to be read of a segment. */
+export interface Reading {
+  readonly portions: readonly Portion[];
+  /** Filters that all those rows are known to pass. */
+  readonly answered: ReadonlySet<Expression>;
+  /** The values of one column, where an index has them. */
+  readonly supplied?: { readonly storedId: number; readonly bytesOf: NonNullable<Found['bytesOf']> };
+}
+
+export const rowsInPortion = ({ from, to, rows }: Portion): number => rows?.length ?? to - from;
+
+/** Those of the ranges' rows that are in `rows`, which has no others. */
+function cutIntoPortions(segment: Segment, ranges: readonly BlockRange[], rows: Uint32Array): Portion[] {
+  const portions: Portion[] = [];
+  for (let [next, index] = [0, 0]; next < rows.length; index++) {
+    const { block, from, to } = ranges[index];
+    const end = segment.firstRowOf(block) + to;
+    if (rows[next] >= end) continue;
+    const count = firstAtLeast(rows.subarray(next, next + to - from), end);
+    portions.push({ block, from, to, rows: count < to - from ? rows.subarray(next, next + count) : undefined });
+    next += count;
+  }
+  return portions;
+}
+
+function bitmapOf(segment: Segment, ranges: readonly BlockRange[], scope: RoaringScope): Roaring {
+  const rows = scope.of();
+  let [start, end] = [0, 0];
+  for (const { block, from, to } of ranges) {
+    const first = segment.firstRowOf(block);
+    if (first + from > end) {
+      rows.addRange(start, end);
+      start = first + from;
+    }
+    end = first + to;
+  }
+  return rows.addRange(start, end);
+}
+
+export class IndexFilter {
+  readonly #compiler: Compiler;
+  readonly #node: ScanNode;
+  readonly #plan: IndexPlan;
+  readonly #scratch: Scratch;
+
+  constructor(compiler: Compiler, node: ScanNode, plan: IndexPlan) {
+    [this.#compiler, this.#node, this.#plan] = [compiler, node, plan];
+    this.#scratch = new Scratch(compiler.program.arena);
+  }
+
+  /** The filters that a search for the nearest rows comes before. */
+  get lateFilters(): Expression[] {
+    return this.#filtersAt(this.#plan.nearest?.before ?? []);
+  }
+
+  canFindNearest({ indexes = [] }: SegmentView): boolean {
+    return indexes.some(({ key }) => key === this.#plan.nearest?.index.key);
+  }
+
+  /** `keys` are what runtime filters know. `isCounted` is false for all but one of the workers that share the segment. */
+  narrow(
+    view: SegmentView,
+    segment: Segment,
+    ranges: readonly BlockRange[],
+    keys: readonly ColumnDomain[],
+    isCounted: boolean,
+  ): Reading {
+    const searches = [...this.#plan.searches, ...keys.flatMap((domain) => this.#searchFor(domain, view))];
+    const answered = new Set<Expression>();
+    if (searches.length === 0 || ranges.length === 0) return { portions: ranges, answered };
+    return RoaringScope.run((scope) => {
+      const [rows, lookup] = [bitmapOf(segment, ranges, scope), this.#lookup(segment, scope)];
+      let portions: readonly Portion[] = ranges;
+      for (const { condition, answers } of searches) {
+        const found = portions.length > 0 && search(condition, (index) => this.#open(view, index, isCounted), lookup);
+        if (!found) continue;
+        rows.andInPlace(found.rows);
+        const left = cutIntoPortions(segment, ranges, rows.toUint32Array());
+        if (isCounted) this.#countRemoved(indexesIn(condition), portions, left);
+        for (const filter of found.isExact ? this.#filtersAt(answers) : []) answered.add(filter);
+        portions = left;
+      }
+      return { portions, answered };
+    });
+  }
+
+  /** `among` are the rows of the reading that pass its filters, unless all do. Undefined if a scan must find them. */
+  nearest(
+    view: SegmentView,
+    segment: Segment,
+    { portions: all }: Reading,
+    among: Uint32Array | undefined,
+  ): Reading | undefined {
+    const { index, test } = required(this.#plan.nearest, 'vector search');
+    return RoaringScope.run((scope) => {
+      const found = this.#open(view, index, true)?.find(test, { ...this.#lookup(segment, scope), among });
+      for (const [name, count] of Object.entries(found?.counts ?? { 'segments scanned in place of their graphs': 1 }))
+        this.#count(name, count);
+      if (!found?.bytesOf) return undefined;
+      const portions = cutIntoPortions(segment, all, found.rows.toUint32Array());
+      this.#countRemoved([index], among ? cutIntoPortions(segment, all, among) : all, portions);
+      const answered = new Set(this.#node.filters.filter((filter) => !this.lateFilters.includes(filter)));
+      return { portions, answered, supplied: { storedId: index.columnId, bytesOf: found.bytesOf } };
+    });
+  }
+
+  #searchFor({ columnId, ...values }: ColumnDomain, { rowCount }: SegmentView): IndexSearch[] {
+    const index = this.#plan.forKeys.find((each) => each.columnId === columnId);
+    const isWorthIt =
+      values.intervals.length <= Math.max(1, rowCount / ROWS_PER_KEY) && values.intervals.every(isPoint);
+    return index && isWorthIt
+      ? [{ condition: { kind: 'test', index, test: { kind: 'values', ...values } }, answers: [] }]
+      : [];
+  }
+
+  #filtersAt(positions: readonly number[]): Expression[] {
+    return positions.map((position) => this.#node.filters[position]);
+  }
+
+  #lookup(segment: Segment, scope: RoaringScope): Lookup {
+    return {
+      segment,
+      scope,
+      arena: this.#compiler.program.arena,
+      scratch: this.#scratch,
+      graphs: this.#compiler.graphCache,
+    };
+  }
+
+  #open(view: SegmentView, index: IndexSchema, isCounted: boolean): IndexReader | undefined {
+    const reader = openIndex(view, index, this.#compiler.pageCache);
+    if (!reader && isCounted) this.#count(`lookups in segments that lack index ${index.name}`, 1);
+    return reader;
+  }
+
+  #countRemoved(indexes: readonly IndexSchema[], before: readonly Portion[], after: readonly Portion[]): void {
+    if (!this.#compiler.profiler.timed) return;
+    const names = [...new Set(indexes.map(({ name }) => name))].join(' and ');
+    const [rowsBefore, rowsAfter] = [before, after].map((portions) =>
+      portions.reduce((sum, portion) => sum + rowsInPortion(portion), 0),
+    );
+    this.#count(`rows removed by index ${names}`, rowsBefore - rowsAfter);
+    this.#count(`pages removed by index ${names}`, before.length - after.length);
+  }
+
+  #count(name: string, amount: number): void {
+    this.#compiler.profiler.count(this.#node.id, name, amount);
+  }
+}

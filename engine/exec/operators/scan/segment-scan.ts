@@ -1,0 +1,113 @@
+// The part of a scan that reads a segment's blocks as they are stored.
+import type { ColumnDomain } from '../../../core/domain.ts';
+import type { Expression } from '../../../proto/expression.ts';
+import type { ScanNode } from '../../../proto/plan.ts';
+import type { SegmentView } from '../../../proto/tablet.ts';
+import { hasDeletions } from '../../../storage/read/live-rows.ts';
+import { openSegment, type Segment } from '../../../storage/segment/segment.ts';
+import type { Selection } from '../../../vector/vector.ts';
+import type { Compiler } from '../../pipeline/compiler.ts';
+import { ROWS_READ } from '../../pipeline/profiler.ts';
+import { type Batches, NO_ROWS } from '../../pipeline/stream.ts';
+import { WordArray } from '../../program/slot.ts';
+import type { Block, ScannedColumn } from './columns.ts';
+import { IndexFilter, type Portion, type Reading, rowsInPortion } from './index-filter.ts';
+import type { Sieve } from './sieve.ts';
+
+/** The blocks `from` to `to` of a segment. */
+export interface BlockMorsel {
+  readonly view: SegmentView;
+  readonly from: number;
+  readonly to: number;
+}
+
+interface OpenSegment extends Reading {
+  readonly view: SegmentView;
+  readonly segment: Segment;
+}
+
+const NONE: ReadonlySet<Expression> = new Set();
+
+export class SegmentScan {
+  readonly #compiler: Compiler;
+  readonly #node: ScanNode;
+  readonly #sieve: Sieve;
+  readonly #columns: readonly ScannedColumn[];
+  readonly #indexes: { readonly filter: IndexFilter; readonly rows: WordArray } | undefined;
+  #current: OpenSegment | undefined;
+
+  constructor(compiler: Compiler, node: ScanNode, sieve: Sieve, columns: readonly ScannedColumn[]) {
+    [this.#compiler, this.#node, this.#sieve, this.#columns] = [compiler, node, sieve, columns];
+    this.#indexes = node.indexes && {
+      filter: new IndexFilter(compiler, node, node.indexes),
+      rows: new WordArray(compiler.program),
+    };
+  }
+
+  /** `keys` are what runtime filters know. `finish` decodes the output of the rows that pass. */
+  *read(
+    { view, from, to }: BlockMorsel,
+    keys: readonly ColumnDomain[],
+    finish: (block: Block, rows: Selection) => Selection,
+  ): Batches {
+    // A segment's first morsel is dealt before its others, so whoever gets it opens the segment for it.
+    let open = this.#current?.view === view ? this.#current : this.#open(view, keys, from === 0);
+    this.#current = open;
+    if (this.#indexes?.filter.canFindNearest(view)) open = yield* this.#findNearest(open, this.#indexes.filter);
+    for (const portion of open.portions) {
+      if (portion.block < from || portion.block >= to) continue;
+      this.#compiler.profiler.count(this.#node.id, ROWS_READ, rowsInPortion(portion));
+      yield finish(...this.#sift(open, portion));
+    }
+  }
+
+  #open(view: SegmentView, keys: readonly ColumnDomain[], isCounted: boolean): OpenSegment {
+    const { profiler, pageCache } = this.#compiler;
+    const segment = openSegment(view, pageCache);
+    const { ranges, prunedByShortKey, prunedByZoneMaps } = segment.select([...this.#node.domains, ...keys]);
+    if (isCounted) {
+      profiler.count(this.#node.id, 'rows pruned by the short key', prunedByShortKey);
+      profiler.count(this.#node.id, 'rows pruned by zone maps', prunedByZoneMaps);
+    }
+    return {
+      view,
+      segment,
+      ...(this.#indexes?.filter.narrow(view, segment, ranges, keys, isCounted) ?? { portions: ranges, answered: NONE }),
+    };
+  }
+
+  #sift(
+    { view, segment, answered, supplied }: OpenSegment,
+    { block: index, from, to, rows }: Portion,
+  ): [Block, Selection] {
+    const block = { stored: { view, segment, index }, rowCount: segment.rowsIn(index) };
+    if (!this.#indexes || (!rows && answered.size === 0)) return [block, this.#sieve.apply(block, from, to)];
+    const { program } = this.#compiler;
+    const [firstRow, { address }] = [segment.firstRowOf(index), this.#indexes.rows];
+    for (let at = 0; rows && at < rows.length; at++) program.arena.u32[address / 4 + at] = rows[at] - firstRow;
+    const selection = rows ? { rows: address, count: rows.length } : program.rowRange(from, to);
+    const column = supplied && this.#columns.find((each) => each.column.storedId === supplied.storedId);
+    if (supplied) column?.supply(block, selection, (row) => supplied.bytesOf(firstRow + row));
+    return [block, this.#sieve.applyTo(block, selection, answered)];
+  }
+
+  /** The search sees only the rows that are live and pass the other filters, so it finds as many as are wanted. */
+  *#findNearest(open: OpenSegment, indexes: IndexFilter): Generator<Selection, OpenSegment> {
+    const { view, segment, portions } = open;
+    const early = { ...open, answered: new Set([...open.answered, ...indexes.lateFilters]) };
+    const rowCount = portions.reduce((sum, portion) => sum + rowsInPortion(portion), 0);
+    let among: Uint32Array | undefined;
+    if (rowCount < view.rowCount || hasDeletions(view) || this.#sieve.hasWorkBesides(early.answered)) {
+      const { u32 } = this.#compiler.program.arena;
+      const passing = new Uint32Array(rowCount);
+      let end = 0;
+      for (const portion of portions) {
+        const [{ rows, count }, firstRow] = [this.#sift(early, portion)[1], segment.firstRowOf(portion.block)];
+        for (let at = 0; at < count; at++) passing[end++] = firstRow + u32[rows / 4 + at];
+        yield NO_ROWS;
+      }
+      among = passing.subarray(0, end);
+    }
+    return { ...open, ...indexes.nearest(view, segment, open, among) };
+  }
+}

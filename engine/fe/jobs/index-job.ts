@@ -1,0 +1,61 @@
+// What a job that builds indexes is to do, and how far it has got.
+import type { TabletReport } from '../../proto/backend.ts';
+import type { IndexDefinition, TableDefinition } from '../catalog/definition.ts';
+import { keysOf } from '../catalog/indexes.ts';
+import { renderIndex } from '../catalog/show-create.ts';
+import type { Tablets } from '../catalog/tablets.ts';
+import type { IndexJob } from '../state/jobs.ts';
+import { bucketsOf, currentOf, type ReplicaId } from '../state/replicas.ts';
+import type { Table } from '../state/state.ts';
+
+export const newIndexJob = (
+  id: number,
+  { columns }: TableDefinition,
+  indexes: readonly IndexDefinition[],
+  partitions?: readonly string[],
+): IndexJob => ({
+  type: 'index',
+  id,
+  state: 'RUNNING',
+  createdAt: Date.now(),
+  indexes: indexes.map((index) => renderIndex(index, columns)),
+  keys: indexes.flatMap(keysOf),
+  partitions,
+});
+
+/** As in Doris, a new inverted or ANN index covers the rows that are there only after BUILD INDEX. */
+export function jobForNewIndexes(
+  id: number,
+  before: TableDefinition,
+  after: TableDefinition,
+  buildsAll: boolean,
+): IndexJob | undefined {
+  const known = new Set(before.indexes.flatMap(keysOf));
+  const isBuilt = ({ method: { kind } }: IndexDefinition): boolean =>
+    buildsAll || (kind !== 'inverted' && kind !== 'ann');
+  const added = after.indexes.filter((index) => isBuilt(index) && keysOf(index).some((key) => !known.has(key)));
+  return added.length > 0 ? newIndexJob(id, after, added) : undefined;
+}
+
+/** Those of the job's indexes that have not been dropped. */
+export const keysLeft = ({ definition }: Table, job: IndexJob): string[] =>
+  definition.indexes.flatMap(keysOf).filter((key) => job.keys.includes(key));
+
+/** Stale replicas are not counted, since each will be a copy of a current one. */
+export async function progressOf(
+  tablets: Tablets,
+  table: Table,
+  job: IndexJob,
+): Promise<{ total: number; unbuilt: ReplicaId[] }> {
+  const keys = keysLeft(table, job);
+  const buckets = bucketsOf(table.partitions.filter(({ name }) => job.partitions?.includes(name) ?? true));
+  const reports = await tablets.reportsOn(buckets, currentOf);
+  const isBuilt = (report: TabletReport | undefined): boolean => keys.every((key) => report?.indexes?.[key]?.isBuilt);
+  const replicas = buckets.flatMap((bucket) =>
+    currentOf(bucket).map((backendId): ReplicaId => [bucket.tabletId, backendId]),
+  );
+  return {
+    total: replicas.length,
+    unbuilt: replicas.filter(([tabletId, backendId]) => !isBuilt(reports.get(backendId)?.get(tabletId))),
+  };
+}

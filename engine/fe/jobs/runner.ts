@@ -1,0 +1,93 @@
+// The leader's runner of background jobs. All that it knows of one is in the edit log, so a new leader just carries on.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { NeriteError, toNeriteError } from '../../core/errors.ts';
+import type { Services } from '../services.ts';
+import { type Job, runningJobsOf } from '../state/jobs.ts';
+import { buildIndexes } from './build-indexes.ts';
+
+const [REVIEW_MS, RETRY_MS] = [1000, 250];
+
+export type StepOutcome = 'finished' | 'again' | { readonly waitsFor: string };
+
+const STOPPED = new NeriteError('cancelled', 'The job was stopped.');
+
+export class JobRunner {
+  readonly #services: () => Services;
+  readonly #running = new Map<number, { readonly controller: AbortController; readonly ended: Promise<void> }>();
+  readonly #timer = setInterval(() => this.review(), REVIEW_MS).unref();
+  #isStopped = false;
+
+  constructor(services: () => Services) {
+    this.#services = services;
+  }
+
+  /** Starts the jobs that the catalog has gained, and stops those that it has lost. */
+  review(): void {
+    const { log } = this.#services();
+    const tables = log.isLeading && !this.#isStopped ? [...log.state.tablesById.values()] : [];
+    const wanted = new Map(tables.flatMap((table) => runningJobsOf(table).map(({ id }) => [id, table.id])));
+    for (const [id, { controller }] of this.#running) if (!wanted.has(id)) controller.abort(STOPPED);
+    for (const [id, tableId] of wanted) {
+      if (this.#running.has(id)) continue;
+      const controller = new AbortController();
+      const ended = this.#run(tableId, id, controller.signal)
+        .catch(() => {})
+        .then(() => void this.#running.delete(id));
+      this.#running.set(id, { controller, ended });
+    }
+  }
+
+  async stop(): Promise<void> {
+    clearInterval(this.#timer);
+    this.#isStopped = true;
+    this.review();
+    await Promise.all([...this.#running.values()].map(({ ended }) => ended));
+  }
+
+  /** If it fails, the next review starts it again. */
+  async #run(tableId: number, id: number, signal: AbortSignal): Promise<void> {
+    const services = this.#services();
+    const { term, state } = services.log;
+    while (!signal.aborted && !term.aborted) {
+      const table = state.tablesById.get(tableId);
+      const job = runningJobsOf(table).find((each) => each.id === id);
+      if (!table || !job) return;
+      const outcome = await buildIndexes(services, table, job, signal).catch((error: unknown) => toNeriteError(error));
+      if (signal.aborted || term.aborted || outcome === 'again') continue;
+      if (outcome === 'finished') await endJob(services, tableId, id, 'FINISHED');
+      else if (outcome instanceof NeriteError && !mayPass(services, outcome))
+        await endJob(services, tableId, id, 'CANCELLED', outcome.message);
+      else {
+        const message = outcome instanceof NeriteError ? outcome.message : outcome.waitsFor;
+        await reviseJob(services, tableId, id, (now) => (now.message === message ? undefined : { ...now, message }));
+        await sleep(RETRY_MS, undefined, { signal });
+      }
+    }
+  }
+}
+
+/** A process that is down may come back, and in a cluster a damaged replica is replaced. */
+const mayPass = ({ backends }: Services, { kind }: NeriteError): boolean =>
+  kind === 'unavailable' || kind === 'cancelled' || (kind === 'corruptData' && !backends.isLocal);
+
+/** Says whether the job was still running, and changed. */
+function reviseJob(
+  { log }: Services,
+  tableId: number,
+  id: number,
+  revise: (job: Job) => Job | undefined,
+): Promise<boolean> {
+  return log.change(({ tablesById }) => {
+    const running = runningJobsOf(tablesById.get(tableId)).find((job) => job.id === id);
+    const job = running && revise(running);
+    return job && { kind: 'putJob', tableId, job };
+  });
+}
+
+export const endJob = (
+  services: Services,
+  tableId: number,
+  id: number,
+  state: 'FINISHED' | 'CANCELLED',
+  message?: string,
+): Promise<boolean> => reviseJob(services, tableId, id, (job) => ({ ...job, state, message, finishedAt: Date.now() }));

@@ -1,0 +1,44 @@
+// LATERAL VIEW, with explode and its kin.
+import { NeriteError } from '../../core/errors.ts';
+import { elementTypeOf, INT } from '../../core/types.ts';
+import { asArray } from '../../functions/arrays/operands.ts';
+import { call } from '../../functions/build.ts';
+import { checkArity, wrongTypes } from '../../functions/registry.ts';
+import type { Expression } from '../../proto/expression.ts';
+import type { LateralView } from '../../sql/syntax.ts';
+import type { Environment } from './environment.ts';
+import type { BoundSource } from './from.ts';
+import { entriesOf, Scope } from './scope.ts';
+import { bindTerm } from './terms.ts';
+
+/** Each makes an array of so many arguments. */
+const GENERATORS = new Map<string, readonly [number, (...args: Expression[]) => Expression | undefined]>([
+  ['explode', [1, asArray]],
+  ['posexplode', [1, asArray]],
+  ['explode_split', [2, (text, separator) => call('split_by_string', text, separator)]],
+  ['explode_numbers', [1, (count) => call('array_range', count)]],
+]);
+
+export function bindLateralView(view: LateralView, input: BoundSource, env: Environment): BoundSource {
+  const name = view.name.replace(/_outer$/, '');
+  const [arity, generate] = GENERATORS.get(name) ?? [];
+  if (!arity || !generate)
+    throw new NeriteError(
+      'unknownFunction',
+      `LATERAL VIEW takes ${[...GENERATORS.keys()].join(', ')}, and not ${view.name}.`,
+    );
+  checkArity(view.name, [arity, arity], view.args.length);
+  const scope = new Scope(input.entries, env.outer);
+  const args = view.args.map((term) => bindTerm(term, { env, scope, clause: 'LATERAL VIEW' }));
+  const array = generate(...args);
+  if (!array) throw wrongTypes(view.name, args);
+  const names = view.alias.columns;
+  if (name === 'posexplode' && names.length < 2)
+    throw new NeriteError('invalid', 'posexplode gives a position and a value. Name both after AS.');
+  const position = names.length > 1 ? env.ids.column(names[0], INT) : undefined;
+  const column = env.ids.column(names[names.length - 1], elementTypeOf(array.type));
+  return {
+    plan: { kind: 'explode', input: input.plan, array, column, position, isOuter: view.isOuter || name !== view.name },
+    entries: [...input.entries, ...entriesOf(position ? [position, column] : [column], view.alias.name)],
+  };
+}

@@ -1,0 +1,148 @@
+// Chooses the secondary indexes that a scan uses.
+import { unpackArray } from '../../core/arrays.ts';
+import { isPoint } from '../../core/domain.ts';
+import type { IndexSchema } from '../../core/index-schema.ts';
+import { FLOAT } from '../../core/types.ts';
+import { type ColumnId, type Expression, expressionKey, referencedColumns } from '../../proto/expression.ts';
+import {
+  type IndexCondition,
+  type IndexPlan,
+  type IndexSearch,
+  indexesIn,
+  type NearestTest,
+} from '../../proto/index-search.ts';
+import type { Projection } from '../../proto/operators.ts';
+import { type Estimate, spreadsOf } from '../cost/estimator.ts';
+import { selectivityOf } from '../cost/selectivity.ts';
+import { definitionsOf, sizeOf, substitute } from '../expressions.ts';
+import type { Scan } from '../logical.ts';
+import { Translator } from './index-conditions.ts';
+
+/** Past these shares of the rows, a scan tests them sooner than an index lists them. A range has many postings to unite. */
+const MOST_SHARE = { ofValues: 0.5, ofRange: 0.1 };
+
+export interface IndexOptions {
+  readonly strategy: 'auto' | 'always' | 'never';
+  readonly searchBeam: number;
+}
+
+/** A scan's rows go to a top-N whose first key this is. */
+export interface Ranking {
+  readonly expression: Expression;
+  readonly descending: boolean;
+  readonly count: number;
+}
+
+/** Only a distance matters here, so a key is followed no further once it is anything else. */
+export function rankingBelow(ranking: Ranking, projections: readonly Projection[]): Ranking | undefined {
+  const expression = substitute(ranking.expression, definitionsOf(projections));
+  return sizeOf(expression) <= 3 ? { ...ranking, expression } : undefined;
+}
+
+export interface ScanDemand {
+  readonly filters: readonly Expression[];
+  /** Of runtime filters. */
+  readonly keys: readonly Expression[];
+  readonly ranking?: Ranking;
+}
+
+type IndexesOn = (column: ColumnId) => readonly IndexSchema[];
+
+export function planIndexes(
+  scan: Scan,
+  demand: ScanDemand,
+  estimate: Estimate,
+  options: IndexOptions,
+): IndexPlan | undefined {
+  const { indexes = [] } = scan.table.layout.schema;
+  if (indexes.length === 0 || options.strategy === 'never') return undefined;
+  const storedIds = new Map(scan.columns.map(({ id, storedId }) => [id, storedId]));
+  const indexesOn: IndexesOn = (id) => indexes.filter(({ columnId }) => columnId === storedIds.get(id));
+  const { filters, keys } = demand;
+  const searches: IndexSearch[] = [];
+  const passedOver = new Set<string>();
+  for (const { parts, translation } of new Translator(indexesOn).conjuncts(filters)) {
+    if (!translation) continue;
+    const { condition, isExact } = translation;
+    if (options.strategy === 'always' || pays(condition, parts, estimate))
+      searches.push({ condition, answers: isExact ? parts.map((part) => filters.indexOf(part)) : [] });
+    else for (const { name } of indexesIn(condition)) passedOver.add(name);
+  }
+  const forKeys = keys.flatMap((key) =>
+    key.kind === 'column' ? (indexesOn(key.id).find(({ kind }) => kind !== 'ngram') ?? []) : [],
+  );
+  const nearest = planNearest(demand, indexesOn, options.searchBeam);
+  return searches.length + forKeys.length + passedOver.size > 0 || nearest
+    ? { searches, nearest, forKeys, passedOver: [...passedOver] }
+    : undefined;
+}
+
+const testsIn = (condition: IndexCondition): (IndexCondition & { kind: 'test' })[] =>
+  condition.kind === 'test' ? [condition] : condition.operands.flatMap(testsIn);
+
+function pays(condition: IndexCondition, filters: readonly Expression[], estimate: Estimate): boolean {
+  const tests = testsIn(condition);
+  // Without the index each row's text would be cut up, or its array unpacked.
+  if (tests.some(({ index, test }) => test.kind === 'terms' || index.type.kind === 'array')) return true;
+  const spreadOf = spreadsOf(estimate);
+  // The share of a range of text is not known, so the index itself gives up on one that is wide.
+  const isMeasured = [...referencedColumns(filters)].every((id) => spreadOf(id).range);
+  const hasRange = tests.some(({ test }) => test.kind === 'values' && !test.intervals.every(isPoint));
+  return selectivityOf(filters, spreadOf) <= (hasRange && isMeasured ? MOST_SHARE.ofRange : MOST_SHARE.ofValues);
+}
+
+interface Distance {
+  readonly index: IndexSchema<'ann'>;
+  readonly target: string;
+}
+
+/** A call of an approximate distance from an indexed column to a vector that the index can take. */
+function distanceIn(expression: Expression, indexesOn: IndexesOn): Distance | undefined {
+  if (expression.kind !== 'call' || !expression.name.endsWith('_approximate')) return undefined;
+  const [column, vector] = expression.args[0].kind === 'column' ? expression.args : expression.args.toReversed();
+  if (column.kind !== 'column' || vector.kind !== 'literal' || typeof vector.value !== 'string') return undefined;
+  const index = indexesOn(column.id).find((each) => each.kind === 'ann');
+  const elements = unpackArray(vector.value, FLOAT);
+  const fits =
+    `${index?.metric}_approximate` === expression.name &&
+    elements.length === index?.dimensions &&
+    elements.every(Number.isFinite);
+  return fits ? { index, target: vector.value } : undefined;
+}
+
+/** A filter that keeps only the rows that are near enough. */
+function radiusIn(
+  filter: Expression,
+  indexesOn: IndexesOn,
+): (Distance & { call: Expression; radius: number }) | undefined {
+  if (filter.kind !== 'call' || !/^(less|greater)(_or_equal)?$/.test(filter.name)) return undefined;
+  const isMirrored = filter.args[0].kind === 'literal';
+  const [measured, bound] = isMirrored ? filter.args.toReversed() : filter.args;
+  const call = measured.kind === 'cast' && measured.type.kind === 'double' ? measured.operand : measured;
+  const distance = distanceIn(call, indexesOn);
+  if (!distance || bound.kind !== 'literal' || !Number.isFinite(bound.value)) return undefined;
+  const isUpperBound = filter.name.startsWith('less') !== isMirrored;
+  return isUpperBound === (distance.index.metric === 'l2_distance')
+    ? { ...distance, call, radius: bound.value as number }
+    : undefined;
+}
+
+function planNearest({ filters, ranking }: ScanDemand, indexesOn: IndexesOn, beam: number): IndexPlan['nearest'] {
+  const radii = filters.map((filter) => radiusIn(filter, indexesOn));
+  const searching = (
+    { index, target }: Distance,
+    call: Expression,
+    reach: NearestTest['reach'],
+  ): IndexPlan['nearest'] => ({
+    index,
+    test: { kind: 'nearest', target, beam, reach },
+    before: radii.flatMap((each, position) =>
+      each && expressionKey(each.call) === expressionKey(call) ? [position] : [],
+    ),
+  });
+  const ranked = ranking && distanceIn(ranking.expression, indexesOn);
+  if (ranking && ranked && ranking.count > 0 && ranking.descending === (ranked.index.metric === 'inner_product'))
+    return searching(ranked, ranking.expression, { count: ranking.count });
+  const within = radii.find((each) => each !== undefined);
+  return within && searching(within, within.call, { distance: within.radius });
+}

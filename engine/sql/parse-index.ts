@@ -1,0 +1,45 @@
+// An index's definition, and the statements about indexes.
+import type { IndexKind } from '../core/index-schema.ts';
+import { parseProperties } from './parse-table.ts';
+import type { AlterTable, BuildIndex } from './statements.ts';
+import type { TableName } from './syntax.ts';
+import { INDEX_WORDS, type IndexRequest } from './table-request.ts';
+import type { Tokens } from './tokens.ts';
+
+export function parseIndex(tokens: Tokens, name = tokens.name('an index name')): IndexRequest {
+  const columns = tokens.names();
+  const word = tokens.accept('USING') ? tokens.expectOneOf(...Object.values(INDEX_WORDS)) : INDEX_WORDS.inverted;
+  const kind = (Object.keys(INDEX_WORDS) as IndexKind[]).find((each) => INDEX_WORDS[each] === word) as IndexKind;
+  const properties = tokens.accept('PROPERTIES') ? parseProperties(tokens) : [];
+  return { name, kind, columns, properties, comment: tokens.accept('COMMENT') ? tokens.string() : undefined };
+}
+
+export function parseOnTable(tokens: Tokens): TableName {
+  tokens.expect('ON');
+  return tokens.tableName();
+}
+
+export function parseCreateIndex(tokens: Tokens): AlterTable {
+  const [ifNotExists, name, table] = [
+    tokens.accept('IF', 'NOT', 'EXISTS'),
+    tokens.name('an index name'),
+    parseOnTable(tokens),
+  ];
+  return { kind: 'alterTable', table, changes: [{ kind: 'addIndex', ifNotExists, index: parseIndex(tokens, name) }] };
+}
+
+export function parseDropIndex(tokens: Tokens): AlterTable {
+  const change = {
+    kind: 'dropIndex',
+    ifExists: tokens.accept('IF', 'EXISTS'),
+    name: tokens.name('an index name'),
+  } as const;
+  return { kind: 'alterTable', table: parseOnTable(tokens), changes: [change] };
+}
+
+export const parseBuildIndex = (tokens: Tokens): BuildIndex => ({
+  kind: 'buildIndex',
+  name: tokens.sees('ON') ? undefined : tokens.name('an index name'),
+  table: parseOnTable(tokens),
+  partitions: tokens.partitionNames(),
+});

@@ -1,0 +1,122 @@
+// Writes an ANN index: a graph for each run of rows that is small enough to build in bounded memory. Mostly that is one.
+import { ARRAY_HEADER_BYTES, arrayHeader, vectorBytes } from '../../../core/arrays.ts';
+import type { Pausable } from '../../../core/turns.ts';
+import type { Arena } from '../../../wasm/arena.ts';
+import { asBuffer, type IndexOutput, type Stretch } from '../file.ts';
+import type { IndexInput } from '../interface.ts';
+import { GraphBuilder } from './builder.ts';
+import { type AnnIndex, widthOf } from './graph.ts';
+
+const MOST_BUILD_BYTES = 416 << 20;
+/** Small, since a quantized index reads the vectors that it finds one by one. */
+const VECTOR_PAGE_BYTES = 16 << 10;
+const PAGE_BYTES = 1 << 20;
+/** Beyond this a sum of squares may overflow. */
+const LARGEST_ELEMENT = 1e16;
+
+export interface GraphLayout {
+  readonly firstRow: number;
+  readonly nodeCount: number;
+  readonly entry: number;
+  readonly topLevel: number;
+  readonly vectors: Stretch;
+  readonly starts: Stretch;
+  readonly links: Stretch;
+  readonly codes?: Stretch;
+  readonly scales?: Stretch;
+  /** As u32s, the nodes that are not in the graph: their values are not finite vectors of the right length. */
+  readonly misfits: Stretch;
+}
+
+export function* writeGraphs(
+  index: AnnIndex,
+  { arena, rowCount, blocks }: IndexInput,
+  output: IndexOutput,
+): Pausable<GraphLayout[]> {
+  const stride = 4 * widthOf(index);
+  const graphCount = Math.ceil((rowCount * (stride + 8 * index.maxDegree + 40)) / MOST_BUILD_BYTES);
+  const mostNodes = Math.ceil(rowCount / graphCount);
+  const vectors = arena.allocate(mostNodes * stride);
+  const floats = new Float32Array(arena.memory.buffer, vectors, (mostNodes * stride) / 4);
+  const graphs: GraphLayout[] = [];
+  let [node, misfits] = [0, new Set<number>()];
+  for (const { vector, count, firstRow } of blocks) {
+    for (let row = 0; row < count; row++) {
+      if (
+        !copyVector(
+          arena,
+          index,
+          vector.values + 8 * row,
+          vectors + node * stride,
+          floats.subarray((node * stride) / 4),
+        )
+      )
+        misfits.add(node);
+      if (++node < mostNodes && firstRow + row + 1 < rowCount) continue;
+      const mark = arena.usedBytes;
+      const graph = yield* writeGraph(arena, index, floats.subarray(0, (node * stride) / 4), misfits, output);
+      graphs.push({ ...graph, firstRow: firstRow + row + 1 - node });
+      arena.reset(mark);
+      [node, misfits] = [0, new Set()];
+    }
+    yield;
+  }
+  return graphs;
+}
+
+/** False, with zeros written, for a misfit. `floats` starts at `target`. */
+function copyVector(arena: Arena, index: AnnIndex, slot: number, target: number, floats: Float32Array): boolean {
+  const { dimensions } = index;
+  const [address, length] = [arena.u32[slot / 4], arena.u32[slot / 4 + 1]];
+  let fits = length === vectorBytes(dimensions) && arena.view.getInt32(address, true) === arrayHeader(dimensions);
+  if (fits) arena.bytes.copyWithin(target, address + ARRAY_HEADER_BYTES, address + length);
+  for (let at = 0; fits && at < dimensions; at++) fits = Math.abs(floats[at]) <= LARGEST_ELEMENT;
+  floats.fill(0, fits ? dimensions : 0, widthOf(index));
+  return fits;
+}
+
+function* writeGraph(
+  arena: Arena,
+  index: AnnIndex,
+  floats: Float32Array,
+  misfits: ReadonlySet<number>,
+  output: IndexOutput,
+): Pausable<Omit<GraphLayout, 'firstRow'>> {
+  const width = widthOf(index);
+  const nodeCount = floats.length / width;
+  const { starts, links, ...top } = yield* new GraphBuilder(arena, index, floats.byteOffset, nodeCount).build(misfits);
+  const add = (part: ArrayBufferView, pageBytes = PAGE_BYTES): Pausable<Stretch> =>
+    output.addStretch(asBuffer(part), pageBytes);
+  const graph = {
+    ...top,
+    nodeCount,
+    vectors: yield* add(floats, Math.ceil(VECTOR_PAGE_BYTES / (4 * width)) * 4 * width),
+    starts: yield* add(starts),
+    links: yield* add(links),
+    misfits: yield* add(Uint32Array.from(misfits)),
+  };
+  if (index.quantizer === 'flat') return graph;
+  const { codes, scales } = quantize(floats, width, misfits);
+  return { ...graph, codes: yield* add(codes), scales: yield* add(scales) };
+}
+
+/** Each dimension's range is cut into 255 steps. */
+function quantize(
+  floats: Float32Array,
+  width: number,
+  misfits: ReadonlySet<number>,
+): { codes: Uint8ClampedArray; scales: Float32Array } {
+  const [least, most] = [Infinity, -Infinity].map((end) => new Float32Array(width).fill(end));
+  for (let first = 0; first < floats.length; first += width) {
+    if (misfits.has(first / width)) continue;
+    for (let at = 0; at < width; at++) {
+      least[at] = Math.min(least[at], floats[first + at]);
+      most[at] = Math.max(most[at], floats[first + at]);
+    }
+  }
+  const steps = most.map((end, at) => (end - least[at]) / 255);
+  const codes = new Uint8ClampedArray(floats.length);
+  for (let first = 0; first < floats.length; first += width)
+    for (let at = 0; at < width; at++) codes[first + at] = (floats[first + at] - least[at]) / steps[at];
+  return { codes, scales: Float32Array.of(...least, ...steps) };
+}

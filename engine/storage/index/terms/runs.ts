@@ -1,0 +1,87 @@
+/*
+ * A dictionary page's entries are runs of terms, each of which is decoded alone.
+ *
+ *   text, 16 terms       for each: [bytes shared with the one before][own length], as varints, and its own bytes
+ *   integers, 128 terms  [count: u8][bits: u8][first: u64][the gaps between them, each of that many bits]
+ */
+import { ByteReader, type ByteWriter } from './bytes.ts';
+
+/** Terms as a text vector holds them: an address and a length for each, into `bytes`. */
+export interface TermList {
+  readonly bytes: Buffer;
+  readonly slots: readonly number[];
+}
+
+export interface RunFormat {
+  readonly size: number;
+  write(out: ByteWriter, terms: TermList): void;
+  first(run: Buffer): Buffer;
+  /** How many of its terms are before this one, and whether it has it. */
+  seek(run: Buffer, term: Buffer): readonly [before: number, isThere: boolean];
+}
+
+export function* textsIn(run: Buffer): Generator<Buffer> {
+  let term: Buffer = Buffer.of();
+  for (const input = new ByteReader(run); input.hasMore; yield term) {
+    const [shared, own] = [input.varint(), input.bytes(input.varint())];
+    term = shared === 0 ? own : Buffer.concat([term.subarray(0, shared), own]);
+  }
+}
+
+export const TEXT_RUNS: RunFormat = {
+  size: 16,
+  write(out, { bytes, slots }) {
+    for (let at = 0; at < slots.length; at += 2) {
+      const [start, length, most] = [slots[at], slots[at + 1], at === 0 ? 0 : Math.min(slots[at - 1], slots[at + 1])];
+      let shared = 0;
+      while (shared < most && bytes[start + shared] === bytes[slots[at - 2] + shared]) shared++;
+      out.varint(shared);
+      out.varint(length - shared);
+      out.bytes(bytes, start + shared, start + length);
+    }
+  },
+  first: (run) => textsIn(run).next().value,
+  seek(run, term) {
+    let before = 0;
+    for (const each of textsIn(run)) {
+      const order = each.compare(term);
+      if (order >= 0) return [before, order === 0];
+      before++;
+    }
+    return [before, false];
+  },
+};
+
+const [COUNT, BITS, FIRST, GAPS] = [0, 1, 2, 10];
+
+export const INTEGER_RUNS: RunFormat = {
+  size: 128,
+  write(out, { bytes, slots }) {
+    const view = new DataView(bytes.buffer, bytes.byteOffset);
+    const gaps: bigint[] = [];
+    for (let at = 2; at < slots.length; at += 2)
+      gaps.push(view.getBigUint64(slots[at]) - view.getBigUint64(slots[at - 2]));
+    const bits = gaps.reduce((all, gap) => all | gap, 0n).toString(2).length;
+    out.bytes(Uint8Array.of(gaps.length + 1, bits));
+    out.bytes(bytes, slots[0], slots[0] + 8);
+    let [pending, filled] = [0n, 0];
+    for (const gap of gaps) {
+      pending |= gap << BigInt(filled);
+      for (filled += bits; filled >= 32; [pending, filled] = [pending >> 32n, filled - 32])
+        out.u32(Number(BigInt.asUintN(32, pending)));
+    }
+    if (filled > 0) out.u32(Number(pending));
+  },
+  first: (run) => run.subarray(FIRST, GAPS),
+  seek(run, term) {
+    const [sought, bits] = [term.readBigUInt64BE(), run[BITS]];
+    let [value, before, pending, filled, at] = [run.readBigUInt64BE(FIRST), 0, 0n, 0, GAPS];
+    while (value < sought && ++before < run[COUNT]) {
+      for (; filled < bits; [filled, at] = [filled + 32, at + 4])
+        pending |= BigInt(run.readUInt32LE(at)) << BigInt(filled);
+      value += BigInt.asUintN(bits, pending);
+      [pending, filled] = [pending >> BigInt(bits), filled - bits];
+    }
+    return [before, value === sought];
+  },
+};
