@@ -1,6 +1,7 @@
 import { Counter, type Registry } from 'prom-client';
 import { NeriteError } from '../core/errors.ts';
 import { unlessAborted } from '../core/turns.ts';
+import { workOf } from '../exec/operators/scan/work.ts';
 import { ROWS_READ } from '../exec/pipeline/profiler.ts';
 import { PARALLEL_ROWS } from '../exec/workers/protocol.ts';
 import type { ExecuteMessage, ExecuteRequest } from '../proto/backend.ts';
@@ -84,7 +85,10 @@ export class QueryRunner {
     signal.addEventListener('abort', stop);
     try {
       signal.throwIfAborted();
-      const rows = [...tablets.values()].flat(3).reduce((sum, { rowCount }) => sum + rowCount, 0);
+      const rows = scansOf(fragment.root).reduce(
+        (sum, scan) => sum + workOf(scan, tablets.get(scan.id)?.flat(2) ?? []),
+        0,
+      );
       for await (const batch of crew.run(rows >= PARALLEL_ROWS)) yield { kind: 'batch', batch };
       const nodes = mergeProfiles(await crew.disband());
       if (connection) await unlessAborted(connection.flush(), signal);

@@ -43,7 +43,7 @@ export const benchFilters = (scale: number): Promise<void> =>
     const [rare, common] = [wordAt(40_000), wordAt(30)];
     const cases = [
       ['customer', 'BITMAP', `customer = '${customer(one)}'`],
-      ['trace', 'BLOOMFILTER', `trace = '${trace(one)}'`],
+      ['trace', "BLOOMFILTER PROPERTIES ('bloom_filter_fpp' = '0.001')", `trace = '${trace(one)}'`],
       [
         'path',
         "NGRAM_BF PROPERTIES ('gram_size' = '4', 'bf_size' = '65535')",

@@ -42,7 +42,7 @@ export async function buildOurs(vectors: readonly Float32Array[]): Promise<Graph
     columns: [{ id: 1, name: 'v', type, nullable: false }],
   };
   const rows = { arena, schema, vectors: [column], order: allocateSequence(arena, vectors.length) };
-  const [{ info }] = await runInSlices(writeSegments(rows, pathOf, Infinity));
+  const [{ info }] = await runInSlices(writeSegments(rows, pathOf, 2 ** 31));
 
   const index = {
     ...SETTINGS,

@@ -15,6 +15,7 @@ import { type Block, ScannedColumn } from './columns.ts';
 import { mergedBatches } from './merging.ts';
 import { type BlockMorsel, SegmentScan } from './segment-scan.ts';
 import { Sieve } from './sieve.ts';
+import { workOf } from './work.ts';
 
 const LARGEST_MORSEL_BLOCKS = 16;
 /** Enough that the workers finish close together. */
@@ -116,7 +117,7 @@ export function compileScan(compiler: Compiler, given: ScanNode, wanted: Wanted)
 
   return {
     columns: new Map(output.map(([id, { slot }]) => [id, slot])),
-    pipelines: [{ sourceRows: () => rowsIn(segments), open }],
+    pipelines: [{ sourceRows: () => workOf(given, segments), open }],
     maxRows: BigInt(rowsIn(segments)),
     ordered: false,
   };

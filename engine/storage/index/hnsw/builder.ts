@@ -1,7 +1,16 @@
 // Links vectors into a graph, one at a time.
+
 import type { Pausable } from '../../../core/turns.ts';
 import type { Arena } from '../../../wasm/arena.ts';
-import { type AnnIndex, clearVisited, layOutWorkspace, type Workspace, widthOf, writeContext } from './graph.ts';
+import {
+  type AnnIndex,
+  clearVisited,
+  descentBeam,
+  layOutWorkspace,
+  type Workspace,
+  widthOf,
+  writeContext,
+} from './graph.ts';
 import { type GraphKernels, graphKernels } from './kernels.ts';
 
 const NODES_PER_PAUSE = 16;
@@ -77,7 +86,7 @@ export class GraphBuilder {
         this.#vectorOf(node),
         nearest,
         level,
-        level > own ? 1 : Math.max(buildBeam, maxDegree),
+        level > own ? descentBeam(level) : Math.max(buildBeam, maxDegree),
         0,
       );
       nearest = u32[open / 4];

@@ -90,3 +90,6 @@ export function distanceOfHit(arena: Arena, hit: number): number {
   bits[0] = ordered ^ ((ordered >> 31) >>> 1);
   return float[0];
 }
+
+/** A greedy descent can end in the wrong cluster, which level 0 has few links out of. So the last step looks wider. */
+export const descentBeam = (level: number): number => (level === 1 ? 16 : 1);

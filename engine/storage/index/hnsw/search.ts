@@ -1,10 +1,11 @@
 // One search of one loaded graph.
+
 import { ARRAY_HEADER_BYTES } from '../../../core/arrays.ts';
 import { firstPassing } from '../../../core/search.ts';
 import { bytesOfText } from '../../../core/value-bytes.ts';
 import type { NearestTest } from '../../../proto/index-search.ts';
 import type { Arena } from '../../../wasm/arena.ts';
-import { type AnnIndex, distanceOfHit, type Workspace, widthOf } from './graph.ts';
+import { type AnnIndex, descentBeam, distanceOfHit, type Workspace, widthOf } from './graph.ts';
 import { type GraphKernels, graphKernels } from './kernels.ts';
 import type { GraphLayout } from './writer.ts';
 
@@ -82,7 +83,7 @@ export class GraphSearch {
     for (const row of this.#among ?? []) bytes[allowed + ((row - firstRow) >> 3)] |= 1 << ((row - firstRow) & 7);
     let nearest = entry;
     for (let level = topLevel; level > 0; level--, nearest = u32[open / 4])
-      this.#kernels.search(context, query, nearest, level, 1, 0);
+      this.#kernels.search(context, query, nearest, level, descentBeam(level), 0);
     return this.#kernels.search(context, query, nearest, 0, most, this.#among ? allowed : 0);
   }
 

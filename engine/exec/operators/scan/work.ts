@@ -1,0 +1,16 @@
+// How much a scan has to do, which decides whether a second worker is worth waking.
+import { indexesOf } from '../../../proto/index-search.ts';
+import type { ScanNode } from '../../../proto/plan.ts';
+import type { SegmentView } from '../../../proto/tablet.ts';
+
+/** A row that an index finds has pages read for it alone, and so costs as much as this many in a scan. */
+const [ROWS_PER_HIT, ROWS_PER_LOOKUP] = [64, 256];
+
+/** In rows scanned. */
+export function workOf({ indexes, estimatedRows }: ScanNode, segments: readonly SegmentView[]): number {
+  const rows = segments.reduce((sum, { rowCount }) => sum + rowCount, 0);
+  if (!indexes?.searches.some(({ answers }) => answers.length > 0)) return rows;
+  const keys = indexesOf(indexes).map(({ key }) => key);
+  const isIndexed = segments.every((segment) => keys.every((key) => segment.indexes?.some((file) => file.key === key)));
+  return isIndexed ? Math.min(rows, estimatedRows * ROWS_PER_HIT + segments.length * ROWS_PER_LOOKUP) : rows;
+}
