@@ -47,13 +47,13 @@ spec:
             spec:
               type: object
               properties:
-                cluster:
+                database:
+                  description: "The database whose tables may join. Default: every database."
                   type: string
                   minLength: 1
                   maxLength: 256
-                  description: The NeriteCluster, in this namespace, that holds the group.
-                database:
-                  description: "The database whose tables may join. Default: every database."
+                name:
+                  description: "The group's name. Default: metadata.name, with - as _."
                   type: string
                   minLength: 1
                   maxLength: 256
@@ -61,9 +61,9 @@ spec:
                   type: integer
                   minimum: 1
                   maximum: 2147483647
-                  description: The bucket count of every table in the group.
+                  description: The bucket count of every table in the group. Changing it rewrites them.
                 replicas:
-                  description: The replica count of every table in the group.
+                  description: "The replica count of every table in the group. Default: as for a table."
                   type: integer
                   minimum: 1
                   maximum: 2147483647
@@ -75,10 +75,15 @@ spec:
                     minLength: 1
                     maxLength: 256
                   description: The SQL types of the distribution columns, in order.
+                cluster:
+                  type: string
+                  minLength: 1
+                  maxLength: 256
+                  description: The NeriteCluster, in this namespace, that holds the group.
               required:
-                - cluster
                 - buckets
                 - keyTypes
+                - cluster
               description: The group that is wanted.
             status:
               type: object
@@ -131,4 +136,4 @@ spec:
               description: What the operator last saw.
           required:
             - spec
-          description: "Tables whose matching buckets stay on the same backends. Not supported: the operator reports it as Stalled."
+          description: Tables whose matching buckets stay on the same backends.

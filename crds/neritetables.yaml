@@ -60,6 +60,11 @@ spec:
                   type: string
                   minLength: 1
                   maxLength: 256
+                renamedFrom:
+                  description: The name that the table had before, so that it keeps its rows.
+                  type: string
+                  minLength: 1
+                  maxLength: 256
                 model:
                   default: Duplicate
                   description: What happens to rows with equal keys. Duplicate keeps them all, Unique the latest, and Aggregate merges
@@ -110,7 +115,7 @@ spec:
                         minLength: 1
                         maxLength: 256
                       renamedFrom:
-                        description: The name that it had before. Not supported.
+                        description: The name that it had before, so that it keeps its values.
                         type: string
                         minLength: 1
                         maxLength: 256
@@ -137,20 +142,25 @@ spec:
                         maxLength: 256
                       description: The columns that choose the partition.
                     partitions:
+                      default: []
+                      description: The partitions. A row that fits none fails its load.
                       type: array
                       items:
                         type: object
                         properties:
                           name:
+                            description: The partition's name. Those of a series are named after their bounds.
                             type: string
                             minLength: 1
                             maxLength: 256
-                            description: The partition's name.
                           from:
                             description: "Range: the lowest key that it holds. Default: where the one before it ends."
                             x-kubernetes-preserve-unknown-fields: true
                           lessThan:
                             description: "Range: the lowest key above it, or MAXVALUE. A list, for several columns."
+                            x-kubernetes-preserve-unknown-fields: true
+                          every:
+                            description: "Range: makes a series of partitions this wide, such as 1 MONTH or 1000, between `from` and `lessThan`."
                             x-kubernetes-preserve-unknown-fields: true
                           values:
                             description: "List: the keys that it holds. Lists, for several columns."
@@ -159,13 +169,25 @@ spec:
                             items:
                               nullable: true
                               x-kubernetes-preserve-unknown-fields: true
-                        required:
-                          - name
-                      description: The partitions. A row that fits none fails its load.
+                    automatic:
+                      description: Lets loads make the partitions that their rows need. For a List, write {}.
+                      type: object
+                      properties:
+                        unit:
+                          description: "Range: the period that each covers."
+                          type: string
+                          enum:
+                            - Year
+                            - Quarter
+                            - Month
+                            - Week
+                            - Day
+                            - Hour
+                            - Minute
+                            - Second
                   required:
                     - type
                     - columns
-                    - partitions
                 distribution:
                   description: How the rows of a partition are split into buckets.
                   type: object
@@ -197,7 +219,7 @@ spec:
                   additionalProperties:
                     type: string
                 allowDataLoss:
-                  description: Names of columns or partitions that an edit may drop.
+                  description: Names of columns or partitions that an edit may drop, or round the values of.
                   type: array
                   items:
                     type: string
@@ -209,7 +231,7 @@ spec:
                   minLength: 1
                   maxLength: 256
                 colocateWith:
-                  description: The NeriteColocationGroup to join. Not supported.
+                  description: The colocation group to join, with - as _. It gives `distribution.buckets` and `replicas` their defaults.
                   type: string
                   minLength: 1
                   maxLength: 256
@@ -254,7 +276,7 @@ spec:
                       - type
                       - columns
                 rollups:
-                  description: Narrower copies that are kept in step. Not supported.
+                  description: Narrower copies that are kept in step, and read where they serve a query better.
                   type: array
                   items:
                     type: object
@@ -272,6 +294,14 @@ spec:
                           minLength: 1
                           maxLength: 256
                         description: The columns that it keeps, in order.
+                      keys:
+                        description: "In a Duplicate table, the leading columns to sort it by. Default: the engine chooses."
+                        minItems: 1
+                        type: array
+                        items:
+                          type: string
+                          minLength: 1
+                          maxLength: 256
                     required:
                       - name
                       - columns

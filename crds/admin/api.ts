@@ -1,5 +1,6 @@
+import type { DeclaredGroup } from '../schema/colocation-group.ts';
 // The FE's admin API. Requests are JSON with Basic authentication, and replies come in Doris's envelope.
-import type { DeclaredTable } from '../schema/table.ts';
+import type { DeclaredTable, TableManifest } from '../schema/table.ts';
 
 export const ADMIN_PATHS = {
   /** GET. Answers whenever the FE is up and accepts the credentials. */
@@ -8,11 +9,28 @@ export const ADMIN_PATHS = {
   applyTable: '/api/admin/v1/apply-table',
   /** POST a DropTableRequest, for a Plan. */
   dropTable: '/api/admin/v1/drop-table',
+  /** POST an ApplyGroupRequest, for a Plan. */
+  applyGroup: '/api/admin/v1/apply-group',
+  /** POST a DropGroupRequest, for a Plan. */
+  dropGroup: '/api/admin/v1/drop-group',
+  /** POST an ExportRequest, for Exported. */
+  exportAll: '/api/admin/v1/export',
 } as const;
 
-export interface ApplyTableRequest {
-  readonly table: DeclaredTable;
+interface ApplyRequest {
   readonly dryRun: boolean;
+  /** A job that has failed is reported, and not started again, for as long as this stays the same. Default: the spec. */
+  readonly attempt?: string;
+}
+
+export interface ApplyTableRequest extends ApplyRequest {
+  readonly table: DeclaredTable;
+  /** For a dry run: its colocation group, as that will be once it has been applied. */
+  readonly group?: DeclaredGroup;
+}
+
+export interface ApplyGroupRequest extends ApplyRequest {
+  readonly group: DeclaredGroup;
 }
 
 export interface DropTableRequest {
@@ -21,15 +39,56 @@ export interface DropTableRequest {
   readonly dryRun: boolean;
 }
 
+export interface DropGroupRequest extends Omit<DropTableRequest, 'database'> {
+  readonly database?: string;
+}
+
+/** Without a database, all. */
+export interface ExportRequest {
+  readonly database?: string;
+  readonly name?: string;
+}
+
+export interface Exported {
+  readonly groups: readonly DeclaredGroup[];
+  readonly tables: readonly TableManifest[];
+}
+
 /** A light step changes metadata, a heavy one rewrites data in the background, and a destructive one loses some. */
-export type Step =
-  | { readonly class: 'light' | 'heavy' | 'destructive'; readonly description: string; readonly sql: string }
-  | { readonly class: 'impossible'; readonly description: string };
+export interface Step {
+  readonly class: 'light' | 'heavy' | 'destructive' | 'impossible';
+  readonly description: string;
+  /** An impossible step has none. */
+  readonly sql?: string;
+}
+
+export interface JobReport {
+  readonly id: number;
+  readonly kind: 'SchemaChange' | 'Rollup' | 'IndexBuild';
+  readonly state: string;
+  /** Replicas done, as M/N. */
+  readonly progress?: string;
+  readonly message?: string;
+}
 
 export interface Plan {
-  /** `planned` answers a dry run. A plan with an impossible step is `refused`, and none of it is carried out. */
-  readonly outcome: 'unchanged' | 'planned' | 'applied' | 'refused';
+  /**
+   * `planned` answers a dry run. Nothing of a `refused` plan is carried out. While it is `running`, a job is at work:
+   * send the request again, until it is `unchanged`, or `failed` because the job was cancelled.
+   */
+  readonly outcome: 'unchanged' | 'planned' | 'applied' | 'running' | 'failed' | 'refused';
   readonly steps: readonly Step[];
+  /** Why it was refused or has failed, each with the way out. */
+  readonly obstacles: readonly string[];
   /** Such as a property that has no effect here. */
   readonly warnings: readonly string[];
+  readonly job?: JobReport;
+  /** What is there now. */
+  readonly table?: { readonly name: string; readonly rows: number; readonly bytes: number };
+  readonly group?: {
+    readonly isStable: boolean;
+    readonly tables: readonly string[];
+    /** For each bucket, the BEs on which it belongs, as host:port. */
+    readonly buckets: readonly (readonly string[])[];
+  };
 }

@@ -1,3 +1,4 @@
+import type { ApplyGroupRequest, DropGroupRequest, Exported, ExportRequest } from './api.ts';
 import { ADMIN_PATHS, type ApplyTableRequest, type DropTableRequest, type Plan } from './api.ts';
 import type { FrontendConnection } from './connection.ts';
 
@@ -10,3 +11,12 @@ export const applyTable = (frontend: FrontendConnection, request: ApplyTableRequ
 
 export const dropTable = (frontend: FrontendConnection, request: DropTableRequest): Promise<Plan> =>
   frontend.call(ADMIN_PATHS.dropTable, request);
+
+export const applyGroup = (frontend: FrontendConnection, request: ApplyGroupRequest): Promise<Plan> =>
+  frontend.call(ADMIN_PATHS.applyGroup, request);
+
+export const dropGroup = (frontend: FrontendConnection, request: DropGroupRequest): Promise<Plan> =>
+  frontend.call(ADMIN_PATHS.dropGroup, request);
+
+export const exportAll = (frontend: FrontendConnection, request: ExportRequest): Promise<Exported> =>
+  frontend.call(ADMIN_PATHS.exportAll, request);

@@ -1,25 +1,54 @@
 import { z } from 'zod';
-import { baseStatus, count, name, type ResourceKind } from './common.ts';
+import { baseStatus, count, engineName, name, type ResourceKind } from './common.ts';
 
-const colocationGroupSpec = z
-  .strictObject({
+/** What the engine is told. */
+export const declaredGroup = z.strictObject({
+  database: name.optional().describe('The database whose tables may join. Default: every database.'),
+  name,
+  buckets: count.describe('The bucket count of every table in the group. Changing it rewrites them.'),
+  replicas: count.optional().describe('The replica count of every table in the group. Default: as for a table.'),
+  keyTypes: z.array(name).min(1).describe('The SQL types of the distribution columns, in order.'),
+});
+
+export const groupSpec = declaredGroup
+  .extend({
     cluster: name.describe('The NeriteCluster, in this namespace, that holds the group.'),
-    database: name.optional().describe('The database whose tables may join. Default: every database.'),
-    buckets: count.describe('The bucket count of every table in the group.'),
-    replicas: count.optional().describe('The replica count of every table in the group.'),
-    keyTypes: z.array(name).min(1).describe('The SQL types of the distribution columns, in order.'),
+    name: name.optional().describe("The group's name. Default: metadata.name, with - as _."),
   })
   .describe('The group that is wanted.');
 
-export const COLOCATION_UNSUPPORTED = 'Colocation groups are not supported. Remove this NeriteColocationGroup.';
+export type DeclaredGroup = z.output<typeof declaredGroup>;
+export type GroupSpec = z.output<typeof groupSpec>;
+
+export function toDeclaredGroup(
+  resourceName: string,
+  spec: Omit<GroupSpec, 'cluster'> & { cluster?: string },
+): DeclaredGroup {
+  const { cluster: _cluster, ...group } = spec;
+  return { ...group, name: spec.name ?? engineName(resourceName) };
+}
+
+/** One in the table's own database goes before a global one. */
+export function groupJoinedBy<Each>(
+  { database, colocateWith }: { readonly database: string; readonly colocateWith?: string },
+  candidates: readonly Each[],
+  groupIn: (candidate: Each) => DeclaredGroup,
+): Each | undefined {
+  const named = candidates.filter(
+    (each) => colocateWith !== undefined && groupIn(each).name === engineName(colocateWith),
+  );
+  return (
+    named.find((each) => groupIn(each).database === database) ??
+    named.find((each) => groupIn(each).database === undefined)
+  );
+}
 
 export const COLOCATION_GROUP: ResourceKind = {
   kind: 'NeriteColocationGroup',
   plural: 'neritecolocationgroups',
   shortName: 'ncg',
-  description:
-    'Tables whose matching buckets stay on the same backends. Not supported: the operator reports it as Stalled.',
-  spec: colocationGroupSpec,
+  description: 'Tables whose matching buckets stay on the same backends.',
+  spec: groupSpec,
   status: baseStatus,
   columns: [
     { name: 'Cluster', type: 'string', jsonPath: '.spec.cluster' },

@@ -53,3 +53,6 @@ export interface ResourceKind {
   /** Shown by `kubectl get`, ahead of the columns that every kind has. */
   readonly columns: readonly PrinterColumn[];
 }
+
+/** The name in the database for a resource's. */
+export const engineName = (resourceName: string): string => resourceName.replaceAll('-', '_');

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { baseStatus, count, name, type ResourceKind } from './common.ts';
+import { baseStatus, count, engineName, name, type ResourceKind } from './common.ts';
 
 const MAX_EXACT_DIGITS = 15;
 
@@ -32,20 +32,33 @@ const column = z.strictObject({
     .describe(
       'How an Aggregate table merges its values: SUM, MIN, MAX, REPLACE, REPLACE_IF_NOT_NULL, BITMAP_UNION or HLL_UNION.',
     ),
-  renamedFrom: name.optional().describe('The name that it had before. Not supported.'),
+  renamedFrom: name.optional().describe('The name that it had before, so that it keeps its values.'),
 });
 
 const partition = z.strictObject({
-  name: name.describe("The partition's name."),
+  name: name.optional().describe("The partition's name. Those of a series are named after their bounds."),
   from: bound.optional().describe('Range: the lowest key that it holds. Default: where the one before it ends.'),
   lessThan: bound.optional().describe('Range: the lowest key above it, or MAXVALUE. A list, for several columns.'),
+  every: z
+    .union([z.string(), count], 'must be a number, or text such as 1 MONTH')
+    .optional()
+    .describe('Range: makes a series of partitions this wide, such as 1 MONTH or 1000, between `from` and `lessThan`.'),
   values: z.array(listKey).min(1).optional().describe('List: the keys that it holds. Lists, for several columns.'),
 });
 
 const partitioning = z.strictObject({
   type: z.enum(['Range', 'List']).describe('Whether a partition holds a range of keys or a list of them.'),
   columns: names.min(1).describe('The columns that choose the partition.'),
-  partitions: z.array(partition).describe('The partitions. A row that fits none fails its load.'),
+  partitions: z.array(partition).default([]).describe('The partitions. A row that fits none fails its load.'),
+  automatic: z
+    .strictObject({
+      unit: z
+        .enum(['Year', 'Quarter', 'Month', 'Week', 'Day', 'Hour', 'Minute', 'Second'])
+        .optional()
+        .describe('Range: the period that each covers.'),
+    })
+    .optional()
+    .describe('Lets loads make the partitions that their rows need. For a List, write {}.'),
 });
 
 const distribution = z.strictObject({
@@ -68,12 +81,17 @@ const index = z.strictObject({
 const rollup = z.strictObject({
   name: name.describe("The rollup's name."),
   columns: names.min(1).describe('The columns that it keeps, in order.'),
+  keys: names
+    .min(1)
+    .optional()
+    .describe('In a Duplicate table, the leading columns to sort it by. Default: the engine chooses.'),
 });
 
 /** What the engine is told. The rest of a NeriteTable's spec is for the operator. */
 export const declaredTable = z.strictObject({
   database: name.describe('The database, which is created when missing.'),
   name,
+  renamedFrom: name.optional().describe('The name that the table had before, so that it keeps its rows.'),
   model: z
     .enum(['Duplicate', 'Unique', 'Aggregate'])
     .default('Duplicate')
@@ -91,11 +109,20 @@ export const declaredTable = z.strictObject({
   replicas: count.optional().describe('Copies of each bucket. Default: 3, or the number of backends if lower.'),
   comment: z.string().optional().describe('What the table holds.'),
   properties: properties.optional().describe('As in the PROPERTIES clause of CREATE TABLE.'),
-  allowDataLoss: names.optional().describe('Names of columns or partitions that an edit may drop.'),
+  allowDataLoss: names
+    .optional()
+    .describe('Names of columns or partitions that an edit may drop, or round the values of.'),
   sequenceColumn: name.optional().describe('The column that decides which row of a Unique key wins: the greatest.'),
-  colocateWith: name.optional().describe('The NeriteColocationGroup to join. Not supported.'),
+  colocateWith: name
+    .optional()
+    .describe(
+      'The colocation group to join, with - as _. It gives `distribution.buckets` and `replicas` their defaults.',
+    ),
   indexes: z.array(index).optional().describe('Secondary indexes.'),
-  rollups: z.array(rollup).optional().describe('Narrower copies that are kept in step. Not supported.'),
+  rollups: z
+    .array(rollup)
+    .optional()
+    .describe('Narrower copies that are kept in step, and read where they serve a query better.'),
 });
 
 export const tableSpec = declaredTable
@@ -122,6 +149,8 @@ const tableStatus = baseStatus
   })
   .describe('What the operator last saw.');
 
+/** With its defaults left out. */
+export type TableManifest = z.input<typeof declaredTable>;
 export type DeclaredTable = z.output<typeof declaredTable>;
 export type TableSpec = z.output<typeof tableSpec>;
 export type TableStatus = z.output<typeof tableStatus>;
@@ -132,7 +161,7 @@ export function toDeclaredTable(
   spec: Omit<TableSpec, 'cluster'> & { cluster?: string },
 ): DeclaredTable {
   const { cluster: _cluster, deletionPolicy: _deletionPolicy, ...table } = spec;
-  return { ...table, name: spec.name ?? resourceName.replaceAll('-', '_') };
+  return { ...table, name: spec.name ?? engineName(resourceName) };
 }
 
 export const TABLE: ResourceKind = {

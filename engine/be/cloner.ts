@@ -29,8 +29,12 @@ export interface ClonerParts {
 }
 
 /** Gives the tablet once, and keeps its files until the borrower hangs up. */
-export async function* lendTablet(store: TabletStore, tabletId: number, signal: AbortSignal): AsyncGenerator<Tablet> {
-  const tablet = store.tablets.get(tabletId);
+export async function* lendTablet(
+  store: TabletStore,
+  { tabletId, version }: { readonly tabletId: number; readonly version?: number },
+  signal: AbortSignal,
+): AsyncGenerator<Tablet> {
+  const tablet = version === undefined ? store.tablets.get(tabletId) : store.tabletAt({ tabletId, version });
   if (!tablet) throw new NeriteError('corruptData', `Tablet ${tabletId} is missing from the BE that was to lend it.`);
   const unpin = store.readers.pin([tabletId]);
   try {

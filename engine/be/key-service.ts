@@ -1,7 +1,7 @@
 // A worker's half of settling which rows of a merge-on-write tablet win. publish-runner.ts is the main thread's.
 import { join } from 'node:path';
 import type { TabletSchema } from '../core/schema.ts';
-import type { PartialUpdate } from '../proto/backend.ts';
+import type { PartialUpdate } from '../proto/load.ts';
 import type { RowSet, Run, SegmentInfo, SegmentView } from '../proto/tablet.ts';
 import type { PageCache } from '../storage/segment/page-cache.ts';
 import { openSegment } from '../storage/segment/segment.ts';

@@ -1,15 +1,12 @@
-// Runs one load: hands its input to the workers at their pace, and makes what they write into pending rowsets.
+// Runs one load: hands its input to the workers at their pace, and collects the runs that they write.
 import { NeriteError } from '../core/errors.ts';
 import { passFaultPoint } from '../core/faults.ts';
-import { mergeStatistics } from '../core/statistics.ts';
 import type { WorkerPool } from '../exec/workers/pool.ts';
 import { RecordSplitter } from '../load/csv/splitter.ts';
-import type { Fed, LoadService, NumberedRun } from '../load/load-service.ts';
-import type { LoadRequest, LoadResult } from '../proto/backend.ts';
+import type { StagedRun } from '../load/flush.ts';
+import type { Fed, LoadService } from '../load/load-service.ts';
 import type { WireBatch } from '../proto/batch.ts';
-import type { PendingLoad } from '../storage/tablet/state.ts';
-import type { TabletStore } from '../storage/tablet/store.ts';
-import { storedSegments } from '../storage/tablet/views.ts';
+import type { LoadRequest } from '../proto/load.ts';
 
 export type LoadPool = Pick<WorkerPool<LoadService>, 'size' | 'call'>;
 type Input = Uint8Array | WireBatch;
@@ -29,7 +26,6 @@ const sizeOf = (input: Input): number =>
 
 export class LoadRunner {
   readonly #pool: LoadPool;
-  readonly #store: TabletStore;
   readonly #request: LoadRequest;
   /** How many inputs each worker that has had any is yet to finish. */
   readonly #backlog = new Map<number, number>();
@@ -44,19 +40,14 @@ export class LoadRunner {
   #inputCount = 0;
   #span: { readonly worker: number; readonly bytes: number } | undefined;
 
-  constructor(pool: LoadPool, store: TabletStore, request: LoadRequest) {
+  constructor(pool: LoadPool, request: LoadRequest) {
     this.#pool = pool;
-    this.#store = store;
     this.#request = request;
     this.#splitter = request.format.kind === 'csv' ? new RecordSplitter(request.format) : undefined;
   }
 
-  /** `approve` sees the pending rowsets, and may still fail the load. */
-  async run(
-    input: AsyncIterable<Input>,
-    signal: AbortSignal,
-    approve: (load: PendingLoad) => Promise<void>,
-  ): Promise<LoadResult> {
+  /** Gives the runs in the order of the input. They are not yet durable. */
+  async run(input: AsyncIterable<Input>, signal: AbortSignal): Promise<StagedRun[]> {
     const { txnId } = this.#request;
     const wake = (): void => this.#wake();
     signal.addEventListener('abort', wake);
@@ -67,13 +58,11 @@ export class LoadRunner {
       );
       signal.throwIfAborted();
       passFaultPoint('load.written');
-      return await this.#prepare(finished.flat(), approve);
+      return finished.flat().sort((a, b) => a.inputNumber - b.inputNumber);
     } catch (error) {
       await Promise.allSettled(
         [...this.#backlog.keys()].map((worker) => this.#pool.call(worker, 'abandonLoad', { txnId })),
       );
-      // What cannot be removed now is removed at the next start.
-      await this.#store.abort(txnId).catch(() => {});
       throw error;
     } finally {
       signal.removeEventListener('abort', wake);
@@ -166,32 +155,5 @@ export class LoadRunner {
       'badRow',
       `${this.#splitter ? 'Line' : 'Row'} ${number}${column ? `, column ${column}` : ''}: ${problem}`,
     );
-  }
-
-  async #prepare(staged: readonly NumberedRun[], approve: (load: PendingLoad) => Promise<void>): Promise<LoadResult> {
-    const { txnId, partial } = this.#request;
-    const byTablet = new Map<number, NumberedRun[]>();
-    for (const run of staged.toSorted((a, b) => a.inputNumber - b.inputNumber)) {
-      byTablet.set(run.tabletId, [...(byTablet.get(run.tabletId) ?? []), run]);
-    }
-    const rowsets = [...byTablet].map(([tabletId, runs]) => ({
-      tabletId,
-      segments: storedSegments(runs.map(({ segments }) => segments.map(({ info }) => info))),
-    }));
-    if (rowsets.length > 0) {
-      await this.#store.prepare(txnId, { rowsets, partial });
-      await approve({ rowsets, partial });
-    }
-    return {
-      tablets: rowsets.map(({ tabletId, segments }) => ({
-        tabletId,
-        inputRows: (byTablet.get(tabletId) ?? []).reduce((sum, { inputRows }) => sum + inputRows, 0),
-        rowCount: segments.reduce((sum, { rowCount }) => sum + rowCount, 0),
-        dataBytes: segments.reduce((sum, { dataBytes }) => sum + dataBytes, 0),
-      })),
-      statistics: staged
-        .flatMap(({ segments }) => segments.map(({ statistics }) => statistics))
-        .reduce(mergeStatistics, {}),
-    };
   }
 }

@@ -1,25 +1,26 @@
+import { convertTablets } from './converter.ts';
+import { Loads } from './loads.ts';
+
 // A BE in this process: a store of tablets, the worker threads that load and query them, and their upkeep.
 
 import { createRequire } from 'node:module';
 import { totalmem } from 'node:os';
 import type { Logger } from 'pino';
-import { Counter, type Registry } from 'prom-client';
-import { NeriteError, required, toNeriteError } from '../core/errors.ts';
+import type { Registry } from 'prom-client';
+import { required, toNeriteError } from '../core/errors.ts';
 import { NERITE_VERSION } from '../core/version.ts';
 import type { QueryService } from '../exec/query-service.ts';
 import { WorkerPool } from '../exec/workers/pool.ts';
 import type { LoadService } from '../load/load-service.ts';
-import type { Backend, LoadRequest } from '../proto/backend.ts';
+import type { Backend } from '../proto/backend.ts';
 import { scansOf } from '../proto/plan.ts';
 import type { Sidecar } from '../proto/sidecar.ts';
 import { GraphCache } from '../storage/index/hnsw/cache.ts';
 import { PageCache } from '../storage/segment/page-cache.ts';
-import type { PendingLoad } from '../storage/tablet/state.ts';
 import { TabletStore } from '../storage/tablet/store.ts';
 import { cloneTablet, lendTablet, type Membership, readSegment } from './cloner.ts';
 import { PostOffice } from './exchange/post-office.ts';
 import type { KeyService } from './key-service.ts';
-import { LoadRunner } from './load-runner.ts';
 import { Maintenance } from './maintenance/maintenance.ts';
 import { PublishRunner } from './publish-runner.ts';
 import { QueryRunner } from './query-runner.ts';
@@ -58,8 +59,7 @@ export class LocalBackend implements Backend {
   readonly #postOffice: PostOffice;
   readonly #membership: Membership | undefined;
   readonly #startedAt = Date.now();
-  readonly #loadedRows: Counter;
-  readonly #loadedBytes: Counter;
+  readonly #loads: Loads;
 
   private constructor(store: TabletStore, options: BackendOptions) {
     const { threads, sidecar, logger, pageCacheBytes, writeBufferBytes, registry } = options;
@@ -79,16 +79,12 @@ export class LocalBackend implements Backend {
     this.#sidecar = sidecar;
     this.#publisher = new PublishRunner(this.#pool, store);
     this.#maintenance = new Maintenance(store, sidecar, logger, registry);
-    const registers = registry ? [registry] : [];
-    this.#loadedRows = new Counter({
-      name: 'doris_be_push_request_write_rows',
-      help: 'Rows that loads wrote',
-      registers,
-    });
-    this.#loadedBytes = new Counter({
-      name: 'doris_be_push_request_write_bytes',
-      help: 'Bytes that loads wrote',
-      registers,
+    this.#loads = new Loads({
+      pool: this.#pool,
+      store,
+      publisher: this.#publisher,
+      maintenance: this.#maintenance,
+      registry,
     });
   }
 
@@ -100,8 +96,8 @@ export class LocalBackend implements Backend {
     return { startedAt: this.#startedAt, version: NERITE_VERSION, findings: this.#maintenance.scrubber.findings };
   }
 
-  createTablets(...[{ tabletIds, schema }]: Call<'createTablets'>): Promise<void> {
-    return this.#store.create(tabletIds, schema);
+  createTablets(...[{ tabletIds, schema, lacksHistory }]: Call<'createTablets'>): Promise<void> {
+    return this.#store.create(tabletIds, schema, lacksHistory);
   }
 
   async alterTablets(...[{ tabletIds, schema }]: Call<'alterTablets'>): Promise<void> {
@@ -120,11 +116,11 @@ export class LocalBackend implements Backend {
   }
 
   async report(...[request]: Call<'report'>): ReturnType<Backend['report']> {
-    const { tablets, pending } = this.#store;
+    const { tablets } = this.#store;
     const wanted = request?.tabletIds.flatMap((id) => tablets.get(id) ?? []) ?? [...tablets.values()];
     return {
       tablets: wanted.map((tablet) => this.#maintenance.describeTablet(tablet)),
-      pendingTxnIds: [...pending.keys()],
+      pendingTxnIds: this.#loads.pendingTxnIds,
     };
   }
 
@@ -146,20 +142,25 @@ export class LocalBackend implements Backend {
     return this.#maintenance.describeCompaction(tabletId);
   }
 
-  async load(...[request, input, signal]: Call<'load'>): ReturnType<Backend['load']> {
-    const result = await new LoadRunner(this.#pool, this.#store, request).run(input, signal, async (load) => {
-      this.#checkSchemas(request, load);
-      await this.#publisher.checkNewKeys(load);
-      await this.#maintenance.slowDown(
-        load.rowsets.map(({ tabletId }) => tabletId),
-        signal,
-      );
-    });
-    for (const { inputRows, dataBytes } of result.tablets) {
-      this.#loadedRows.inc(inputRows);
-      this.#loadedBytes.inc(dataBytes);
-    }
-    return result;
+  async convert(...[request, signal]: Call<'convert'>): Promise<void> {
+    const parts = {
+      store: this.#store,
+      sidecar: this.#sidecar,
+      publisher: this.#publisher,
+      membership: this.#membership,
+    };
+    const peakBytes = await convertTablets(parts, request, signal).catch((error: unknown) =>
+      this.#suspect(request.sources, error),
+    );
+    this.#maintenance.noteConverted(request.conversion.load.tabletIds ?? [], peakBytes);
+  }
+
+  load(...[request, input, signal]: Call<'load'>): ReturnType<Backend['load']> {
+    return this.#loads.load(request, input, signal);
+  }
+
+  placeRows(...[request, signal]: Call<'placeRows'>): ReturnType<Backend['placeRows']> {
+    return this.#loads.place(request, signal);
   }
 
   async publish(...[request]: Call<'publish'>): Promise<void> {
@@ -170,7 +171,7 @@ export class LocalBackend implements Backend {
   }
 
   abort(...[{ txnId }]: Call<'abort'>): Promise<void> {
-    return this.#store.abort(txnId);
+    return this.#loads.abort(txnId);
   }
 
   async *execute(...[request, signal]: Call<'execute'>): ReturnType<Backend['execute']> {
@@ -193,8 +194,8 @@ export class LocalBackend implements Backend {
     return { fetchedBytes: await cloneTablet(parts, required(this.#membership, 'cluster'), request, signal) };
   }
 
-  lendTablet(...[{ tabletId }, signal]: Call<'lendTablet'>): ReturnType<Backend['lendTablet']> {
-    return lendTablet(this.#store, tabletId, signal);
+  lendTablet(...[request, signal]: Call<'lendTablet'>): ReturnType<Backend['lendTablet']> {
+    return lendTablet(this.#store, request, signal);
   }
 
   readSegment(...[{ file }]: Call<'readSegment'>): ReturnType<Backend['readSegment']> {
@@ -206,14 +207,6 @@ export class LocalBackend implements Backend {
     await this.#maintenance.close();
     await Promise.all([this.#pool.close(), this.#sidecar.close()]);
     await this.#store.close();
-  }
-
-  /** A BE that was away during an ALTER would lose the new column when it compacted. */
-  #checkSchemas({ layout }: LoadRequest, { rowsets }: PendingLoad): void {
-    const isBehind = (id: number): boolean =>
-      (this.#store.tablets.get(id)?.schema.version ?? 0) < layout.schema.version;
-    if (rowsets.some(({ tabletId }) => isBehind(tabletId)))
-      throw new NeriteError('unavailable', 'A BE has not yet learnt that the table was altered. Try again.');
   }
 
   /** Throws the error. If it tells of damage, the scrubber finds where, so that the FE can have it repaired. */

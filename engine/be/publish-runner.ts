@@ -1,12 +1,18 @@
-// Gives a committed load its versions. For merge-on-write tablets that finishes its delete bitmaps and partial rows.
 import { required } from '../core/errors.ts';
 import { passFaultPoint } from '../core/faults.ts';
+import { inLanes } from '../core/lanes.ts';
 import type { WorkerPool } from '../exec/workers/pool.ts';
-import type { PartialUpdate, PublishRequest } from '../proto/backend.ts';
-import type { PendingLoad, PendingRowset, TabletPublish } from '../storage/tablet/state.ts';
+import type { PublishRequest } from '../proto/backend.ts';
+import type { PendingLoad, PendingRowset, Tablet, TabletPublish } from '../storage/tablet/state.ts';
+import { isBuilt } from '../storage/tablet/state.ts';
 import type { TabletStore } from '../storage/tablet/store.ts';
 import { runsByRowset, storedSegments } from '../storage/tablet/views.ts';
 import type { KeyJob, KeyService } from './key-service.ts';
+
+// Gives a committed load its versions. For merge-on-write tablets that finishes its delete bitmaps and partial rows.
+
+/** A tablet that is catching up resolves so many loads for each that it takes, and so is sure to get there. */
+const LOADS_PER_TURN = 8;
 
 export class PublishRunner {
   readonly #pool: Pick<WorkerPool<KeyService>, 'size' | 'call' | 'leastBusy'>;
@@ -20,20 +26,25 @@ export class PublishRunner {
   /** Gives what it did to each tablet that had not yet had it. */
   publish(request: PublishRequest): Promise<readonly TabletPublish[]> {
     const store = this.#store;
-    const { txnId, predicate } = request;
+    const { txnId, predicates } = request;
     const owner = `fill${txnId}`;
     return store.locks.holding(
       request.tablets.map(({ tabletId }) => tabletId),
       async () => {
-        const load = store.pending.get(txnId);
-        const loaded = new Map(load?.rowsets.map((rowset) => [rowset.tabletId, rowset]));
+        const loaded = new Map(store.pending.get(txnId)?.rowsets.map((rowset) => [rowset.tabletId, rowset]));
         try {
-          const tablets = await this.#sideBySide(store.behind(request), async ({ tabletId, version }) => {
-            const rowset = loaded.get(tabletId);
-            return { tabletId, version, ...(rowset && (await this.#resolve(rowset, load?.partial, owner))) };
-          });
+          const tablets = await inLanes(
+            store.behind(request),
+            this.#pool.size,
+            async ({ hasRows: _, ...target }): Promise<TabletPublish> => {
+              const [tablet, rowset] = [this.#tablet(target.tabletId), loaded.get(target.tabletId)];
+              if (!rowset || tablet.schema.model !== 'mergeOnWrite') return target;
+              if (!isBuilt(tablet)) return { ...target, isDeferred: true };
+              return { ...target, ...(await this.#resolve(rowset, tablet.version, owner)) };
+            },
+          );
           passFaultPoint('publish.resolved');
-          if (tablets.length > 0) await store.publish({ kind: 'publish', txnId, tablets, predicate });
+          if (tablets.length > 0) await store.publish({ kind: 'publish', txnId, tablets, predicates });
           return tablets;
         } catch (error) {
           await store.files.discard(owner).catch(() => {});
@@ -43,26 +54,48 @@ export class PublishRunner {
     );
   }
 
-  /** For a prepared load, before its commit. */
-  async checkNewKeys({ rowsets, partial: update }: PendingLoad): Promise<void> {
-    if (update?.newKeys.kind !== 'refuse') return;
-    const { reason } = update.newKeys;
-    await this.#sideBySide(rowsets, (rowset) =>
-      this.#withJob(rowset, (job) =>
-        this.#pool.call(this.#pool.leastBusy(), 'refuseNewKeys', { ...job, update, reason }),
-      ),
-    );
+  /** Resolves the loads that a tablet took while it lacked its history, in their order. */
+  async catchUp(tabletId: number, signal: AbortSignal): Promise<void> {
+    const store = this.#store;
+    const owner = `late${tabletId}`;
+    const takeTurn = async (): Promise<boolean> => {
+      const waiting = store.tablets.get(tabletId)?.rowsets.filter(({ unresolved }) => unresolved) ?? [];
+      try {
+        for (const { lastVersion: version, segments, unresolved } of waiting.slice(0, LOADS_PER_TURN)) {
+          const outcome = await this.#resolve({ tabletId, segments, ...unresolved }, version - 1, owner);
+          await store.build({ kind: 'resolve', tabletId, version, ...outcome });
+        }
+      } catch (error) {
+        await store.files.discard(owner).catch(() => {});
+        throw error;
+      }
+      return waiting.length > LOADS_PER_TURN;
+    };
+    while (await store.locks.holding([tabletId], takeTurn, signal));
   }
 
-  async #resolve(
-    rowset: PendingRowset,
-    update: PartialUpdate | undefined,
-    owner: string,
-  ): Promise<Pick<TabletPublish, 'losers' | 'filled'>> {
+  /** For a prepared load, before its commit. */
+  async checkNewKeys({ rowsets }: PendingLoad): Promise<void> {
+    await inLanes(rowsets, this.#pool.size, async (rowset) => {
+      const [tablet, update] = [this.#tablet(rowset.tabletId), rowset.partial];
+      // A tablet that is not built is a copy, and the one that it copies answers for it.
+      if (update?.newKeys.kind !== 'refuse' || !isBuilt(tablet)) return;
+      const { reason } = update.newKeys;
+      await this.#withJob(rowset, tablet.version, (job) =>
+        this.#pool.call(this.#pool.leastBusy(), 'refuseNewKeys', { ...job, update, reason }),
+      );
+    });
+  }
+
+  #tablet(tabletId: number): Tablet {
+    return required(this.#store.tablets.get(tabletId), 'tablet');
+  }
+
+  /** Sets a rowset against its tablet as that is at `version`. */
+  #resolve(rowset: PendingRowset, version: number, owner: string): Promise<Pick<TabletPublish, 'losers' | 'filled'>> {
     const pool = this.#pool;
-    const { tabletId } = rowset;
-    if (this.#store.tablets.get(tabletId)?.schema.model !== 'mergeOnWrite') return {};
-    return this.#withJob(rowset, async (job) => {
+    const { tabletId, partial: update } = rowset;
+    return this.#withJob(rowset, version, async (job) => {
       if (update) {
         const { segments, losers } = await pool.call(pool.leastBusy(), 'fillRows', { ...job, update, owner, tabletId });
         return { losers, filled: storedSegments([segments]) };
@@ -74,27 +107,18 @@ export class PublishRunner {
 
   async #withJob<Result>(
     { tabletId, segments }: PendingRowset,
+    version: number,
     work: (job: KeyJob) => Promise<Result>,
   ): Promise<Result> {
-    const store = this.#store;
-    const { schema, version } = required(store.tablets.get(tabletId), 'tablet');
-    const pin = store.pin([{ tabletId, version }]);
+    const { files, readers } = this.#store;
+    const { schema, rowsets } = this.#tablet(tabletId);
+    const pathOf = (file: string): string => files.pathOf(file);
+    const unpin = readers.pin([tabletId]);
     try {
-      const [runs] = runsByRowset([{ lastVersion: version, segments }], version, (file) => store.files.pathOf(file));
-      return await work({ schema, runs, older: pin.tablets.flat(2) });
+      const [runs] = runsByRowset([{ lastVersion: version, segments }], version, pathOf);
+      return await work({ schema, runs, older: runsByRowset(rowsets, version, pathOf).flat(2) });
     } finally {
-      pin.release();
+      unpin();
     }
-  }
-
-  /** As many at once as there are workers. It fails only once none is still at work. */
-  async #sideBySide<Item, Result>(items: readonly Item[], work: (item: Item) => Promise<Result>): Promise<Result[]> {
-    const results: Result[] = [];
-    const waiting = items.entries();
-    const lanes = Array.from({ length: this.#pool.size }, async () => {
-      for (const [index, item] of waiting) results[index] = await work(item);
-    });
-    for (const lane of await Promise.allSettled(lanes)) if (lane.status === 'rejected') throw lane.reason;
-    return results;
   }
 }

@@ -50,7 +50,7 @@ export class QueryRunner {
         const narrowed = (view: SegmentView): SegmentView => ({
           ...view,
           indexes: view.indexes?.filter(({ key }) => keys.has(key)),
-          zoneMaps: Object.fromEntries(columns.map(({ storedId }) => [storedId, zoneMapOf(view, storedId)])),
+          zoneMaps: Object.fromEntries(columns.map((column) => [column.storedId, zoneMapOf(view, column)])),
         });
         pinned.set(
           id,

@@ -3,14 +3,15 @@ import { resolve } from 'node:path';
 import { diskError, writeFileAtomically } from '../core/durable.ts';
 import { restoreCatalog, saveCatalog } from '../fe/etcd/backup.ts';
 import type { State } from '../fe/state/state.ts';
+import { liveTables } from '../fe/state/state.ts';
 import { formatCount } from './terminal/words.ts';
 
 export interface CatalogOptions {
   readonly etcd: readonly string[];
 }
 
-const describe = ({ clusterId, tablesById }: State): string =>
-  `the catalog of cluster ${clusterId}, with ${formatCount(tablesById.size, 'table')}`;
+const describe = (state: State): string =>
+  `the catalog of cluster ${state.clusterId}, with ${formatCount(liveTables(state).length, 'table')}`;
 
 export async function save(file: string, { etcd }: CatalogOptions): Promise<void> {
   const { bytes, state } = await saveCatalog(etcd);

@@ -148,15 +148,24 @@ export function createProgram(): Command {
 
   program
     .command('apply')
-    .description('create the tables that NeriteTable manifests declare')
+    .description('make tables and colocation groups match their manifests')
     .addOption(
       flag('-f, --file <path>', 'a manifest, a folder of them, or - for standard input; may be repeated')
         .argParser((path: string, earlier: string[] = []) => [...earlier, path])
         .makeOptionMandatory(),
     )
     .addOption(flag('--dry-run', 'print the plan and change nothing'))
+    .addOption(flag('--no-wait', 'start background jobs, but do not wait for them'))
     .addOption(urlFlag())
     .action(async (options) => (await import('./apply.ts')).apply(options));
+
+  program
+    .command('export')
+    .description('print manifests for tables that exist, which apply as no change')
+    .argument('[db[.table]]', 'default: every database')
+    .addOption(flag('--cluster <name>', 'the NeriteCluster to name in each, for kubectl').argParser(nonEmpty))
+    .addOption(urlFlag())
+    .action(async (subject, options) => (await import('./export.ts')).printManifests(subject, options));
 
   program
     .command('load')

@@ -17,6 +17,11 @@ export const FAULT_POINTS = [
   'install.journaled',
   'index.written',
   'index.journaled',
+  'convert.written',
+  'history.journaled',
+  'history.resolved',
+  'swap.before',
+  'swap.after',
   'sweep.before',
   'sweep.removed',
 ] as const;

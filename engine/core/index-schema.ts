@@ -1,5 +1,7 @@
 // A secondary index, as a tablet knows it.
+
 import type { DataType } from './types.ts';
+import type { NonNullValue } from './values.ts';
 
 export const PARSERS = ['none', 'english', 'unicode', 'chinese'] as const;
 
@@ -44,4 +46,6 @@ export type IndexSchema<Kind extends IndexKind = IndexKind> = IndexMethod & {
   readonly name: string;
   readonly columnId: number;
   readonly type: DataType;
+  /** The column's. */
+  readonly initial?: NonNullValue;
 };

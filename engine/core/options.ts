@@ -19,7 +19,7 @@ export class Options {
 
   /** Without a `fallback`, the property is required. */
   choice<const Choice extends string>(name: string, choices: readonly Choice[], fallback?: Choice): Choice {
-    return this.#read(name, fallback, `one of ${choices.join(', ')}`, (text) =>
+    return this.read(name, fallback, `one of ${choices.join(', ')}`, (text) =>
       choices.find((choice) => choice === text.toLowerCase()),
     );
   }
@@ -29,13 +29,13 @@ export class Options {
   }
 
   count(name: string, least: number, most: number, fallback?: number): number {
-    return this.#read(name, fallback, `a whole number from ${least} to ${most}`, (text) =>
-      /^\d+$/.test(text) && Number(text) >= least && Number(text) <= most ? Number(text) : undefined,
+    return this.read(name, fallback, `a whole number from ${least} to ${most}`, (text) =>
+      /^-?\d+$/.test(text) && Number(text) >= least && Number(text) <= most ? Number(text) : undefined,
     );
   }
 
   number(name: string, least: number, most: number, fallback?: number): number {
-    return this.#read(name, fallback, `a number from ${least} to ${most}`, (text) =>
+    return this.read(name, fallback, `a number from ${least} to ${most}`, (text) =>
       Number(text) >= least && Number(text) <= most ? Number(text) : undefined,
     );
   }
@@ -50,7 +50,8 @@ export class Options {
     );
   }
 
-  #read<Value>(
+  /** `parse` gives undefined for text that is not what is `wanted`. */
+  read<Value>(
     name: string,
     fallback: Value | undefined,
     wanted: string,

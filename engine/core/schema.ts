@@ -30,6 +30,8 @@ export interface ColumnSchema {
   readonly nullable: boolean;
   /** For the value columns of an Aggregate table. */
   readonly aggregate?: ColumnAggregate;
+  /** Its value in rows that were written before it was added, unless that is NULL. It never changes. */
+  readonly initial?: NonNullValue;
 }
 
 export interface CompactionOptions {
@@ -59,6 +61,7 @@ export interface StoredColumn {
   readonly type: DataType;
   readonly name?: string;
   readonly aggregate?: ColumnAggregate;
+  readonly initial?: NonNullValue;
 }
 
 export interface MergeKey {
@@ -78,6 +81,8 @@ export const storedColumnOf = (column: ColumnSchema): StoredColumn => ({
   type: storedTypeOf(column),
   name: column.name,
   aggregate: column.aggregate,
+  // A sum can only start from zero.
+  initial: column.aggregate === 'sum' && column.initial === 0 && !isFloating(column.type) ? 0n : column.initial,
 });
 
 export function mergeKeyOf({ columns, keyCount, sequenceId }: TabletSchema): MergeKey {

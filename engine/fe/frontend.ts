@@ -1,3 +1,5 @@
+import { Upkeep } from './jobs/upkeep.ts';
+
 // Puts an FE together: replays its log, takes its place as a single node or in a cluster, and opens its ports.
 
 import type { Logger } from 'pino';
@@ -67,6 +69,7 @@ export class Frontend {
       transactions: new Transactions(parts),
       heartbeat: new Heartbeat(parts, sessions.globals),
       jobs: new JobRunner(() => this.services),
+      upkeep: new Upkeep(() => this.services),
       sessions,
       accounts: new Accounts(options.rootPassword),
       addresses: this.addresses,
@@ -79,7 +82,7 @@ export class Frontend {
       ...dorisRoutes(this.services),
       ...compactionRoutes(this.services),
       ...colocateRoutes(this.services),
-      ...adminRoutes(catalog),
+      ...adminRoutes(this.services),
     ]);
     addGauges(this.services);
   }
@@ -108,6 +111,7 @@ export class Frontend {
     await tablets.remove(unused);
     await heartbeat.beat();
     this.services.jobs.review();
+    this.services.upkeep.start();
   }
 
   async listen(): Promise<void> {
@@ -124,6 +128,7 @@ export class Frontend {
       publisher.stopRetrying(),
       heartbeat.stop(),
       this.services.jobs.stop(),
+      this.services.upkeep.stop(),
     ]);
     await tablets.sweep();
     await membership?.close();

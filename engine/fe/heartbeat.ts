@@ -1,5 +1,5 @@
 // Several times a second the leader tells the BEs its settings and which old versions they may forget, and learns what shrank.
-import type { StorageSettings } from '../proto/backend.ts';
+import type { StorageSettings, TabletReport } from '../proto/backend.ts';
 import type { TabletVersion } from '../proto/plan.ts';
 import { onEach } from './cluster/backends.ts';
 import type { Variables } from './session/variables.ts';
@@ -102,25 +102,29 @@ export class Heartbeat {
     this.#shrunk.clear();
     const byBackend = await tablets.reportsOn(bucketsOf(stale.map(({ partition }) => partition)), currentOf);
     const reports = new Map([...byBackend.values()].flatMap((each) => [...each]));
-    const sizes = stale.flatMap(({ tableId, partition: { id, tabletIds, visibleVersion } }): PartitionSize[] => {
-      const own = tabletIds.flatMap((tabletId) => reports.get(tabletId) ?? []);
-      // A load that is being published would be counted twice, so that partition waits for the next time.
-      if (own.length < tabletIds.length || own.some(({ version }) => version !== visibleVersion)) {
-        this.#shrunk.add(tabletIds[0]);
-        return [];
-      }
-      const total = (measure: 'rowCount' | 'dataBytes'): number =>
-        own.reduce((sum, tablet) => sum + tablet[measure], 0);
-      return [
-        {
-          tableId,
-          partitionId: id,
-          version: visibleVersion,
-          rowCount: total('rowCount'),
-          dataBytes: total('dataBytes'),
-        },
-      ];
+    const sizes = stale.flatMap(({ tableId, partition }) => {
+      const size = sizeOf(tableId, partition, reports);
+      if (!size) this.#shrunk.add(partition.tabletIds[0]);
+      return size ?? [];
     });
     if (sizes.length > 0) await log.change(() => ({ kind: 'resize', sizes }));
   }
+}
+
+/** Undefined while a load is being published, which would be counted twice. */
+export function sizeOf(
+  tableId: number,
+  { id, tabletIds, visibleVersion }: Partition,
+  reports: ReadonlyMap<number, TabletReport>,
+): PartitionSize | undefined {
+  const own = tabletIds.flatMap((tabletId) => reports.get(tabletId) ?? []);
+  if (own.length < tabletIds.length || own.some(({ version }) => version !== visibleVersion)) return undefined;
+  const total = (measure: 'rowCount' | 'dataBytes'): number => own.reduce((sum, tablet) => sum + tablet[measure], 0);
+  return {
+    tableId,
+    partitionId: id,
+    version: visibleVersion,
+    rowCount: total('rowCount'),
+    dataBytes: total('dataBytes'),
+  };
 }

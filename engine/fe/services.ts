@@ -1,6 +1,7 @@
 import type { Membership } from './cluster/membership.ts';
 import type { Heartbeat } from './heartbeat.ts';
 import type { JobRunner } from './jobs/runner.ts';
+import type { Upkeep } from './jobs/upkeep.ts';
 import type { Accounts } from './session/accounts.ts';
 import type { Sessions } from './session/sessions.ts';
 import type { TransactionParts, Transactions } from './txn/transactions.ts';
@@ -27,6 +28,7 @@ export interface Services extends TransactionParts {
   readonly transactions: Transactions;
   readonly heartbeat: Heartbeat;
   readonly jobs: JobRunner;
+  readonly upkeep: Upkeep;
   readonly sessions: Sessions;
   readonly accounts: Accounts;
   /** The ports are those that were bound. */

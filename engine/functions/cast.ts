@@ -1,8 +1,10 @@
 // What CAST does to a value.
 import { packArray, unpackArray } from '../core/arrays.ts';
-import { dayOfMoment, isValidMoment, roundMoment, startOfDay } from '../core/calendar.ts';
+import { dayOfMoment, isValidMoment, roundMoment } from '../core/calendar.ts';
+import { readMoment } from '../core/calendar-text.ts';
 import { formatDecimal, parseDecimal, rescale } from '../core/decimal.ts';
 import { NeriteError } from '../core/errors.ts';
+import { momentOf } from '../core/periods.ts';
 import { fitInteger, formatValue, parseValue } from '../core/text.ts';
 import {
   type DataType,
@@ -16,6 +18,7 @@ import {
   scaleOf,
 } from '../core/types.ts';
 import type { NonNullValue, Value } from '../core/values.ts';
+import type { Cast } from '../proto/expression.ts';
 
 /** Undefined for a value that the target type cannot hold. */
 export type Conversion = (value: NonNullValue) => NonNullValue | undefined;
@@ -40,6 +43,32 @@ export function implementCast(from: DataType, to: DataType): Conversion {
   return isFloating(from) ? fromFloating(from, to) : fromExact(from, to);
 }
 
+/** As `implementCast`, but text must say just what the new type holds, and a date may have a year of two digits. */
+export function implementRetyping(from: DataType, to: DataType): Conversion {
+  if (!isText(from) || isText(to)) return implementCast(from, to);
+  if (to.kind !== 'date') return (value) => parseValue(value as string, to);
+  return (value) => {
+    const text = (value as string).trim();
+    const century = /^\d\d([-/]\d\d?[-/]\d\d?|\d{4})$/.test(text) ? (text < '70' ? '20' : '19') : '';
+    const written = readMoment(century + text);
+    return written?.hasTime === false ? dayOfMoment(written.local) : undefined;
+  };
+}
+
+/** What a cast in an expression does to a value. */
+export function converterFor({ operand, type, onFailure, isRetyping }: Cast): (value: Value) => Value {
+  const convert = (isRetyping ? implementRetyping : implementCast)(operand.type, type);
+  return (value) => {
+    const converted = value === null ? null : convert(value);
+    if (value === null || converted !== undefined || onFailure === 'null') return converted ?? null;
+    if (!isRetyping) throw castFailure(value, operand.type, type);
+    throw new NeriteError(
+      'invalid',
+      `${describeValue(value, operand.type)} does not convert to the column's new type, ${formatType(type).toUpperCase()}.`,
+    );
+  };
+}
+
 function fromText(to: DataType): Conversion {
   if (!isNumeric(to) || isFloating(to) || to.kind === 'decimal') return (value) => parseValue(value as string, to);
   return (value) => {
@@ -57,7 +86,6 @@ function fromArray(from: DataType, to: DataType): Conversion {
 }
 
 function fromTemporal(from: DataType, to: DataType): Conversion {
-  const momentOf = (value: NonNullValue): bigint => (typeof value === 'bigint' ? value : startOfDay(value as number));
   if (to.kind === 'date') return (value) => dayOfMoment(momentOf(value));
   if (to.kind === 'datetime') {
     return (value) => {

@@ -1,8 +1,8 @@
 // Evaluates an expression on one row, by the plain definitions: for constants, and as the reference in tests.
 import { NeriteError } from '../core/errors.ts';
 import { compareValues, type Value } from '../core/values.ts';
-import type { Cast, ColumnId, Connective, Expression } from '../proto/expression.ts';
-import { castFailure, implementCast } from './cast.ts';
+import type { ColumnId, Connective, Expression } from '../proto/expression.ts';
+import { converterFor } from './cast.ts';
 import { implementScalar } from './registry.ts';
 
 type ColumnValue = (id: ColumnId) => Value;
@@ -24,7 +24,7 @@ export function evaluate(expression: Expression, columnValue: ColumnValue = noCo
       return implementScalar(name, argTypes, type)(args.map(valueOfPart));
     }
     case 'cast':
-      return convert(expression, valueOfPart(expression.operand));
+      return converterFor(expression)(valueOfPart(expression.operand));
     case 'case':
       return valueOfPart(
         expression.branches.find(({ condition }) => valueOfPart(condition))?.result ?? expression.otherwise,
@@ -43,13 +43,6 @@ export function evaluate(expression: Expression, columnValue: ColumnValue = noCo
       return value === null ? null : Number(expression.values.some((member) => compareValues(value, member) === 0));
     }
   }
-}
-
-function convert({ operand, type, onFailure }: Cast, value: Value): Value {
-  if (value === null) return null;
-  const converted = implementCast(operand.type, type)(value);
-  if (converted === undefined && onFailure === 'error') throw castFailure(value, operand.type, type);
-  return converted ?? null;
 }
 
 function connect({ kind, operands }: Connective, valueOfPart: (part: Expression) => Value): Value {

@@ -2,8 +2,8 @@
 import { messageOf, NeriteError } from '../core/errors.ts';
 import type { ColumnSchema } from '../core/schema.ts';
 import { evaluate } from '../functions/evaluate.ts';
-import type { LoadRequest } from '../proto/backend.ts';
 import type { ColumnId, Expression } from '../proto/expression.ts';
+import type { LoadRequest } from '../proto/load.ts';
 import { getRow } from '../vector/access.ts';
 import { type Vector, WIDTH } from '../vector/vector.ts';
 import type { Arena } from '../wasm/arena.ts';

@@ -1,3 +1,5 @@
+import type { LoadRequest } from '../proto/load.ts';
+
 // A worker's half of loading. be/load-runner.ts is the main thread's.
 //
 // However many loads there are, a worker has a few write buffers. A load that needs one when all are taken has the
@@ -5,7 +7,6 @@
 
 import { required } from '../core/errors.ts';
 import { type Pausable, runInSlices } from '../core/turns.ts';
-import type { LoadRequest } from '../proto/backend.ts';
 import type { WireBatch } from '../proto/batch.ts';
 import { Arena } from '../wasm/arena.ts';
 import { collectGarbage } from '../wasm/collect.ts';

@@ -1,3 +1,4 @@
+import type { StoredColumn } from '../core/schema.ts';
 // Leaves each key of a sorted write buffer one row, as the table's model says.
 import { storedColumnOf, storedTypeOf, type TabletSchema } from '../core/schema.ts';
 import type { Pausable } from '../core/turns.ts';
@@ -8,7 +9,9 @@ import { CONTINUES_BIT, continues } from '../storage/merge/tape.ts';
 import { allocateVectorTable } from '../storage/read/block-reader.ts';
 import type { SortedRows } from '../storage/segment/writer.ts';
 import { TextStore } from '../vector/text-store.ts';
+import type { Selection } from '../vector/vector.ts';
 import { allocateSequence, allocateVector } from '../vector/vector.ts';
+import type { Arena } from '../wasm/arena.ts';
 import { i32 } from '../wasm/expr.ts';
 import { load } from '../wasm/memory.ts';
 
@@ -55,4 +58,10 @@ export function* mergeRepeats(sorted: SortedRows): Pausable<SortedRows> {
     columns: schema.columns.map((column) => ({ ...column, type: storedTypeOf(column) })),
   };
   return { arena, schema: widened, vectors: merged, order: allocateSequence(arena, count) };
+}
+
+/** The first of some sorted rows whose key the next has too, or -1. It spoils `order`. */
+export function findRepeat(arena: Arena, keys: readonly StoredColumn[], table: number, order: Selection): number {
+  if (kernels(arena, keys).markRepeats(table, order.rows, order.count) === 0) return -1;
+  return arena.u32.subarray(order.rows / 4, order.rows / 4 + order.count).findIndex(continues);
 }

@@ -1,8 +1,12 @@
+import type { Value } from '../core/values.ts';
+import type { LoadRequest } from '../proto/load.ts';
+import { destinationsOf } from '../proto/load.ts';
+import { NewKeys } from './new-keys.ts';
+
 // Takes rows that a reader has put after the buffer's last: adds the columns that the input lacks, and routes them.
 
 import type { ColumnSchema, TableLayout } from '../core/schema.ts';
 import { describeValue } from '../functions/cast.ts';
-import type { LoadRequest } from '../proto/backend.ts';
 import { fillRows, getRow, setRow } from '../vector/access.ts';
 import { BATCH_ROWS, type Vector } from '../vector/vector.ts';
 import type { BadRow } from './bad-row.ts';
@@ -33,16 +37,16 @@ export class RowSink {
   draw = 0;
   readonly buffer: WriteBuffer;
   readonly targets: readonly Target[];
-  /** In the order that the buffer's `tablets` count them. */
-  readonly tabletIds: readonly number[];
+  readonly hashes: BucketHashes;
+  /** In the buffer, the partitions that rows ask for are numbered after the layout's. */
+  readonly newKeys: NewKeys | undefined;
   readonly #layout: TableLayout;
   readonly #defaults: readonly { readonly index: number; readonly value: Vector }[];
   readonly #partitionColumns: readonly number[];
   readonly #bucketColumns: readonly number[];
   readonly #search: PartitionSearch | undefined;
-  readonly #hashes: BucketHashes;
   readonly #partitions = new Int32Array(BATCH_ROWS);
-  readonly #firstTablets: readonly number[];
+  readonly #bucketCount: number;
 
   constructor(buffer: WriteBuffer, request: LoadRequest) {
     const { layout, fields, defaults } = request;
@@ -61,17 +65,18 @@ export class RowSink {
       setRow(buffer.arena, buffer.types[index], value, 0, given, buffer);
       return { index, value };
     });
-    this.tabletIds = partitions.flatMap(({ tabletIds }) => tabletIds);
-    let tabletCount = 0;
-    this.#firstTablets = partitions.map(({ tabletIds }) => {
-      tabletCount += tabletIds.length;
-      return tabletCount - tabletIds.length;
-    });
+    this.#bucketCount = destinationsOf(request)[0].bucketCount;
     this.#partitionColumns = layout.partitionColumnIds.map(indexOf);
     this.#bucketColumns = distribution.kind === 'hash' ? distribution.columnIds.map(indexOf) : [];
     this.#search =
       this.#partitionColumns.length > 0 ? new PartitionSearch(buffer, partitions, this.#partitionColumns) : undefined;
-    this.#hashes = new BucketHashes(buffer);
+    this.newKeys =
+      request.automatic &&
+      new NewKeys(
+        request.automatic,
+        this.#partitionColumns.map((index) => columns[index].type),
+      );
+    this.hashes = new BucketHashes(buffer);
     buffer.keepAllocations();
   }
 
@@ -94,26 +99,34 @@ export class RowSink {
       type: schema.columns[index].type,
       vector: buffer.tail(index),
     }));
-    const hashes = hashed.length > 0 ? this.#hashes.of(hashed, count) : undefined;
+    const hashes = hashed.length > 0 ? this.hashes.of(hashed, count) : undefined;
     const first = buffer.tablets / 4 + buffer.rowCount;
     for (let row = 0; row < count; row++) {
-      const partition = this.#partitions[row];
-      if (partition === NO_PARTITION) return this.#homeless(row);
-      arena.u32[first + row] =
-        this.#firstTablets[partition] + ((hashes ? hashes[row] : this.draw) % partitions[partition].tabletIds.length);
+      let partition = this.#partitions[row];
+      if (partition === NO_PARTITION) {
+        const number = this.newKeys?.numberOf(this.#keyAt(row));
+        if (number === undefined) return this.#homeless(row);
+        partition = partitions.length + number;
+      }
+      arena.u32[first + row] = partition * this.#bucketCount + ((hashes ? hashes[row] : this.draw) % this.#bucketCount);
     }
     buffer.rowCount += count;
     return undefined;
   }
 
-  #homeless(row: number): BadRow {
+  #keyAt(row: number): Value[] {
     const { buffer } = this;
+    return this.#partitionColumns.map((index) => getRow(buffer.arena, buffer.types[index], buffer.tail(index), row));
+  }
+
+  #homeless(row: number): BadRow {
     const columns = this.#partitionColumns.map((index) => this.#layout.schema.columns[index]);
-    const values = this.#partitionColumns.map((index, position) => {
-      const value = getRow(buffer.arena, buffer.types[index], buffer.tail(index), row);
-      return value === null ? 'NULL' : describeValue(value, columns[position].type);
-    });
-    const problem = `${values.join(', ')} is in no partition that this load may write to. See SHOW PARTITIONS.`;
+    const values = this.#keyAt(row).map((value, at) =>
+      value === null ? 'NULL' : describeValue(value, columns[at].type),
+    );
+    const problem = this.newKeys
+      ? `${values.join(', ')} needs a partition more than max_auto_partition_num allows. Raise that, or drop some.`
+      : `${values.join(', ')} is in no partition that this load may write to. See SHOW PARTITIONS.`;
     return { position: row, column: columns.map(({ name }) => name).join(', '), problem };
   }
 }

@@ -20,6 +20,8 @@ export interface TableSnapshot {
   readonly partitions: ReadonlyMap<number, { readonly visibleVersion: number; readonly rowCount: number }>;
   /** By column id. Empty before the first load. */
   readonly statistics: ReadonlyMap<number, ColumnEstimate>;
+  /** Those that are built. Their columns have the table's ids, and their partitions its names. */
+  readonly rollups?: readonly { readonly name: string; readonly table: TableSnapshot }[];
 }
 
 export interface ViewSnapshot {

@@ -72,6 +72,7 @@ function describeNode(node: PlanNode, filters: readonly FilterSource[]): Descrip
       return [
         `SCAN ${node.table}`,
         {
+          rollup: node.rollup,
           columns: namesOf(node.columns),
           tablets: `${node.tablets.length}/${node.tabletCount}`,
           PREAGGREGATION:

@@ -38,6 +38,8 @@ export interface Scan {
   readonly table: TableSnapshot;
   readonly columns: readonly ScanColumn[];
   readonly skipsMerge?: boolean;
+  /** The name of the rollup that `table` is. */
+  readonly rollup?: string;
 }
 
 /** A SELECT without FROM reads one row of no columns. */

@@ -1,3 +1,5 @@
+import { chooseRollups } from './rules/choose-rollups.ts';
+
 // The rules, in their order, and the check that each leaves a sound plan.
 
 import { NeriteError } from '../core/errors.ts';
@@ -21,6 +23,7 @@ import { idsOf, outerColumnsOf } from './tree.ts';
 export interface PlanOptions {
   readonly runtimeFilters: FilterOptions;
   readonly reorderJoins: boolean;
+  readonly usesRollups: boolean;
   readonly indexes: IndexOptions;
 }
 
@@ -38,6 +41,7 @@ const RULES: Readonly<Record<string, (plan: LogicalPlan, context: RuleContext) =
   pushDownFilters,
   pruneColumns: (plan, { output }) => pruneColumns(plan, output),
   skipMerges,
+  chooseRollups: (plan, { usesRollups }) => (usesRollups ? chooseRollups(plan) : plan),
   reorderJoins: (plan, context) => (context.reorderJoins ? reorderJoins(plan) : plan),
 };
 

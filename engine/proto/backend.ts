@@ -1,10 +1,8 @@
 // All that an FE, or another BE, can ask of a BE. Each call is unary or streams one way, and carries plain data.
 
-import type { ColumnSchema, TableLayout, TabletSchema } from '../core/schema.ts';
-import type { Statistics } from '../core/statistics.ts';
-import type { Value } from '../core/values.ts';
+import type { TabletSchema } from '../core/schema.ts';
 import type { WireBatch } from './batch.ts';
-import type { Expression } from './expression.ts';
+import type { Conversion, LoadRequest, LoadResult, PlaceRequest } from './load.ts';
 import type { Fragment, TabletVersion } from './plan.ts';
 import type { FragmentProfile } from './profile.ts';
 import type { ServiceShape } from './rpc/frames.ts';
@@ -14,8 +12,13 @@ export interface Backend {
   /** Every FE asks this, to know which BEs are alive. */
   ping(request?: undefined, signal?: AbortSignal): Promise<BackendStatus>;
   /** Idempotent and durable. A new tablet is empty, at FIRST_VERSION. */
-  createTablets(request: { readonly tabletIds: readonly number[]; readonly schema: TabletSchema }): Promise<void>;
-  /** Idempotent and durable. For changes that need no data rewritten. */
+  createTablets(request: {
+    readonly tabletIds: readonly number[];
+    readonly schema: TabletSchema;
+    /** They take loads, but cannot be read until `convert` has given them the rows from before. */
+    readonly lacksHistory?: boolean;
+  }): Promise<void>;
+  /** Idempotent and durable. For changes that need no data rewritten. A tablet that has a later schema keeps it. */
   alterTablets(request: { readonly tabletIds: readonly number[]; readonly schema: TabletSchema }): Promise<void>;
   /** Idempotent. The files go once no query reads them. */
   dropTablets(request: { readonly tabletIds: readonly number[] }): Promise<void>;
@@ -33,10 +36,14 @@ export interface Backend {
     request: { readonly tabletId: number; readonly keys: readonly string[] },
     signal: AbortSignal,
   ): Promise<void>;
+  /** Idempotent and durable. Gives tablets their history, and resolves once they can be read. */
+  convert(request: ConvertRequest, signal: AbortSignal): Promise<void>;
   describeCompaction(request: { readonly tabletId: number }): Promise<CompactionReport>;
 
   /** Writes pending rowsets, and resolves once they are durable. A load that fails leaves no files. */
   load(request: LoadRequest, input: AsyncIterable<Uint8Array | WireBatch>, signal: AbortSignal): Promise<LoadResult>;
+  /** Ends a load that gave `newKeys`, now that those have partitions. */
+  placeRows(request: PlaceRequest, signal: AbortSignal): Promise<LoadResult>;
   /** Idempotent. Called in version order for each tablet, after the commit. */
   publish(request: PublishRequest): Promise<void>;
   /** Idempotent. Removes the pending rowsets of a transaction that did not commit. */
@@ -54,7 +61,10 @@ export interface Backend {
   /** Durable. Makes this BE's tablet a copy of another's, as that is when the call starts. */
   clone(request: CloneRequest, signal: AbortSignal): Promise<{ readonly fetchedBytes: number }>;
   /** Gives one item, which only a BE can read, and keeps the files that it names until the call is ended. */
-  lendTablet(request: { readonly tabletId: number }, signal: AbortSignal): AsyncIterable<unknown>;
+  lendTablet(
+    request: { readonly tabletId: number; readonly version?: number },
+    signal: AbortSignal,
+  ): AsyncIterable<unknown>;
   readSegment(request: { readonly file: string }, signal: AbortSignal): AsyncIterable<Uint8Array>;
 }
 
@@ -67,7 +77,9 @@ const COMMANDS = {
   heartbeat: 'unary',
   compact: 'unary',
   buildIndexes: 'unary',
+  convert: 'unary',
   load: 'upload',
+  placeRows: 'unary',
   publish: 'unary',
   abort: 'unary',
   clone: 'unary',
@@ -115,6 +127,8 @@ export interface TabletReport {
   readonly dataBytes: number;
   /** By key. */
   readonly indexes?: Readonly<Record<string, { readonly bytes: number; readonly isBuilt: boolean }>>;
+  /** It lacks its history, or has yet to set later loads against that. */
+  readonly isUnbuilt?: boolean;
   /** What the scrubber found. */
   readonly damage?: string;
 }
@@ -177,72 +191,23 @@ export interface BackendReport {
   readonly pendingTxnIds: readonly number[];
 }
 
-export interface CsvFormat {
-  readonly kind: 'csv';
-  readonly columnSeparator: Uint8Array;
-  /** With a plain line feed, a carriage return before it is dropped. */
-  readonly lineDelimiter: Uint8Array;
-  readonly enclose?: number;
-  readonly escape?: number;
-  readonly trimDoubleQuotes: boolean;
-  /** Leading records to drop. */
-  readonly skipLines: number;
-  /** An unquoted empty field is NULL in a text column too. In any other column it always is. */
-  readonly emptyFieldAsNull: boolean;
-  /** When false, a value that does not convert is stored as NULL where the column allows. */
-  readonly strict: boolean;
-}
-
-export interface LoadRequest {
-  readonly txnId: number;
-  readonly layout: TableLayout;
-  /** Every BE that has replicas reads the whole input, and keeps the rows of these tablets. By default, of all. */
-  readonly tabletIds?: readonly number[];
-  /** Where random buckets start, so that every BE draws the same ones. */
-  readonly seed?: number;
-  /** CSV comes as bytes. Batches come with the types of the columns that `fields` name; lengths are checked here. */
-  readonly format: CsvFormat | { readonly kind: 'batches' };
-  /** The column id for each input field, or null for a field to skip. */
-  readonly fields: readonly (number | null)[];
-  /** Fields and values that are not stored, which `derived` reads. Their ids are negative. */
-  readonly temporaries?: readonly ColumnSchema[];
-  /** Columns that are computed, in order. An expression names a column by its stored id. */
-  readonly derived?: readonly { readonly columnId: number; readonly expression: Expression }[];
-  /** A value for every other column of the layout, by column id. */
-  readonly defaults: Readonly<Record<number, Value>>;
-  /** With this, the layout has only the columns that are given. */
-  readonly partial?: PartialUpdate;
-}
-
-export interface PartialUpdate {
-  /** The key's, the delete sign, and those to change. */
-  readonly columnIds: readonly number[];
-  /** For the other columns of a new key's row. */
-  readonly defaults: Readonly<Record<number, Value>>;
-  /** A key that is deleted between the check that `refuse` asks for and the commit is skipped. */
-  readonly newKeys: { readonly kind: 'append' | 'skip' } | { readonly kind: 'refuse'; readonly reason: string };
-}
-
-export interface LoadedTablet {
-  readonly tabletId: number;
-  /** As they came, before those with equal keys were merged. */
-  readonly inputRows: number;
-  readonly rowCount: number;
-  readonly dataBytes: number;
-}
-
-export interface LoadResult {
-  /** The tablets that got rows. */
-  readonly tablets: readonly LoadedTablet[];
-  readonly statistics: Statistics;
-}
-
 export interface PublishRequest {
   readonly txnId: number;
   /** Every tablet of each partition that the load touched; one that got no rows only moves to the version. */
-  readonly tablets: readonly { readonly tabletId: number; readonly version: number; readonly hasRows: boolean }[];
-  /** For a DELETE that is stored, in place of rows. */
-  readonly predicate?: DeletePredicate;
+  readonly tablets: readonly (TabletVersion & { readonly hasRows: boolean; readonly predicate?: number })[];
+  /** For a DELETE that is stored, in place of rows. A tablet names its own by position. */
+  readonly predicates?: readonly DeletePredicate[];
+}
+
+/** Fills some tablets of one partition of a copy from the table's own. */
+export interface ConvertRequest {
+  readonly conversion: Conversion;
+  /** A tablet that this BE lacks comes with the host:port of one that has it. */
+  readonly sources: readonly (TabletVersion & { readonly bucket: number; readonly lender?: string })[];
+  /** The version of the targets that has had just the writes that the sources' versions have. */
+  readonly version: number;
+  /** How many sources to convert at once. */
+  readonly lanes: number;
 }
 
 export interface ExecuteRequest {

@@ -38,6 +38,8 @@ export interface Cast {
   readonly operand: Expression;
   /** What a value that does not fit gives: NULL for a user's CAST, an error for one that the binder added. */
   readonly onFailure: 'null' | 'error';
+  /** It changes a column's type: see `implementRetyping`. */
+  readonly isRetyping?: true;
 }
 
 /** Only the branch that is taken is evaluated. */

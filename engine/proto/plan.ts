@@ -1,8 +1,9 @@
 // Physical plans: what an FE sends to a BE. Plain data, which crosses threads by structured clone.
+
 import type { ColumnDomain } from '../core/domain.ts';
 import type { ColumnAggregate, MergeKey } from '../core/schema.ts';
 import type { DataType } from '../core/types.ts';
-import type { Value } from '../core/values.ts';
+import type { NonNullValue, Value } from '../core/values.ts';
 import type { ColumnId, Expression, PlanColumn } from './expression.ts';
 import type { IndexPlan } from './index-search.ts';
 import type {
@@ -60,11 +61,14 @@ export interface TabletVersion {
 export interface ScanColumn extends PlanColumn {
   readonly storedId: number;
   readonly aggregate?: ColumnAggregate;
+  readonly initial?: NonNullValue;
 }
 
 export interface ScanNode extends NodeBase {
   readonly kind: 'scan';
   readonly table: string;
+  readonly rollup?: string;
+  /** The rollup's, if it reads one. */
   readonly tableId: number;
   readonly tablets: readonly TabletVersion[];
   /** Before pruning. */

@@ -1,3 +1,5 @@
+import type { Conversion } from './load.ts';
+
 // All that a BE can ask of its storage sidecar. Jobs read segments and write new files to the staging folder; only the
 // BE changes a tablet. Paths are relative to the BE's folder, which the two may have mounted in different places.
 
@@ -10,6 +12,7 @@ export interface Sidecar {
   /** A job that fails or is aborted removes its files, unless the sidecar dies first. */
   compact(job: CompactionJob, signal: AbortSignal): Promise<CompactionResult>;
   buildIndexes(job: IndexJob, signal: AbortSignal): Promise<readonly IndexFileInfo[]>;
+  convert(job: ConvertJob, signal: AbortSignal): Promise<ConvertResult>;
   /** Checks every page of a segment, and of its indexes. */
   scrub(segment: SegmentInfo, signal: AbortSignal): Promise<{ readonly damage?: string }>;
   /** Downloads segments from another BE, and checks every page of them. */
@@ -21,7 +24,7 @@ export type SidecarJobs = Omit<Sidecar, 'close'>;
 
 export const SIDECAR_SERVICE: ServiceShape<SidecarJobs> = {
   name: 'nerite.v1.Sidecar',
-  methods: { compact: 'unary', buildIndexes: 'unary', scrub: 'unary', fetch: 'unary' },
+  methods: { compact: 'unary', buildIndexes: 'unary', convert: 'unary', scrub: 'unary', fetch: 'unary' },
 };
 
 /** A sidecar is reached by a unix socket that only its owner may open, so there is no token to check. */
@@ -45,6 +48,20 @@ export interface IndexJob {
   readonly tabletId: number;
   readonly segment: SegmentInfo;
   readonly indexes: readonly IndexSchema[];
+}
+
+export interface ConvertJob extends Conversion {
+  readonly name: string;
+  /** The source's. */
+  readonly tabletId: number;
+  readonly bucket: number;
+  readonly runs: readonly Run[];
+}
+
+export interface ConvertResult {
+  /** A target may get several. */
+  readonly runs: readonly { readonly tabletId: number; readonly segments: readonly SegmentInfo[] }[];
+  readonly peakMemoryBytes: number;
 }
 
 export const STAGING_FOLDER = 'staging';

@@ -1,6 +1,6 @@
 // A tablet's data at one version, as whoever reads it is told of it: a query, a publish, or a job of the sidecar.
 import type { ColumnDomain, ZoneMap } from '../core/domain.ts';
-import type { DataType } from '../core/types.ts';
+import type { StoredColumn } from '../core/schema.ts';
 
 /** One secondary index of one segment. */
 export interface IndexFileInfo {
@@ -21,7 +21,7 @@ export interface SegmentInfo {
   readonly rowCount: number;
   /** A block is a run of at most BATCH_ROWS rows. Every column has one page for each. */
   readonly blockCount: number;
-  /** By column id. A column that the segment lacks is NULL in all its rows. */
+  /** By column id. A column that the segment lacks has its initial value in all the rows. */
   readonly zoneMaps: Readonly<Record<number, ZoneMap>>;
   /** One that is older than an index lacks it until it is built. */
   readonly indexes?: readonly IndexFileInfo[];
@@ -39,7 +39,7 @@ export interface DeleteBitmap extends RowSet {
 }
 
 /** Deletes the rows whose columns are all in their domains, which here are exact. */
-export type DeletePredicate = readonly (ColumnDomain & { readonly type: DataType })[];
+export type DeletePredicate = readonly (ColumnDomain & Pick<StoredColumn, 'type' | 'initial'>)[];
 
 export interface SegmentView extends SegmentInfo {
   /** In the order of their versions. */
@@ -50,8 +50,9 @@ export interface SegmentView extends SegmentInfo {
 /** Segments that are sorted as one. Unless the table is Duplicate, no key is in a run twice. */
 export type Run = readonly SegmentView[];
 
-export const zoneMapOf = ({ zoneMaps }: SegmentInfo, columnId: number): ZoneMap =>
-  zoneMaps[columnId] ?? { hasNull: true };
+export const zoneMapOf = ({ zoneMaps }: SegmentInfo, { storedId, initial }: StoredColumn): ZoneMap =>
+  zoneMaps[storedId] ??
+  (initial === undefined ? { hasNull: true } : { hasNull: false, bounds: { min: initial, max: initial } });
 
 export const mapPaths = <Info extends SegmentInfo>(segment: Info, map: (path: string) => string): Info => ({
   ...segment,

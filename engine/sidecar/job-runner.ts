@@ -1,3 +1,5 @@
+import type { ConvertJob, ConvertResult } from '../proto/sidecar.ts';
+
 // Runs the sidecar's jobs on worker threads: behind a socket in `nerite sidecar`, and otherwise in the server itself.
 
 import { createRequire } from 'node:module';
@@ -11,11 +13,14 @@ import type { JobService } from './jobs.ts';
 /** Most cores are left to queries. */
 const [CORES_PER_THREAD, MOST_THREADS] = [4, 4];
 
+/** Someone waits for a conversion, so those may have more. alter_tablet_worker_count says how many run. */
+const MOST_CONVERTING_THREADS = 16;
 /** Page buffers are freed only by a collection, which a small young generation brings on sooner. */
 const LIMITS = { maxYoungGenerationSizeMb: 3 };
 
 export class JobRunner implements Sidecar {
   readonly #pool: WorkerPool<JobService>;
+  readonly #converters: WorkerPool<JobService>;
   readonly #folder: string;
   #nextCallId = 0;
 
@@ -23,19 +28,25 @@ export class JobRunner implements Sidecar {
   constructor(folder: string) {
     const threads = Math.min(MOST_THREADS, Math.ceil(availableParallelism() / CORES_PER_THREAD));
     this.#folder = folder;
-    this.#pool = new WorkerPool(createRequire(import.meta.url).resolve('#sidecar-worker'), threads, folder, LIMITS);
+    const entry = createRequire(import.meta.url).resolve('#sidecar-worker');
+    this.#pool = new WorkerPool(entry, threads, folder, LIMITS);
+    this.#converters = new WorkerPool(entry, Math.min(MOST_CONVERTING_THREADS, availableParallelism()), folder, LIMITS);
   }
 
   compact(request: CompactionJob, signal: AbortSignal): Promise<CompactionResult> {
-    return this.#run(signal, (worker, callId) => this.#pool.call(worker, 'compact', { callId, request }));
+    return this.#run(this.#pool, 'compact', request, signal);
   }
 
   buildIndexes(request: IndexJob, signal: AbortSignal): ReturnType<Sidecar['buildIndexes']> {
-    return this.#run(signal, (worker, callId) => this.#pool.call(worker, 'buildIndexes', { callId, request }));
+    return this.#run(this.#pool, 'buildIndexes', request, signal);
+  }
+
+  convert(request: ConvertJob, signal: AbortSignal): Promise<ConvertResult> {
+    return this.#run(this.#converters, 'convert', request, signal);
   }
 
   scrub(request: SegmentInfo, signal: AbortSignal): ReturnType<Sidecar['scrub']> {
-    return this.#run(signal, (worker, callId) => this.#pool.call(worker, 'scrub', { callId, request }));
+    return this.#run(this.#pool, 'scrub', request, signal);
   }
 
   async fetch(job: FetchJob, signal: AbortSignal): Promise<void> {
@@ -47,15 +58,21 @@ export class JobRunner implements Sidecar {
     }
   }
 
-  close(): Promise<void> {
-    return this.#pool.close();
+  async close(): Promise<void> {
+    await Promise.all([this.#pool.close(), this.#converters.close()]);
   }
 
-  async #run<Result>(signal: AbortSignal, call: (worker: number, callId: number) => Promise<Result>): Promise<Result> {
+  async #run<Method extends Exclude<keyof JobService, 'cancel'>>(
+    pool: WorkerPool<JobService>,
+    method: Method,
+    request: Parameters<JobService[Method]>[0]['request'],
+    signal: AbortSignal,
+  ): Promise<Awaited<ReturnType<JobService[Method]>>> {
     signal.throwIfAborted();
-    const [worker, callId] = [this.#pool.leastBusy(), this.#nextCallId++];
-    const cancel = (): void => void this.#pool.call(worker, 'cancel', { callId }).catch(() => {});
+    const [worker, callId] = [pool.leastBusy(), this.#nextCallId++];
+    const cancel = (): void => void pool.call(worker, 'cancel', { callId }).catch(() => {});
     signal.addEventListener('abort', cancel, { once: true });
-    return call(worker, callId).finally(() => signal.removeEventListener('abort', cancel));
+    const call = { callId, request } as Parameters<JobService[Method]>[0];
+    return await pool.call(worker, method, call).finally(() => signal.removeEventListener('abort', cancel));
   }
 }

@@ -4,6 +4,9 @@ import { join, relative } from 'node:path';
 import { NeriteError } from '../core/errors.ts';
 import { passFaultPoint } from '../core/faults.ts';
 import { type Pausable, runInSlices } from '../core/turns.ts';
+import { compileExpression } from '../exec/expression/vector-function.ts';
+import { convert } from '../load/convert.ts';
+import type { ConvertJob, ConvertResult } from '../proto/sidecar.ts';
 import {
   type CompactionJob,
   type CompactionResult,
@@ -32,6 +35,7 @@ interface Call<Request> {
 export type JobService = {
   compact(call: Call<CompactionJob>): Promise<CompactionResult>;
   buildIndexes(call: Call<IndexJob>): Promise<IndexFileInfo[]>;
+  convert(call: Call<ConvertJob>): Promise<ConvertResult>;
   scrub(call: Call<SegmentInfo>): Promise<{ damage?: string }>;
   cancel(call: { callId: number }): void;
 };
@@ -96,6 +100,14 @@ export function createJobService(folder: string): JobService {
       return files.map((file) => ({ ...file, path: inFolder(file.path) }));
     },
 
+    async convert(call) {
+      const job = { ...call.request, runs: call.request.runs.map((run) => run.map(located)) };
+      const { runs, peakMemoryBytes } = await writing(call, (arena) => convert(arena, job, staging, compileExpression));
+      return {
+        runs: runs.map((run) => ({ ...run, segments: run.segments.map((segment) => mapPaths(segment, inFolder)) })),
+        peakMemoryBytes,
+      };
+    },
     scrub: ({ callId, request }) =>
       cancellably(callId, async (signal) => {
         const segment = located(request);

@@ -76,6 +76,13 @@ function parseSubject(tokens: Tokens): ShowSubject {
   if (tokens.acceptOneOf('DATABASES', 'SCHEMAS')) return { kind: 'databases' };
   if (tokens.acceptOneOf('INDEX', 'INDEXES', 'KEY', 'KEYS')) return { kind: 'indexes', table: parseTable() };
   if (tokens.accept('BUILD', 'INDEX')) return { kind: 'indexBuilds', database: parseDatabase() };
+  if (tokens.accept('ALTER', 'TABLE'))
+    return {
+      kind: tokens.expectOneOf('COLUMN', 'ROLLUP') === 'COLUMN' ? 'columnJobs' : 'rollupJobs',
+      database: parseDatabase(),
+    };
+  if (tokens.accept('DYNAMIC', 'PARTITION', 'TABLES')) return { kind: 'dynamicTables', database: parseDatabase() };
+  if (tokens.accept('CATALOG', 'RECYCLE', 'BIN')) return { kind: 'recycleBin' };
   if (tokens.accept('DATA'))
     return { kind: 'data', isAll: tokens.accept('ALL'), table: tokens.sees('FROM') ? parseTable() : undefined };
   if (tokens.accept('DELETE')) return { kind: 'deletes', database: parseDatabase() };

@@ -1,17 +1,11 @@
 // CREATE TABLE.
 import { COLUMN_AGGREGATES } from '../core/schema.ts';
 import { parseIndex } from './parse-index.ts';
+import { parsePartitioning } from './parse-partitions.ts';
 import { parseQuery, seesQuery } from './parse-query.ts';
 import { parseType } from './parse-type.ts';
 import type { CreateTable, TableClauses } from './statements.ts';
-import type {
-  ColumnRequest,
-  IndexRequest,
-  ListRequest,
-  PartitioningRequest,
-  Property,
-  RangeRequest,
-} from './table-request.ts';
+import type { ColumnRequest, IndexRequest, Property, RollupRequest } from './table-request.ts';
 import type { Tokens } from './tokens.ts';
 
 const CURRENT_TIME = ['CURRENT_TIMESTAMP', 'CURRENT_DATE', 'NOW'];
@@ -48,12 +42,17 @@ function parseColumnsAndClauses(tokens: Tokens): CreateTable['shape'] {
     if (keys) throw tokens.invalid('The table has a PRIMARY KEY already.');
     keys = names;
   };
+  const acceptPrimaryKey = (name: string): boolean => {
+    if (!tokens.accept('PRIMARY', 'KEY')) return false;
+    setPrimaryKey([name]);
+    return true;
+  };
   const columns = tokens
     .bracketedList(() => {
       if (tokens.accept('PRIMARY', 'KEY')) setPrimaryKey(tokens.names());
       else if (tokens.peek(2).key === '(' && tokens.seesName(3) && tokens.accept('INDEX'))
         indexes.push(parseIndex(tokens));
-      else if (!tokens.sees(')')) return [parseColumn(tokens, setPrimaryKey)];
+      else if (!tokens.sees(')')) return [parseColumn(tokens, acceptPrimaryKey)];
       return [];
     })
     .flat();
@@ -68,37 +67,33 @@ function parseColumnsAndClauses(tokens: Tokens): CreateTable['shape'] {
   return { kind: 'columns', columns: tightened, clauses: { ...clauses, model: 'unique', keys } };
 }
 
-function parseColumn(tokens: Tokens, setPrimaryKey: (names: readonly string[]) => void): ColumnRequest {
+/** `acceptKey` takes the words that make it a key, if they come next. */
+export function parseColumn(tokens: Tokens, acceptKey: (name: string) => boolean): ColumnRequest {
   let column: ColumnRequest = { name: tokens.name('a column name'), type: parseType(tokens), nullable: true };
   for (;;) {
     const aggregate = column.aggregate
       ? undefined
       : COLUMN_AGGREGATES.find((name) => tokens.accept(name.toUpperCase()));
     if (aggregate) column = { ...column, aggregate };
-    else if (tokens.accept('PRIMARY', 'KEY')) setPrimaryKey([column.name]);
     else if (tokens.accept('NOT', 'NULL')) column = { ...column, nullable: false };
     else if (tokens.accept('NULL')) column = { ...column, nullable: true };
-    else if (tokens.accept('DEFAULT')) column = { ...column, default: parseDefault(tokens, column) };
+    else if (tokens.accept('DEFAULT')) column = { ...column, default: parseDefault(tokens) };
     else if (tokens.accept('COMMENT')) column = { ...column, comment: tokens.string() };
     else if (UNSUPPORTED_IN_COLUMN.has(tokens.peek().key)) throw tokens.unsupported(`${tokens.peek().key} on a column`);
-    else return column;
+    else if (!acceptKey(column.name)) return column;
   }
 }
 
-function parseDefault(tokens: Tokens, { type }: ColumnRequest): ColumnRequest['default'] {
-  const { at } = tokens;
+export function parseDefault(tokens: Tokens): ColumnRequest['default'] {
   // Doris's spelling of what a NOT NULL bitmap has anyway.
-  if (type.kind === 'bitmap' && tokens.accept('BITMAP_EMPTY')) return { kind: 'value', text: '' };
+  if (tokens.accept('BITMAP_EMPTY')) return { kind: 'emptyBitmap' };
   if (!tokens.acceptOneOf(...CURRENT_TIME)) return { kind: 'value', text: parseValue(tokens) };
   const [precision] = tokens.sees('(') ? tokens.bracketedList(() => tokens.count(), { mayBeEmpty: true }) : [];
-  if (precision !== undefined && precision !== (type.kind === 'datetime' ? type.precision : 0)) {
-    throw tokens.invalid("The default's precision must be the column's.", at);
-  }
-  return { kind: 'now' };
+  return { kind: 'now', precision };
 }
 
 /** A literal as text, whether or not it was in quotes. */
-function parseValue(tokens: Tokens): string | null {
+export function parseValue(tokens: Tokens): string | null {
   if (tokens.accept('NULL')) return null;
   if (tokens.peek().kind === 'string') return tokens.string();
   const sign = tokens.acceptOneOf('-', '+') ?? '';
@@ -117,15 +112,14 @@ function parseClauses(tokens: Tokens): TableClauses {
   const keys = model && tokens.names();
   if (tokens.sees('CLUSTER', 'BY')) throw tokens.unsupported('CLUSTER BY');
   const comment = tokens.accept('COMMENT') ? tokens.string() : undefined;
-  if (tokens.sees('AUTO', 'PARTITION')) throw tokens.unsupported('AUTO PARTITION');
-  const partitioning = tokens.accept('PARTITION', 'BY') ? parsePartitioning(tokens) : undefined;
+  const partitioning = parsePartitioning(tokens);
   const distribution = tokens.accept('DISTRIBUTED', 'BY') ? parseDistribution(tokens) : undefined;
-  if (tokens.sees('ROLLUP')) throw tokens.unsupported('ROLLUP on a table');
+  const rollups = tokens.accept('ROLLUP') ? tokens.bracketedList(() => parseRollup(tokens)) : undefined;
   const properties = tokens.accept('PROPERTIES') ? parseProperties(tokens) : undefined;
-  return { model, keys, comment, partitioning, distribution, properties };
+  return { model, keys, comment, partitioning, distribution, rollups, properties };
 }
 
-function parseDistribution(tokens: Tokens): TableClauses['distribution'] {
+export function parseDistribution(tokens: Tokens): { columns: readonly string[]; buckets?: number } {
   const columns = tokens.expectOneOf('HASH', 'RANDOM') === 'HASH' ? tokens.names() : [];
   return { columns, buckets: tokens.accept('BUCKETS') && !tokens.accept('AUTO') ? tokens.count() : undefined };
 }
@@ -140,42 +134,8 @@ export function parseProperties(tokens: Tokens): Property[] {
   return tokens.bracketedList(() => (tokens.sees(')') ? [] : [parseProperty()])).flat();
 }
 
-function parsePartitioning(tokens: Tokens): PartitioningRequest {
-  const kind = tokens.expectOneOf('RANGE', 'LIST');
-  const columns = tokens.names();
-  const partitionsOf = <Request>(parse: (tokens: Tokens, name: string) => Request): Request[] =>
-    tokens.bracketedList(
-      () => {
-        if (tokens.sees('FROM')) throw tokens.unsupported('FROM ... TO ... INTERVAL');
-        tokens.expect('PARTITION');
-        const name = tokens.name('a partition name');
-        tokens.expect('VALUES');
-        return parse(tokens, name);
-      },
-      { mayBeEmpty: true },
-    );
-  return kind === 'RANGE'
-    ? { kind: 'range', columns, partitions: partitionsOf(parseRange) }
-    : { kind: 'list', columns, partitions: partitionsOf(parseList) };
-}
-
-function parseRange(tokens: Tokens, name: string): RangeRequest {
-  const parseBound = (): string[] =>
-    tokens.bracketedList(() => (tokens.sees('NULL') ? undefined : parseValue(tokens)) ?? tokens.fail('a value'));
-  const parseUpper = (): string[] | undefined =>
-    tokens.accept('MAXVALUE') || tokens.accept('(', 'MAXVALUE', ')') ? undefined : parseBound();
-  if (tokens.accept('LESS', 'THAN')) return { name, upper: parseUpper() };
-  if (!tokens.accept('[')) throw tokens.expected("LESS THAN or '['");
-  const lower = parseBound();
-  tokens.expect(',');
-  const upper = parseUpper();
-  tokens.expect(')');
-  return { name, lower, upper };
-}
-
-function parseList(tokens: Tokens, name: string): ListRequest {
-  tokens.expect('IN');
-  const parseKey = (): (string | null)[] =>
-    tokens.sees('(') ? tokens.bracketedList(() => parseValue(tokens)) : [parseValue(tokens)];
-  return { name, keys: tokens.bracketedList(parseKey) };
+export function parseRollup(tokens: Tokens): RollupRequest {
+  const [name, columns] = [tokens.name('a rollup name'), tokens.names()];
+  const keys = tokens.accept('DUPLICATE', 'KEY') ? tokens.names() : undefined;
+  return { name, columns, keys, from: tokens.accept('FROM') ? tokens.name('a rollup name') : undefined };
 }

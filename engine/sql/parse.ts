@@ -1,3 +1,5 @@
+import { parseGroupStatement, parsePurge, parseRecover } from './parse-upkeep.ts';
+
 // From the text of one statement to its syntax tree.
 
 import type { DataType } from '../core/types.ts';
@@ -58,6 +60,15 @@ function parseAny(tokens: Tokens): Statement {
   if (tokens.accept('BUILD', 'INDEX')) return parseBuildIndex(tokens);
   if (tokens.accept('CANCEL', 'BUILD', 'INDEX'))
     return { kind: 'cancelJobs', type: 'index', table: parseOnTable(tokens), ids: parseJobIds(tokens) };
+  if (tokens.accept('CANCEL', 'ALTER', 'TABLE')) {
+    const type = tokens.expectOneOf('COLUMN', 'ROLLUP') === 'COLUMN' ? 'column' : 'rollup';
+    tokens.expect('FROM');
+    return { kind: 'cancelJobs', type, table: tokens.tableName(), ids: parseJobIds(tokens) };
+  }
+  if (tokens.accept('RECOVER')) return parseRecover(tokens);
+  if (tokens.accept('DROP', 'CATALOG', 'RECYCLE', 'BIN')) return parsePurge(tokens);
+  const ofGroup = parseGroupStatement(tokens);
+  if (ofGroup) return ofGroup;
   if (tokens.accept('ADMIN')) return parseAdmin(tokens);
   if (tokens.accept('CREATE')) return parseCreate(tokens);
   if (tokens.accept('DROP')) return parseDrop(tokens);
@@ -89,8 +100,13 @@ const parseJobIds = (tokens: Tokens): number[] | undefined =>
 function parseExplain(tokens: Tokens): Statement {
   const analyze = tokens.accept('ANALYZE');
   if (analyze || startsQuery(tokens)) return { kind: 'explain', analyze, query: parseQuery(tokens) };
-  if (tokens.seesName() && tokens.peek(1).kind === 'word') throw tokens.unsupported(`EXPLAIN ${tokens.peek().key}`);
-  return { kind: 'show', subject: { kind: 'columns', table: tokens.tableName(), full: false } };
+  if (tokens.seesName() && tokens.peek(1).kind === 'word' && tokens.peek(1).key !== 'ALL')
+    throw tokens.unsupported(`EXPLAIN ${tokens.peek().key}`);
+  const table = tokens.tableName();
+  return {
+    kind: 'show',
+    subject: tokens.accept('ALL') ? { kind: 'allColumns', table } : { kind: 'columns', table, full: false },
+  };
 }
 
 function parseCreate(tokens: Tokens): Statement {
@@ -116,23 +132,15 @@ function parseCreateView(tokens: Tokens, orReplace: boolean): CreateView {
   return { kind: 'createView', view, orReplace, ifNotExists, columns, comment, query, sql };
 }
 
-/** There is no recycle bin, so every DROP is what Doris calls FORCE. */
 function parseDrop(tokens: Tokens): Statement {
   if (tokens.accept('INDEX')) return parseDropIndex(tokens);
   const word = tokens.acceptOneOf('TABLE', 'VIEW', 'DATABASE', 'SCHEMA');
   if (!word) throw unknownObject(tokens, 'DROP');
   const ifExists = tokens.accept('IF', 'EXISTS');
-  const statement: Statement =
-    word === 'TABLE' || word === 'VIEW'
-      ? {
-          kind: 'drop',
-          what: word === 'TABLE' ? 'table' : 'view',
-          ifExists,
-          names: tokens.list(() => tokens.tableName()),
-        }
-      : { kind: 'dropDatabase', ifExists, name: tokens.name() };
-  tokens.accept('FORCE');
-  return statement;
+  if (word === 'DATABASE' || word === 'SCHEMA')
+    return { kind: 'dropDatabase', ifExists, name: tokens.name(), isForced: tokens.accept('FORCE') };
+  const names = tokens.list(() => tokens.tableName());
+  return { kind: 'drop', what: word === 'TABLE' ? 'table' : 'view', ifExists, names, isForced: tokens.accept('FORCE') };
 }
 
 function unknownObject(tokens: Tokens, verb: string): Error {

@@ -1,3 +1,5 @@
+import type { DataType } from '../core/types.ts';
+
 // Statements as they were written.
 import type { Query, Source, TableName, TableSource, Term, VariableScope } from './syntax.ts';
 import type { TableChange } from './table-changes.ts';
@@ -14,8 +16,11 @@ export type Statement =
   | CancelJobs
   | AlterSystem
   | Repair
+  | Recover
+  | Purge
+  | GroupStatement
   | { readonly kind: 'createDatabase'; readonly name: string; readonly ifNotExists: boolean }
-  | { readonly kind: 'dropDatabase'; readonly name: string; readonly ifExists: boolean }
+  | { readonly kind: 'dropDatabase'; readonly name: string; readonly ifExists: boolean; readonly isForced: boolean }
   | CreateTable
   | CreateView
   | Drop
@@ -65,6 +70,8 @@ export interface AlterTable {
   readonly kind: 'alterTable';
   readonly table: TableName;
   readonly changes: readonly TableChange[];
+  /** Of the job, if the changes need one. */
+  readonly properties?: readonly Property[];
 }
 
 export interface BuildIndex {
@@ -77,7 +84,7 @@ export interface BuildIndex {
 
 export interface CancelJobs {
   readonly kind: 'cancelJobs';
-  readonly type: 'index';
+  readonly type: 'index' | 'column' | 'rollup';
   readonly table: TableName;
   /** Without them, all that are running. */
   readonly ids?: readonly number[];
@@ -94,6 +101,26 @@ export interface Repair {
   readonly table: TableName;
   readonly isCancelled: boolean;
 }
+
+/** Without an id, the one of that name that was dropped last. */
+export type Recover = { readonly kind: 'recover'; readonly id?: number; readonly newName?: string } & (
+  | { readonly what: 'database'; readonly name: string }
+  | { readonly what: 'table'; readonly table: TableName }
+  | { readonly what: 'partition'; readonly name: string; readonly table: TableName }
+);
+
+/** Takes something out of the recycle bin for good. */
+export interface Purge {
+  readonly kind: 'purge';
+  readonly what: 'database' | 'table' | 'partition';
+  readonly id: number;
+}
+
+export type GroupStatement = { readonly kind: 'group'; readonly group: TableName } & (
+  | { readonly action: 'create'; readonly keyTypes: readonly DataType[]; readonly properties: readonly Property[] }
+  | { readonly action: 'alter'; readonly properties: readonly Property[] }
+  | { readonly action: 'drop' }
+);
 
 export type TableClauses = Omit<TableRequest, 'name' | 'columns'>;
 
@@ -128,6 +155,8 @@ export interface Drop {
   readonly what: 'table' | 'view';
   readonly names: readonly TableName[];
   readonly ifExists: boolean;
+  /** It does not go to the recycle bin. */
+  readonly isForced: boolean;
 }
 
 export interface Setting {
@@ -137,16 +166,19 @@ export interface Setting {
 }
 
 export type ShowSubject =
-  | { readonly kind: 'databases' | 'warnings' | 'errors' | 'backends' | 'frontends' | 'config' }
+  | { readonly kind: 'databases' | 'warnings' | 'errors' | 'backends' | 'frontends' | 'config' | 'recycleBin' }
   | { readonly kind: 'proc' | 'profiles'; readonly path: string }
   | { readonly kind: 'replicas'; readonly table: TableName; readonly partitions?: readonly string[] }
-  | { readonly kind: 'deletes' | 'indexBuilds'; readonly database?: string }
+  | {
+      readonly kind: 'deletes' | 'indexBuilds' | 'columnJobs' | 'rollupJobs' | 'dynamicTables';
+      readonly database?: string;
+    }
   | { readonly kind: 'tables'; readonly database?: string; readonly full: boolean }
   | { readonly kind: 'processlist'; readonly full: boolean }
   | { readonly kind: 'variables'; readonly scope: 'session' | 'global' }
   | { readonly kind: 'createDatabase'; readonly database: string }
   | { readonly kind: 'columns'; readonly table: TableName; readonly full: boolean }
-  | { readonly kind: 'create' | 'partitions' | 'tablets' | 'indexes'; readonly table: TableName }
+  | { readonly kind: 'create' | 'partitions' | 'tablets' | 'indexes' | 'allColumns'; readonly table: TableName }
   | { readonly kind: 'data'; readonly table?: TableName; readonly isAll: boolean };
 
 export type ShowFilter =

@@ -1,4 +1,5 @@
 import type { IndexKind } from '../core/index-schema.ts';
+import type { TimeUnit } from '../core/periods.ts';
 import type { ColumnAggregate } from '../core/schema.ts';
 import type { DataType } from '../core/types.ts';
 
@@ -13,8 +14,18 @@ export interface TableRequest {
   /** An empty list of columns asks for random buckets, and none for the model's default. */
   readonly distribution?: { readonly columns?: readonly string[]; readonly buckets?: number };
   readonly indexes?: readonly IndexRequest[];
+  readonly rollups?: readonly RollupRequest[];
   readonly comment?: string;
   readonly properties?: readonly Property[];
+}
+
+export interface RollupRequest {
+  readonly name: string;
+  readonly columns: readonly string[];
+  /** In a Duplicate table, the leading columns to sort by. */
+  readonly keys?: readonly string[];
+  /** Another rollup, which must have all its columns. */
+  readonly from?: string;
 }
 
 export interface IndexRequest {
@@ -41,7 +52,10 @@ export interface ColumnRequest {
   readonly type: DataType;
   readonly nullable: boolean;
   readonly aggregate?: ColumnAggregate;
-  readonly default?: { readonly kind: 'value'; readonly text: string | null } | { readonly kind: 'now' };
+  readonly default?:
+    | { readonly kind: 'value'; readonly text: string | null }
+    | { readonly kind: 'now'; readonly precision?: number }
+    | { readonly kind: 'emptyBitmap' };
   readonly comment?: string;
 }
 
@@ -58,6 +72,20 @@ export interface ListRequest {
   readonly keys: readonly (readonly (string | null)[])[];
 }
 
-export type PartitioningRequest =
-  | { readonly kind: 'range'; readonly columns: readonly string[]; readonly partitions: readonly RangeRequest[] }
-  | { readonly kind: 'list'; readonly columns: readonly string[]; readonly partitions: readonly ListRequest[] };
+/** Ranges of one width, from `from` up to `to`. */
+export interface SeriesRequest {
+  readonly from: string;
+  readonly to: string;
+  readonly interval: number;
+  readonly unit?: TimeUnit;
+}
+
+export type PartitionRequest = RangeRequest | ListRequest | SeriesRequest;
+
+export interface PartitioningRequest {
+  readonly kind: 'range' | 'list';
+  readonly columns: readonly string[];
+  readonly partitions: readonly PartitionRequest[];
+  /** Loads make the partitions that their rows need. A range covers one `unit`. */
+  readonly automatic?: { readonly unit?: TimeUnit };
+}

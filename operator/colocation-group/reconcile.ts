@@ -1,4 +1,4 @@
-import { COLOCATION_UNSUPPORTED } from '../../crds/schema/colocation-group.ts';
-import { stalled, type Verdict } from '../runtime/status.ts';
+import type { Verdict } from '../runtime/status.ts';
+import { stalled } from '../runtime/status.ts';
 
-export const reconcileColocationGroup = async (): Promise<Verdict> => stalled('Unsupported', COLOCATION_UNSUPPORTED);
+export const reconcileColocationGroup = async (): Promise<Verdict> => stalled('Unsupported', 'Use nerite apply.');

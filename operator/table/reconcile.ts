@@ -59,10 +59,8 @@ async function ensureTable(table: TableResource, context: TableContext): Promise
   const frontend = await connect(table, target, context);
   if ('state' in frontend) return frontend;
   const plan = await applyTable(frontend, { table: declared, dryRun: false });
-  if (plan.outcome === 'refused') {
-    const obstacles = plan.steps.filter((step) => step.class === 'impossible').map((step) => step.description);
-    return stalled('ImpossibleChange', obstacles.join(' '));
-  }
+  if (plan.obstacles.length > 0) return stalled('ImpossibleChange', plan.obstacles.join(' '));
+  if (plan.job) return waiting('Changing', 'A job is at work.');
   const message = [`${describe(target)} matches the spec.`, ...plan.warnings].join(' ');
   return { ...ready('InSync', message), fields: { owned: target } };
 }

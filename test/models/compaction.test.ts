@@ -175,7 +175,7 @@ test('dropping a table cancels its compaction, and leaves no file', async () => 
   const held = rig.holdResult();
   const compacting = compactTable(rig, 't');
   await held.reached;
-  const dropping = rig.connect().then((other) => other.query('DROP TABLE d.t'));
+  const dropping = rig.connect().then((other) => other.query('DROP TABLE d.t FORCE'));
   await waitUntil(async () => (await rig.query('SHOW TABLES')).length === 0);
   held.resume();
   await expect(compacting).rejects.toThrow(/tablet/i);

@@ -90,7 +90,7 @@ test('a DELETE that is not visible within load_straggler_wait_second says that i
 
 test('an INSERT OVERWRITE shows the old rows until it shows the new, and a crash before its commit keeps the old', async () => {
   const rig = await start();
-  const crashed = rig.crashAt('before', 'truncate');
+  const crashed = rig.crashAt('before', 'changePartitions');
   await rig.overtake(
     () => rig.apart('INSERT OVERWRITE TABLE d.t VALUES (2, 2, 2)'),
     async () => expect(await rig.query('SELECT k FROM d.t')).toEqual([[1]]),
@@ -99,14 +99,12 @@ test('an INSERT OVERWRITE shows the old rows until it shows the new, and a crash
   expect(await (await startRig({ dataDir: crashed })).query('SELECT k FROM d.t')).toEqual([[1]]);
 });
 
-test('a crash between altering the tablets and the catalog leaves the table as it was', async () => {
+test('a crash between altering the catalog and the tablets leaves a table that takes loads in its new form', async () => {
   const rig = await start();
-  const crashed = rig.crashAt('before', 'alterTable');
-  await rig.run(
-    `ALTER TABLE d.t ENABLE FEATURE "SEQUENCE_LOAD" WITH PROPERTIES ("function_column.sequence_type" = "INT")`,
-  );
+  const crashed = rig.crashAt('after', 'together');
+  await rig.run(`ALTER TABLE d.t ENABLE FEATURE "SEQUENCE_LOAD" WITH PROPERTIES ("function_column.sequence_type" = "INT")`);
   const after = await startRig({ dataDir: crashed });
-  expect((await after.backend.report()).tablets.map(({ schemaVersion }) => schemaVersion)).toEqual(Array(10).fill(1));
-  await after.run('INSERT INTO d.t VALUES (1, 9, 9)');
+  await after.run('INSERT INTO d.t (k, a, b, __DORIS_SEQUENCE_COL__) VALUES (1, 9, 9, 5)');
+  await after.run('INSERT INTO d.t (k, a, b, __DORIS_SEQUENCE_COL__) VALUES (1, 8, 8, 4)');
   expect(await after.query('SELECT * FROM d.t')).toEqual([[1, 9, 9]]);
 });

@@ -43,14 +43,14 @@ test('of two creates one wins, and the other leaves no tablet', async () => {
 test('a create fails if its database goes first', async () => {
   const { hold, query, expectTablets } = await setUp();
   const finish = await hold('CREATE TABLE d.u (a INT)', 'createTablets');
-  await query('DROP DATABASE d');
+  await query('DROP DATABASE d FORCE');
   await expect(finish()).rejects.toMatchObject({ errno: 1049 });
   await expectTablets(0);
 });
 
 test.each([
   [['TRUNCATE TABLE d.t'], 'truncated'],
-  [['DROP TABLE d.t', PARTITIONED], 'dropped'],
+  [['DROP TABLE d.t FORCE', PARTITIONED], 'dropped'],
 ])('%j during a load fails the load', async (statements, verb) => {
   const { hold, run, query, expectTablets } = await setUp();
   const finish = await hold('INSERT INTO d.t VALUES (2), (12)', 'load');
@@ -81,7 +81,7 @@ test('a truncation between a commit and its publishing takes those rows too', as
 test('a query that has been planned still reads a table that is then dropped', async () => {
   const { hold, query, expectTablets } = await setUp();
   const finish = await hold('CREATE TABLE d.copy AS SELECT * FROM d.t', 'createTablets');
-  await query('DROP TABLE d.t');
+  await query('DROP TABLE d.t FORCE');
   await finish();
   expect(await query('SELECT * FROM d.copy ORDER BY 1')).toEqual([[1], [11]]);
   await expectTablets(1);

@@ -51,9 +51,9 @@ describe('a crash', () => {
   test.each([
     ['CREATE TABLE d.u AS SELECT * FROM d.t', 'before', 'createTable', [['t']], 2, 1],
     ['CREATE TABLE d.u AS SELECT * FROM d.t', 'after', 'createTable', [['t'], ['u']], 3, 2],
-    ['TRUNCATE TABLE d.t', 'before', 'truncate', [['t']], 2, 1],
-    ['TRUNCATE TABLE d.t', 'after', 'truncate', [['t']], 2, 0],
-    ['DROP TABLE d.t', 'after', 'dropRelations', [], 0, 0],
+    ['TRUNCATE TABLE d.t', 'before', 'changePartitions', [['t']], 2, 1],
+    ['TRUNCATE TABLE d.t', 'after', 'changePartitions', [['t']], 2, 0],
+    ['DROP TABLE d.t FORCE', 'after', 'dropRelations', [], 0, 0],
   ] as const)('in %s, %s its entry, leaves no stray tablet', async (sql, when, entry, tables, tabletCount, rows) => {
     const rig = await rigWithTable();
     const dataDir = rig.crashAt(when, entry);

@@ -56,6 +56,7 @@ export async function runCompaction(
               late[index].length > 0 ? { ...segment, deletes: late[index] } : segment,
           ),
           isCompacted: true,
+          filteredUpTo: tablet.version,
         };
         await store.install(now, { tabletId: tablet.id, asOf: tablet.version, rowset, absorbed: result.absorbed });
       },

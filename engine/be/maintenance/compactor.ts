@@ -5,6 +5,7 @@ import { Locks } from '../../core/turns.ts';
 import type { CompactionHistory, CompactionKind, StorageSettings } from '../../proto/backend.ts';
 import { bytesOf, type CompactionPlan, planOnRequest, planWhenDue } from '../../storage/compaction/policy.ts';
 import type { Tablet } from '../../storage/tablet/state.ts';
+import { isBuilt } from '../../storage/tablet/state.ts';
 import { type CompactionParts, runCompaction } from './compaction.ts';
 import type { StorageMetrics } from './metrics.ts';
 
@@ -91,7 +92,7 @@ export class Compactor {
       for (let jobs = 0; ; jobs++) {
         const tablet = tablets.get(tabletId);
         const rowsets = tablet?.rowsets.filter(({ lastVersion }) => lastVersion <= version) ?? [];
-        const plan = tablet && planOnRequest({ ...tablet, rowsets }, kind);
+        const plan = tablet && isBuilt(tablet) && planOnRequest({ ...tablet, rowsets }, kind);
         if (!plan || (jobs > 0 && plan.score <= 1)) return jobs > 0;
         await this.#run(tabletId, plan);
       }
@@ -131,7 +132,7 @@ export class Compactor {
 
   #planFor(tabletId: number, quietMs: number): { tablet: Tablet; plan: CompactionPlan } | undefined {
     const tablet = this.#parts.store.tablets.get(tabletId);
-    const plan = tablet?.schema.compaction.isAutomatic ? planWhenDue(tablet, quietMs) : undefined;
+    const plan = tablet?.schema.compaction.isAutomatic && isBuilt(tablet) ? planWhenDue(tablet, quietMs) : undefined;
     return tablet && plan && { tablet, plan };
   }
 

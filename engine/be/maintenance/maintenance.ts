@@ -16,6 +16,7 @@ import type { Sidecar } from '../../proto/sidecar.ts';
 import { bytesOf, cumulativePointOf, runCountOf, scoreFor } from '../../storage/compaction/policy.ts';
 import { countDeleted } from '../../storage/segment/delete-bitmaps.ts';
 import type { Rowset, Tablet, TabletPublish } from '../../storage/tablet/state.ts';
+import { isBuilt } from '../../storage/tablet/state.ts';
 import type { TabletStore } from '../../storage/tablet/store.ts';
 import { Compactor } from './compactor.ts';
 import { describeIndexes, indexNextSegment } from './indexer.ts';
@@ -33,6 +34,7 @@ export class Maintenance {
   readonly #metrics: StorageMetrics;
   readonly #shrunk = new Set<number>();
   #maxScore = Infinity;
+  #conversionBytes = 0;
 
   constructor(store: TabletStore, sidecar: Sidecar, logger: Logger, registry: Registry | undefined) {
     const metrics = new StorageMetrics(registry);
@@ -55,6 +57,11 @@ export class Maintenance {
       'nerite_be_compaction_backlog',
       'Tablets that have a compaction ahead of them',
       () => this.compactor.backlog,
+    );
+    metrics.gauge(
+      'nerite_be_conversion_peak_bytes',
+      'The largest arena that converting a tablet has needed',
+      () => this.#conversionBytes,
     );
     metrics.gauge('nerite_be_damaged_segments', 'Segments in use that failed their last scrub', () =>
       measured((tablet) => this.scrubber.damageIn(tablet).length).reduce((a, b) => a + b, 0),
@@ -80,11 +87,16 @@ export class Maintenance {
     for (const { tabletId, losers } of tablets) if (losers) this.#shrunk.add(tabletId);
   }
 
+  noteConverted(tabletIds: readonly number[], peakMemoryBytes: number): void {
+    this.compactor.watch(tabletIds);
+    this.#conversionBytes = Math.max(this.#conversionBytes, peakMemoryBytes);
+  }
+
   /** Holds a load back, the longer the further compaction of its tablets has fallen behind. It never refuses one. */
   async slowDown(tabletIds: readonly number[], signal: AbortSignal): Promise<void> {
     const tablets = tabletIds
       .flatMap((id) => this.#store.tablets.get(id) ?? [])
-      .filter(({ schema }) => schema.compaction.isAutomatic);
+      .filter((tablet) => tablet.schema.compaction.isAutomatic && isBuilt(tablet));
     const share = tablets.reduce((most, tablet) => Math.max(most, scoreFor(tablet, 'full')), 0) / this.#maxScore;
     const delayMs = LONGEST_DELAY_MS * Math.min(1, (share - FIRST_SLOWED_SHARE) / (1 - FIRST_SLOWED_SHARE));
     if (delayMs <= 0) return;
@@ -114,6 +126,7 @@ export class Maintenance {
       rowCount: segments.reduce((sum, { rowCount, deletes }) => sum + rowCount - countDeleted(deletes), 0),
       dataBytes: segments.reduce((sum, { dataBytes }) => sum + dataBytes, 0),
       indexes: describeIndexes(tablet),
+      ...(!isBuilt(tablet) && { isUnbuilt: true }),
       damage: this.scrubber.damageIn(tablet)[0],
     };
   }

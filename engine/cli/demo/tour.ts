@@ -24,7 +24,7 @@ export function printHeading(text: string): void {
 export async function runTour(url: string, orderCount: number): Promise<void> {
   const frontend = connectToFrontend(url);
   printHeading(`Applying the manifests in ${EXAMPLES}`);
-  await applyManifests(frontend, await readManifests([EXAMPLES]), false);
+  await applyManifests(frontend, await readManifests([EXAMPLES]));
 
   const session = await Session.open(await findQueryAddress(url), DEMO_DATABASE);
   try {

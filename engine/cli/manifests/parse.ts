@@ -1,21 +1,25 @@
 import { type Document, isMap, isNode, isScalar, LineCounter, parseAllDocuments } from 'yaml';
 import { z } from 'zod';
 import { CLUSTER } from '../../../crds/schema/cluster.ts';
-import { COLOCATION_GROUP, COLOCATION_UNSUPPORTED } from '../../../crds/schema/colocation-group.ts';
+import type { DeclaredGroup } from '../../../crds/schema/colocation-group.ts';
+import { COLOCATION_GROUP, groupSpec, toDeclaredGroup } from '../../../crds/schema/colocation-group.ts';
 import { API_VERSION, GROUP } from '../../../crds/schema/common.ts';
 import { check, type Problem } from '../../../crds/schema/problems.ts';
 import { type DeclaredTable, TABLE, tableSpec, toDeclaredTable } from '../../../crds/schema/table.ts';
 import { messageOf } from '../../core/errors.ts';
 
+export type Declaration =
+  { readonly kind: 'table'; readonly table: DeclaredTable } | { readonly kind: 'group'; readonly group: DeclaredGroup };
+
 /** What one YAML document turned out to be. `place` is its file and line. */
 export type Manifest = { readonly place: string } & (
-  | { readonly kind: 'table'; readonly table: DeclaredTable }
+  | Declaration
   | { readonly kind: 'skipped'; readonly resourceKind: string }
   | { readonly kind: 'problem'; readonly message: string }
 );
 
 type Reading =
-  | { readonly kind: 'table'; readonly table: DeclaredTable }
+  | Declaration
   | { readonly kind: 'skipped'; readonly resourceKind: string }
   | { readonly kind: 'invalid'; readonly problems: readonly Problem[] };
 
@@ -27,6 +31,11 @@ const tableResource = z.strictObject({
   metadata: z.object({ name: z.string().min(1) }),
   spec: tableSpec.partial({ cluster: true }),
   status: z.unknown().optional(),
+});
+
+const groupResource = tableResource.extend({
+  kind: z.literal(COLOCATION_GROUP.kind),
+  spec: groupSpec.partial({ cluster: true }),
 });
 
 export function parseManifests(text: string, fileName: string): Manifest[] {
@@ -62,9 +71,14 @@ function readResource(content: unknown): Reading {
   // Other resources may share a folder with ours. A misspelling of ours must not pass for one of them.
   const isOurs = apiVersion.startsWith(GROUP) || /^nerite/i.test(kind);
   if (kind === CLUSTER.kind || (!isOurs && kind !== 'List')) return { kind: 'skipped', resourceKind: kind };
+  if (kind === COLOCATION_GROUP.kind) {
+    const group = check(groupResource, content);
+    return group.kind === 'invalid'
+      ? group
+      : { kind: 'group', group: toDeclaredGroup(group.value.metadata.name, group.value.spec) };
+  }
   if (kind !== TABLE.kind) {
-    const message =
-      kind === COLOCATION_GROUP.kind ? COLOCATION_UNSUPPORTED : `kind must be ${TABLE.kind}, not "${kind}".`;
+    const message = `kind must be ${TABLE.kind} or ${COLOCATION_GROUP.kind}, not "${kind}".`;
     return { kind: 'invalid', problems: [{ path: ['kind'], message }] };
   }
   const table = check(tableResource, content);

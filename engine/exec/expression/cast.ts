@@ -8,7 +8,7 @@ import {
   scaleOf,
 } from '../../core/types.ts';
 import type { Value } from '../../core/values.ts';
-import { castFailure, implementCast } from '../../functions/cast.ts';
+import { converterFor } from '../../functions/cast.ts';
 import type { Cast } from '../../proto/expression.ts';
 import type { I32 } from '../../wasm/expr.ts';
 import type { FunctionBuilder } from '../../wasm/function.ts';
@@ -28,14 +28,8 @@ const isExact = (type: DataType): boolean => isInteger(type) || type.kind === 'd
 export function emitCast({ kernel, f }: Scope, cast: Cast, operand: SqlValue): SqlValue {
   const { type, onFailure } = cast;
   if (operand.type.kind === 'null') return nullOf(type);
-  const convert = implementCast(operand.type, type);
-  const compute = ([value]: Value[]): Value => {
-    if (value === null) return null;
-    const converted = convert(value);
-    if (converted === undefined && onFailure === 'error') throw castFailure(value, operand.type, type);
-    return converted ?? null;
-  };
-
+  const convert = converterFor(cast);
+  const compute = ([value]: Value[]): Value => convert(value);
   const fast = convertInline(f, operand, type);
   if (!fast) return callHost(kernel, [operand], shapeOfType(type, onFailure === 'null' || !!operand.isNull), compute);
   // The fallback may answer NULL, so the shape must allow that.

@@ -1,24 +1,20 @@
+import { groupToFound } from '../placement/groups.ts';
+import { clockOf, globalsOf } from '../session/variables.ts';
+import { liveTable } from '../state/state.ts';
+import { Draft } from './draft.ts';
+import { checkPeriodCount, duePartitions } from './dynamic.ts';
+import { definitionOfRollup, withoutPartitions } from './rollups.ts';
+
 // Looks up and changes databases, tables and views. SQL and manifests both end here.
 
 import { NeriteError } from '../../core/errors.ts';
 import { Locks } from '../../core/turns.ts';
-import type { TableChange } from '../../sql/table-changes.ts';
 import type { TableRequest } from '../../sql/table-request.ts';
 import type { Backends } from '../cluster/backends.ts';
-import { jobForNewIndexes } from '../jobs/index-job.ts';
-import { type EditLog, UnknownOutcome } from '../journal/edit-log.ts';
-import { checkFits, groupFor } from '../placement/groups.ts';
+import type { EditLog } from '../journal/edit-log.ts';
+import { groupFor } from '../placement/groups.ts';
 import type { Commit } from '../state/entries.ts';
-import {
-  type Database,
-  type Group,
-  groupOf,
-  type Partition,
-  type Relation,
-  type Table,
-  type View,
-} from '../state/state.ts';
-import { alterDefinition } from './alter-table.ts';
+import type { Database, Partition, Relation, Table, View } from '../state/state.ts';
 import { checkColumnNames } from './columns.ts';
 import { type DefinedTable, defineTable } from './define-table.ts';
 import type { TableDefinition } from './definition.ts';
@@ -33,7 +29,13 @@ export interface RelationName {
 export interface CreateTableOptions {
   readonly ifNotExists?: boolean;
   /** Loads the new table before anyone can see it. If it fails, there is no table. */
-  readonly fill?: (table: Table) => Promise<Commit>;
+  readonly fill?: (draft: Draft) => Promise<Commit>;
+}
+
+export interface DropOptions {
+  readonly ifExists?: boolean;
+  /** It does not go to the recycle bin. */
+  readonly isForced?: boolean;
 }
 
 /** Each change is atomic, and decides on the state as it is when its entry is written. It says whether it changed any. */
@@ -41,7 +43,7 @@ export class Catalog {
   readonly #log: EditLog;
   readonly #tablets: Tablets;
   readonly #backends: Backends;
-  /** By table. Held while its definition or its tablets are changed, so that all its tablets have that definition. */
+  /** By table. Held while its definition, its partitions or its copies are changed. */
   readonly #reshaping = new Locks();
 
   constructor(log: EditLog, tablets: Tablets, backends: Backends) {
@@ -51,22 +53,22 @@ export class Catalog {
   }
 
   databaseNames(): string[] {
-    return [...this.#log.state.databases.keys()].sort();
+    return [...this.#log.state.databases.keys()].filter((name) => this.hasDatabase(name)).sort();
   }
 
   hasDatabase(name: string): boolean {
-    return this.#log.state.databases.has(name);
+    return this.#findDatabase(name) !== undefined;
   }
 
   database(name: string): Database {
-    const database = this.#log.state.databases.get(name);
+    const database = this.#findDatabase(name);
     if (database) return database;
     const advice = suggest(name, this.databaseNames()) ?? 'SHOW DATABASES lists those that exist.';
     throw new NeriteError('unknownDatabase', `Unknown database ${shown(name)}. ${advice}`);
   }
 
   findRelation(database: string, name: string): Relation | undefined {
-    return this.#log.state.databases.get(database)?.relations.get(name);
+    return this.#findDatabase(database)?.relations.get(name);
   }
 
   relation(database: string, name: string): Relation {
@@ -88,7 +90,9 @@ export class Catalog {
     const backendCount = this.#backends.open().length;
     if (backendCount === 0)
       throw new NeriteError('unavailable', 'The cluster has no BE to hold a table. Start nerite be.');
-    return defineTable(request, backendCount);
+    const defined = defineTable(request, backendCount);
+    checkPeriodCount(defined.definition, globalsOf(this.#log.state));
+    return defined;
   }
 
   async createDatabase(name: string, { ifNotExists = false } = {}): Promise<boolean> {
@@ -101,9 +105,9 @@ export class Catalog {
     });
   }
 
-  async dropDatabase(name: string, { ifExists = false } = {}): Promise<boolean> {
+  async dropDatabase(name: string, { ifExists, isForced }: DropOptions = {}): Promise<boolean> {
     const dropped = await this.#log.change(() => {
-      if (this.hasDatabase(name)) return { kind: 'dropDatabase', name };
+      if (this.hasDatabase(name)) return { kind: 'dropDatabase', name, binnedAt: isForced ? undefined : Date.now() };
       if (ifExists) return undefined;
       throw new NeriteError(
         'cannotDropDatabase',
@@ -114,29 +118,40 @@ export class Catalog {
     return dropped;
   }
 
-  async createTable(database: string, definition: TableDefinition, options: CreateTableOptions = {}): Promise<boolean> {
-    const { name } = definition;
-    if (!this.#isFree({ database, name }, options.ifNotExists)) return false;
-    const { term } = this.#log;
-    const id = await this.#log.takeIds(2);
-    const group = groupFor(this.#log.state, this.#backends, { database, definition }, id + 1);
-    return this.#tablets.withNewPartitions(
-      definition,
-      definition.partitioning.partitions,
-      group,
-      async (partitions) => {
-        const createdAt = Date.now();
-        const table: Table = { kind: 'table', id, database, name, definition, createdAt, partitions, statistics: {} };
-        const contents = await options.fill?.(table);
-        return this.#log.change(
-          () =>
-            this.#isFree(table, options.ifNotExists)
-              ? { kind: 'createTable', table, contents, group: this.#toFound(table, group) }
-              : undefined,
-          term,
-        );
-      },
+  async createTable(database: string, given: TableDefinition, options: CreateTableOptions = {}): Promise<boolean> {
+    const { name } = given;
+    if (!this.isFree({ database, name }, options.ifNotExists)) return false;
+    const { term, state } = this.#log;
+    const [id, definition] = [await this.#log.takeIds(2 + given.rollups.length), withoutPartitions(given)];
+    const group = groupFor(state, this.#backends, { database, definition }, id + 1);
+    const empty = { kind: 'table', database, name, createdAt: Date.now(), partitions: [], statistics: {} } as const;
+    const copies = definition.rollups.map(
+      (rollup, index): Table => ({
+        ...{ ...empty, id: id + 2 + index, indexId: id + 2 + index },
+        definition: definitionOfRollup(definition, rollup),
+        copyOf: { tableId: id, rollupId: rollup.id },
+      }),
     );
+    const table: Table = { ...empty, id, indexId: id, definition, copyIds: copies.map((copy) => copy.id) };
+
+    return this.#tablets.making(async (make) => {
+      const draft = new Draft([table, ...copies], make, ({ definition: { colocateWith } }) =>
+        colocateWith ? group : undefined,
+      );
+      const globals = globalsOf(state);
+      await draft.add([
+        ...given.partitioning.partitions,
+        ...(globals.isOn('dynamic_partition_enable') ? duePartitions(given, clockOf(globals)) : []),
+      ]);
+      const contents = await options.fill?.(draft);
+      return this.#log.change(
+        () =>
+          this.isFree(table, options.ifNotExists)
+            ? { kind: 'createTable', family: draft.family, contents, group: groupToFound(state, table, group) }
+            : undefined,
+        term,
+      );
+    });
   }
 
   async createView(view: View, { ifNotExists = false, orReplace = false } = {}): Promise<boolean> {
@@ -149,18 +164,18 @@ export class Catalog {
     for (const { name, comment } of [view, ...view.columns]) checkedComment(`'${name}'`, comment);
     return this.#log.change(() => {
       const replaces = orReplace && this.findRelation(view.database, view.name)?.kind === 'view';
-      return replaces || this.#isFree(view, ifNotExists) ? { kind: 'putView', view } : undefined;
+      return replaces || this.isFree(view, ifNotExists) ? { kind: 'putView', view } : undefined;
     });
   }
 
-  dropTable(database: string, name: string, options?: { ifExists?: boolean }): Promise<boolean> {
+  dropTable(database: string, name: string, options?: DropOptions): Promise<boolean> {
     return this.dropRelations('table', [{ database, name }], options);
   }
 
   async dropRelations(
     kind: Relation['kind'],
     names: readonly RelationName[],
-    { ifExists = false } = {},
+    { ifExists, isForced }: DropOptions = {},
   ): Promise<boolean> {
     const exists = ({ database, name }: RelationName): boolean => {
       const found = this.findRelation(database, name)?.kind;
@@ -173,106 +188,43 @@ export class Catalog {
     };
     const dropped = await this.#log.change(() => {
       const relations = names.filter(exists);
-      return relations.length > 0 ? { kind: 'dropRelations', relations } : undefined;
+      return relations.length > 0
+        ? { kind: 'dropRelations', relations, binnedAt: isForced ? undefined : Date.now() }
+        : undefined;
     });
     await this.#tablets.sweep();
     return dropped;
   }
 
-  /** The BE learns first, so that no load can bring it a column that it does not know. */
-  alterTable(
-    database: string,
-    name: string,
-    changes: readonly TableChange[],
-    { buildsAll = false } = {},
-  ): Promise<void> {
-    const { id } = this.table(database, name);
-    return this.#reshaping.holding([id], async () => {
-      const table = this.#stillThere(id, name);
-      const definition = alterDefinition(table.definition, changes);
-      if (definition === table.definition) return;
-      const altered = { ...table, definition };
-      const newId = await this.#log.takeIds(2);
-      const group = groupFor(this.#log.state, this.#backends, altered, newId);
-      const job = jobForNewIndexes(newId + 1, table.definition, definition, buildsAll);
-      try {
-        await this.#tablets.bringUpToDate(altered);
-        await this.#log.change(() => ({
-          kind: 'alterTable',
-          tableId: this.#stillThere(id, name).id,
-          definition,
-          group: this.#toFound(altered, group),
-          job,
-        }));
-      } catch (error) {
-        if (!(error instanceof UnknownOutcome)) await this.#tablets.bringUpToDate(table).catch(() => {});
-        throw error;
-      }
-    });
+  /** Runs `work` on the table as it is once no other change of its shape is under way. */
+  reshaping<Result>(table: Pick<Table, 'id' | 'name'>, work: (table: Table) => Promise<Result>): Promise<Result> {
+    return this.#reshaping.holding([table.id], () => work(this.stillThere(table)));
   }
 
-  /** For a BE that missed a change of the table's definition, or heard of one that then failed. */
-  bringUpToDate(tableId: number): Promise<void> {
-    return this.#reshaping.holding([tableId], async () => {
-      const table = this.#log.state.tablesById.get(tableId);
-      if (table) await this.#tablets.bringUpToDate(table);
-    });
-  }
-
-  /** Swaps the partitions, all of them by default, for empty ones. Running queries keep the old ones. */
-  truncateTable(database: string, name: string, partitionNames?: readonly string[]): Promise<void> {
-    return this.replacePartitions(this.table(database, name), partitionNames);
-  }
-
-  /** `fill` loads the new partitions before anyone can see them, and says which of them are to go in. */
-  async replacePartitions(
-    table: Table,
-    partitionNames: readonly string[] | undefined,
-    fill?: (fresh: Table) => Promise<{ partitions: readonly Partition[]; contents: Commit }>,
-  ): Promise<void> {
-    const { id, name, definition } = table;
-    const { term, state } = this.#log;
-    await this.#tablets.withNewPartitions(
-      definition,
-      partitionsNamed(table, partitionNames),
-      groupOf(state, table),
-      async (partitions) => {
-        const filled = await fill?.({ ...table, partitions });
-        await this.#reshaping.holding([id], async () => {
-          await this.#tablets.bringUpToDate({ ...this.#stillThere(id, name), partitions });
-          await this.#log.change(
-            () => ({
-              kind: 'truncate',
-              tableId: this.#stillThere(id, name).id,
-              partitions,
-              ...filled,
-            }),
-            term,
-          );
-        });
-      },
+  reshapingAll<Result>(tables: readonly Table[], work: () => Promise<Result>): Promise<Result> {
+    return this.#reshaping.holding(
+      tables.map(({ id }) => id),
+      work,
     );
-    await this.#tablets.sweep();
   }
 
-  /** Another table may have founded the group meanwhile. This one's replicas then move to where that has them. */
-  #toFound(table: Table, planned: Group | undefined): Group | undefined {
-    const existing = groupOf(this.#log.state, table);
-    if (existing) checkFits(table.definition, existing);
-    return existing ? undefined : planned;
-  }
-
-  #stillThere(id: number, name: string): Table {
-    const table = this.#log.state.tablesById.get(id);
+  stillThere({ id, name }: Pick<Table, 'id' | 'name'>): Table {
+    const table = liveTable(this.#log.state, id);
     if (table) return table;
     throw new NeriteError('unknownTable', `Table '${name}' was dropped while it was being changed.`);
   }
 
-  #isFree({ database, name }: RelationName, mayBeTaken = false): boolean {
+  /** Throws if the name is taken, unless that is allowed. */
+  isFree({ database, name }: RelationName, mayBeTaken = false): boolean {
     const taken = this.database(database).relations.get(name);
     if (!taken || mayBeTaken) return !taken;
     const kind = taken.kind === 'table' ? 'Table' : 'View';
     throw new NeriteError('tableExists', `${kind} '${name}' already exists. Use IF NOT EXISTS, or another name.`);
+  }
+
+  #findDatabase(name: string): Database | undefined {
+    const database = this.#log.state.databases.get(name);
+    return database?.binned ? undefined : database;
   }
 }
 

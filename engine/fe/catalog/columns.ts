@@ -2,10 +2,11 @@
 import { NeriteError, required } from '../../core/errors.ts';
 import { parseValue } from '../../core/text.ts';
 import { isTemporal } from '../../core/types.ts';
-import { typeName } from '../../functions/coercion.ts';
+import { precisionOf, typeName } from '../../functions/coercion.ts';
+import { EMPTY_BITMAP } from '../../functions/sets/bitmap.ts';
 import type { ColumnRequest } from '../../sql/table-request.ts';
 import { type ColumnDefault, type ColumnDefinition, emptySetOf } from './definition.ts';
-import { checkCount, checkedComment, checkName, MAX_COLUMNS, shown } from './limits.ts';
+import { checkCount, checkedComment, checkName, invalid, MAX_COLUMNS, shown } from './limits.ts';
 
 const RESERVED_PREFIX = '__DORIS_';
 
@@ -13,26 +14,20 @@ export function defineColumns(table: string, requests: readonly ColumnRequest[])
   if (requests.length === 0) throw new NeriteError('invalid', `Table '${table}' has no columns. Give it at least one.`);
   const names = requests.map(({ name }) => name);
   checkColumnNames(`Table '${table}'`, names);
-  return requests.map((request, index) => {
-    const { name, type, nullable, aggregate } = request;
-    if (name.toUpperCase().startsWith(RESERVED_PREFIX)) {
-      throw new NeriteError(
-        'invalid',
-        `Column '${name}' starts with ${RESERVED_PREFIX}, which is reserved. Rename it.`,
-      );
-    }
-    const comment = checkedComment(`column '${name}'`, request.comment);
-    const fallback = defineDefault(request);
-    return {
-      id: index + 1,
-      name,
-      type,
-      nullable,
-      comment,
-      ...(aggregate && { aggregate }),
-      ...(fallback && { default: fallback }),
-    };
-  });
+  return requests.map((request, index) => defineColumn(request, index + 1));
+}
+
+export function defineColumn(request: ColumnRequest, id: number): ColumnDefinition {
+  const { name, type, nullable, aggregate } = request;
+  checkUnreserved(name);
+  const comment = checkedComment(`column '${name}'`, request.comment);
+  const fallback = defineDefault(request);
+  return { id, name, type, nullable, comment, ...(aggregate && { aggregate }), ...(fallback && { default: fallback }) };
+}
+
+export function checkUnreserved(name: string): void {
+  if (name.toUpperCase().startsWith(RESERVED_PREFIX))
+    throw invalid(`Column '${name}' starts with ${RESERVED_PREFIX}, which is reserved. Rename it.`);
 }
 
 export function checkColumnNames(owner: string, names: readonly string[]): void {
@@ -51,7 +46,7 @@ function checkDistinct(owner: string, names: readonly string[]): void {
   }
 }
 
-function defineDefault({ name, type, nullable, default: given }: ColumnRequest): ColumnDefault | undefined {
+export function defineDefault({ name, type, nullable, default: given }: ColumnRequest): ColumnDefault | undefined {
   if (!given) return undefined;
   const refuse = (value: string): NeriteError =>
     new NeriteError(
@@ -61,7 +56,12 @@ function defineDefault({ name, type, nullable, default: given }: ColumnRequest):
     );
   if (given.kind === 'now') {
     if (!isTemporal(type)) throw refuse('the current time');
-    return given;
+    if ((given.precision ?? precisionOf(type)) !== precisionOf(type)) throw refuse('the time at another precision');
+    return { kind: 'now' };
+  }
+  if (given.kind === 'emptyBitmap') {
+    if (type.kind !== 'bitmap') throw refuse('an empty bitmap');
+    return { kind: 'value', value: EMPTY_BITMAP };
   }
   if (given.text === null) {
     if (!nullable) throw refuse('NULL');

@@ -1,3 +1,6 @@
+import type { TimeUnit } from '../../core/periods.ts';
+import type { PartitioningRequest } from '../../sql/table-request.ts';
+
 // A table as it stands once `defineTable` has checked it.
 
 import type { IndexMethod } from '../../core/index-schema.ts';
@@ -26,6 +29,8 @@ export interface IndexDefinition {
 export interface PartitionDefinition {
   readonly name: string;
   readonly bounds: PartitionBounds;
+  /** The engine made it, for a load or by the calendar. */
+  readonly isAutomatic?: boolean;
 }
 
 /** A table that is not partitioned has one partition, named after it. Ranges are in ascending order. */
@@ -33,6 +38,31 @@ export interface Partitioning {
   readonly kind: 'none' | 'range' | 'list';
   readonly columnIds: readonly number[];
   readonly partitions: readonly PartitionDefinition[];
+  readonly automatic?: PartitioningRequest['automatic'];
+}
+
+/** Keeps a partition for each period around the present. docs/partitions.md gives the properties. */
+export interface DynamicRule {
+  readonly isEnabled: boolean;
+  readonly unit: TimeUnit;
+  /** Counted in periods from the present one. Without it, nothing is dropped. */
+  readonly start?: number;
+  readonly end: number;
+  readonly prefix: string;
+  readonly createsHistory: boolean;
+  readonly historyCount?: number;
+  readonly firstDay: number;
+  /** Both ends are included. */
+  readonly reserved: readonly (readonly [bigint, bigint])[];
+  readonly timeZone?: string;
+}
+
+export interface RollupDefinition {
+  readonly id: number;
+  readonly name: string;
+  readonly columnIds: readonly number[];
+  /** Where a Duplicate table's was told how many columns to sort by. */
+  readonly keyCount?: number;
 }
 
 /** Plain data with every default filled in, so two requests that mean the same table give equal definitions. */
@@ -47,10 +77,16 @@ export interface TableDefinition {
   readonly keyCount: number;
   readonly sequenceId?: number;
   readonly indexes: readonly IndexDefinition[];
+  readonly rollups: readonly RollupDefinition[];
+  /** The greatest id that a column or a rollup has ever had. */
+  readonly lastId: number;
   readonly compaction: CompactionOptions;
   /** Whether a merge-on-write table stores the predicate of a simple DELETE, as the other models do. */
   readonly usesLightDelete: boolean;
   readonly partitioning: Partitioning;
+  readonly dynamic?: DynamicRule;
+  /** How many of the past partitions to keep, where loads make ranges. */
+  readonly retentionCount?: number;
   readonly distribution: Distribution;
   readonly bucketCount: number;
   readonly replicaCount: number;
@@ -63,6 +99,11 @@ export const allColumnsOf = ({ columns, hiddenColumns }: TableDefinition): reado
   ...columns,
   ...hiddenColumns,
 ];
+
+export const keysOfTable = ({ columns, keyCount }: TableDefinition): readonly ColumnDefinition[] =>
+  columns.slice(0, keyCount);
+
+export const idsOfColumns = (columns: readonly ColumnDefinition[]): number[] => columns.map(({ id }) => id);
 
 export function emptySetOf({ kind }: DataType): string | undefined {
   if (kind === 'bitmap') return EMPTY_BITMAP;

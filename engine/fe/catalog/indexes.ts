@@ -1,7 +1,6 @@
 // Checks a table's secondary indexes, and fills in their defaults.
 import { createHash } from 'node:crypto';
 import { unpackArray } from '../../core/arrays.ts';
-import { NeriteError } from '../../core/errors.ts';
 import { type IndexKind, type IndexMethod, type IndexSchema, MAX_DEGREE, METRICS } from '../../core/index-schema.ts';
 import { Options } from '../../core/options.ts';
 import { serialize } from '../../core/serialize.ts';
@@ -11,7 +10,7 @@ import { analysisProperties, readAnalysis } from '../../functions/search/analysi
 import { INDEX_WORDS, type IndexRequest, type Property } from '../../sql/table-request.ts';
 import { columnsNamed, columnsWithIds } from './columns.ts';
 import type { ColumnDefinition, IndexDefinition, TableDefinition } from './definition.ts';
-import { checkCount, checkedComment, checkName, MAX_INDEXES, shown } from './limits.ts';
+import { checkCount, checkedComment, checkName, invalid, MAX_INDEXES, shown } from './limits.ts';
 import type { Settings } from './properties.ts';
 
 /** The index that this property makes has its name. */
@@ -20,8 +19,6 @@ export const DEFAULT_BLOOM_RATE = 0.05;
 const DEFAULTS = { gramSize: 2, filterBytes: 256, longestTerm: 256, maxDegree: 32, buildBeam: 40 };
 
 type Indexed = Pick<TableDefinition, 'name' | 'columns' | 'indexes'>;
-
-const invalid = (message: string): NeriteError => new NeriteError('invalid', message);
 
 export const readBloomRate = (options: Options): number =>
   options.number('bloom_filter_fpp', 0.0001, 0.5, DEFAULT_BLOOM_RATE);
@@ -196,11 +193,12 @@ export const keysOf = ({ method, columnIds }: IndexDefinition): string[] =>
 /** One for each column of each index. */
 export const indexSchemasOf = ({ indexes, columns }: Indexed): IndexSchema[] =>
   indexes.flatMap((index) =>
-    columnsWithIds(columns, index.columnIds).map(({ id, type }, at) => ({
+    columnsWithIds(columns, index.columnIds).map(({ id, type, initial }, at) => ({
       ...index.method,
       key: keysOf(index)[at],
       name: index.name,
       columnId: id,
       type,
+      initial,
     })),
   );

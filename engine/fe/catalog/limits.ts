@@ -6,12 +6,14 @@ export const MAX_NAME_CHARACTERS = {
   view: 64,
   partition: 64,
   index: 64,
+  rollup: 64,
   group: 128,
   column: 256,
 } as const;
 export const MAX_COMMENT_CHARACTERS = 2048;
 export const MAX_COLUMNS = 2048;
 export const MAX_INDEXES = 256;
+export const MAX_ROLLUPS = 32;
 export const MAX_PARTITIONS = 4096;
 export const MAX_BUCKETS = 1024;
 export const MAX_TABLETS = 16_384;
@@ -46,3 +48,5 @@ export function checkedComment(owner: string, comment = ''): string {
   checkCount(`The comment of ${owner}`, comment.length, 'characters', MAX_COMMENT_CHARACTERS);
   return comment;
 }
+
+export const invalid = (message: string): NeriteError => new NeriteError('invalid', message);

@@ -1,5 +1,3 @@
-// Checks what a table does with equal keys, and gives it the hidden columns that this takes.
-import { NeriteError } from '../../core/errors.ts';
 import { type ColumnAggregate, DELETE_SIGN, isUnique, SEQUENCE_COLUMN, type TableModel } from '../../core/schema.ts';
 import { type DataType, isInteger, isNumeric, isScalar, isTemporal, TINYINT } from '../../core/types.ts';
 import { typeName } from '../../functions/coercion.ts';
@@ -7,9 +5,8 @@ import { parseDataType } from '../../sql/parse.ts';
 import type { TableRequest } from '../../sql/table-request.ts';
 import { columnsNamed } from './columns.ts';
 import type { ColumnDefinition, TableDefinition } from './definition.ts';
+import { invalid } from './limits.ts';
 import type { Settings } from './properties.ts';
-
-const invalid = (message: string): NeriteError => new NeriteError('invalid', message);
 
 const TAKES: Readonly<Record<ColumnAggregate, (type: DataType) => boolean>> = {
   sum: isNumeric,
@@ -60,7 +57,7 @@ export function checkPlacement({ model, columns, keyCount, partitioning, distrib
     throw invalid(`Column '${stray.name}' is not a key, so it cannot choose a partition or a bucket of ${table}.`);
 }
 
-type Hidden = Pick<TableDefinition, 'hiddenColumns' | 'sequenceId'>;
+type Hidden = Pick<TableDefinition, 'hiddenColumns' | 'sequenceId' | 'lastId'>;
 
 export function defineHidden(
   model: TableModel,
@@ -77,7 +74,10 @@ export function defineHidden(
     default: zero,
     comment: '',
   };
-  return withSequence({ model, columns, keyCount, hiddenColumns: isUnique(model) ? [sign] : [] }, settings);
+  return withSequence(
+    { model, columns, keyCount, hiddenColumns: isUnique(model) ? [sign] : [], lastId: sign.id },
+    settings,
+  );
 }
 
 export function withSequence(
@@ -86,10 +86,11 @@ export function withSequence(
     columns,
     keyCount,
     hiddenColumns,
-  }: Pick<TableDefinition, 'model' | 'columns' | 'keyCount' | 'hiddenColumns'>,
-  { sequenceColumn, sequenceType }: Settings,
+    lastId,
+  }: Pick<TableDefinition, 'model' | 'columns' | 'keyCount' | 'hiddenColumns' | 'lastId'>,
+  { sequenceColumn, sequenceType }: Pick<Settings, 'sequenceColumn' | 'sequenceType'>,
 ): Hidden {
-  if (sequenceColumn === undefined && sequenceType === undefined) return { hiddenColumns };
+  if (sequenceColumn === undefined && sequenceType === undefined) return { hiddenColumns, lastId };
   if (!isUnique(model))
     throw invalid('Only a Unique table can have a sequence column. Remove it, or change the model.');
   if (sequenceColumn !== undefined && sequenceType !== undefined) {
@@ -102,10 +103,11 @@ export function withSequence(
   }
   if (mapped && columns.indexOf(mapped) < keyCount)
     throw invalid(`Column '${mapped.name}' is a key, so it cannot be the sequence column.`);
-  if (mapped) return { hiddenColumns, sequenceId: mapped.id };
-  const id = Math.max(...[...columns, ...hiddenColumns].map((column) => column.id)) + 1;
+  if (mapped) return { hiddenColumns, lastId, sequenceId: mapped.id };
+  const id = lastId + 1;
   return {
     hiddenColumns: [...hiddenColumns, { id, name: SEQUENCE_COLUMN, type, nullable: true, comment: '' }],
     sequenceId: id,
+    lastId: id,
   };
 }

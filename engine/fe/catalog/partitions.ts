@@ -1,15 +1,29 @@
 // Checks a table's partitions: every key belongs to at most one.
-import { NeriteError } from '../../core/errors.ts';
-import { formatValue, parseValue } from '../../core/text.ts';
+import { NeriteError, required } from '../../core/errors.ts';
+import type { TimeUnit } from '../../core/periods.ts';
+import { addPeriods, asTypeOfKey, momentOf } from '../../core/periods.ts';
+import type { PartitionBounds } from '../../core/schema.ts';
+import { fitInteger, formatValue, parseValue } from '../../core/text.ts';
 import { type DataType, isInteger, isTemporal, isText } from '../../core/types.ts';
-import { compareValues, type NonNullValue, type Value } from '../../core/values.ts';
+import type { NonNullValue, Value } from '../../core/values.ts';
 import { typeName } from '../../functions/coercion.ts';
-import type { ListRequest, PartitioningRequest, RangeRequest } from '../../sql/table-request.ts';
+import type {
+  ListRequest,
+  PartitioningRequest,
+  PartitionRequest,
+  RangeRequest,
+  SeriesRequest,
+} from '../../sql/table-request.ts';
+import { compareKeys, inOrder, overlap } from './bounds.ts';
 import { columnsNamed } from './columns.ts';
 import type { ColumnDefinition, PartitionDefinition, Partitioning } from './definition.ts';
-import { checkCount, checkName, MAX_PARTITIONS, shown } from './limits.ts';
+import { idsOfColumns } from './definition.ts';
+import { checkCount, checkName, invalid, MAX_PARTITIONS, shown } from './limits.ts';
+import { checkUnitFits, nameOfPeriod } from './period-names.ts';
 
 type Key = readonly NonNullValue[];
+
+const MAX_INTERVAL = 2 ** 40;
 
 const KEY_TYPES = {
   range: { allows: (type: DataType) => isInteger(type) || isTemporal(type), named: 'an integer, DATE or DATETIME' },
@@ -25,7 +39,7 @@ export function definePartitioning(
   request: PartitioningRequest | undefined,
 ): Partitioning {
   if (!request) return { kind: 'none', columnIds: [], partitions: [{ name: table, bounds: { kind: 'all' } }] };
-  const { kind } = request;
+  const { kind, automatic } = request;
   const columns = columnsNamed(tableColumns, request.columns, 'PARTITION BY');
   const unfit = columns.find(({ type }) => !KEY_TYPES[kind].allows(type));
   if (unfit) {
@@ -35,25 +49,82 @@ export function definePartitioning(
         `Use ${KEY_TYPES[kind].named} column.`,
     );
   }
-  checkPartitionNames(table, request.partitions);
-  const partitions =
-    kind === 'range' ? defineRanges(columns, request.partitions) : defineLists(columns, request.partitions);
-  return { kind, columnIds: columns.map(({ id }) => id), partitions };
+  if (automatic) checkAutomatic(kind, columns, automatic.unit);
+  const partitions: PartitionDefinition[] = [];
+  for (const each of request.partitions) {
+    partitions.push(...definePartitions(kind, columns, each, () => rangeOf(partitions.at(-1))?.upper));
+    checkCount(`Table '${table}'`, partitions.length, 'partitions', MAX_PARTITIONS);
+  }
+  return {
+    kind,
+    columnIds: idsOfColumns(columns),
+    partitions: arranged(table, columns, partitions),
+    ...(automatic && { automatic }),
+  };
 }
 
-function checkPartitionNames(table: string, partitions: readonly { name: string }[]): void {
-  if (partitions.length === 0) {
-    throw new NeriteError('invalid', `Table '${table}' has no partitions, so it could hold no row. List at least one.`);
-  }
+function checkAutomatic(
+  kind: 'range' | 'list',
+  [column]: readonly ColumnDefinition[],
+  unit: TimeUnit | undefined,
+): void {
+  if ((kind === 'range') !== (unit !== undefined))
+    throw invalid(
+      "Automatic ranges need a unit of time, as in date_trunc(day, 'month'), and automatic lists take none.",
+    );
+  if (unit === undefined) return;
+  checkUnitFits(column, unit);
+  if (column.nullable) throw invalid(`Column '${column.name}' chooses automatic ranges, so it must be NOT NULL.`);
+}
+
+export const rangeOf = (
+  partition: PartitionDefinition | undefined,
+): (PartitionBounds & { kind: 'range' }) | undefined =>
+  partition?.bounds.kind === 'range' ? partition.bounds : undefined;
+
+/** `startOf` gives the lower bound of a range that has only an upper. */
+export function definePartitions(
+  kind: Partitioning['kind'],
+  columns: readonly ColumnDefinition[],
+  request: PartitionRequest,
+  startOf: (upper: Key | undefined) => Key | undefined,
+): PartitionDefinition[] {
+  if ('keys' in request !== (kind === 'list'))
+    throw invalid(
+      kind === 'list'
+        ? 'The table is partitioned by list. Use VALUES IN.'
+        : 'The table is partitioned by range. Use VALUES LESS THAN.',
+    );
+  if ('interval' in request) return defineSeries(columns, request);
+  return ['keys' in request ? defineList(columns, request) : defineRange(columns, request, startOf)];
+}
+
+/** Ranges in ascending order. Throws if two partitions share a name or a key. */
+export function arranged<Each extends PartitionDefinition>(
+  table: string,
+  columns: readonly ColumnDefinition[],
+  partitions: readonly Each[],
+): Each[] {
   checkCount(`Table '${table}'`, partitions.length, 'partitions', MAX_PARTITIONS);
-  const seen = new Set<string>();
-  for (const { name } of partitions) {
+  const [names, owners, sorted] = [new Set<string>(), new Map<string, string>(), inOrder(partitions)];
+  for (const [index, { name, bounds }] of sorted.entries()) {
     checkName('partition', name);
-    if (seen.has(name.toLowerCase())) {
-      throw new NeriteError('invalid', `Two partitions are named '${name}'. Rename one.`);
+    if (names.has(name.toLowerCase())) throw invalid(`Two partitions are named '${name}'. Rename one.`);
+    names.add(name.toLowerCase());
+    const before = rangeOf(sorted[index - 1]);
+    if (before && bounds.kind === 'range' && overlap(before, bounds))
+      throw invalid(`Partitions '${sorted[index - 1].name}' and '${name}' overlap. Change the bounds of one.`);
+    for (const key of bounds.kind === 'list' ? bounds.keys : []) {
+      const spelled = JSON.stringify(
+        key.map((value, at) => (value === null ? null : formatValue(value, columns[at].type))),
+      ).slice(1, -1);
+      const owner = owners.get(spelled);
+      if (owner !== undefined)
+        throw invalid(`The key (${spelled}) of partition '${name}' is already in '${owner}'. Remove one.`);
+      owners.set(spelled, name);
     }
-    seen.add(name.toLowerCase());
   }
+  return sorted;
 }
 
 function parseKeyPart(partition: string, text: string, { name, type }: ColumnDefinition): NonNullValue {
@@ -71,67 +142,63 @@ const wrongWidth = (partition: string, width: number, columns: readonly ColumnDe
     `Partition '${partition}' has a key of ${width} values. Give one for each of: ${columns.map(({ name }) => name).join(', ')}.`,
   );
 
-/** A key that stops short is below every key that it begins. */
-export function compareKeys(a: Key, b: Key): number {
-  for (let i = 0; i < Math.min(a.length, b.length); i++) {
-    const order = compareValues(a[i], b[i]);
-    if (order !== 0) return order;
-  }
-  return a.length - b.length;
-}
-
-function defineRanges(columns: readonly ColumnDefinition[], requests: readonly RangeRequest[]): PartitionDefinition[] {
-  const parseBound = (name: string, texts: readonly string[]): Key => {
+function defineRange(
+  columns: readonly ColumnDefinition[],
+  { name, ...request }: RangeRequest,
+  startOf: (upper: Key | undefined) => Key | undefined,
+): PartitionDefinition {
+  const parseBound = (texts: readonly string[]): Key => {
     if (texts.length === 0 || texts.length > columns.length) throw wrongWidth(name, texts.length, columns);
     return texts.map((text, index) => parseKeyPart(name, text, columns[index]));
   };
-  const ranges: { name: string; lower?: Key; upper?: Key }[] = [];
-  for (const { name, ...request } of requests) {
-    const lower = request.lower ? parseBound(name, request.lower) : ranges.at(-1)?.upper;
-    const upper = request.upper && parseBound(name, request.upper);
-    if (lower && upper && compareKeys(lower, upper) >= 0) {
-      throw new NeriteError(
-        'invalid',
-        `Partition '${name}' does not end above its start. List bounds in rising order.`,
-      );
-    }
-    ranges.push({ name, lower, upper });
-  }
-
-  ranges.sort((a, b) => compareKeys(a.lower ?? [], b.lower ?? []));
-  return ranges.map(({ name, lower, upper }, index) => {
-    const before = index > 0 ? ranges[index - 1] : undefined;
-    if (before && (!before.upper || compareKeys(before.upper, lower ?? []) > 0)) {
-      throw new NeriteError('invalid', `Partitions '${before.name}' and '${name}' overlap. Change the bounds of one.`);
-    }
-    return { name, bounds: { kind: 'range', ...(lower && { lower }), ...(upper && { upper }) } };
-  });
+  const upper = request.upper && parseBound(request.upper);
+  const lower = request.lower ? parseBound(request.lower) : startOf(upper);
+  if (lower && upper && compareKeys(lower, upper) >= 0)
+    throw invalid(`Partition '${name}' does not end above its start. List bounds in rising order.`);
+  return { name, bounds: { kind: 'range', ...(lower && { lower }), ...(upper && { upper }) } };
 }
 
-function defineLists(columns: readonly ColumnDefinition[], requests: readonly ListRequest[]): PartitionDefinition[] {
-  const owners = new Map<string, string>();
-  const parseKey = (name: string, texts: readonly (string | null)[]): Value[] => {
+function defineList(columns: readonly ColumnDefinition[], { name, keys }: ListRequest): PartitionDefinition {
+  const parseKey = (texts: readonly (string | null)[]): Value[] => {
     if (texts.length !== columns.length) throw wrongWidth(name, texts.length, columns);
-    const key = texts.map((text, index) => {
+    return texts.map((text, index) => {
       const column = columns[index];
       if (text !== null) return parseKeyPart(name, text, column);
       if (column.nullable) return null;
-      throw new NeriteError('invalid', `Partition '${name}' lists NULL, but '${column.name}' is NOT NULL. Remove it.`);
+      throw invalid(`Partition '${name}' lists NULL, but '${column.name}' is NOT NULL. Remove it.`);
     });
-    const parts = key.map((value, index) => (value === null ? null : formatValue(value, columns[index].type)));
-    const spelled = JSON.stringify(parts).slice(1, -1);
-    const owner = owners.get(spelled);
-    if (owner !== undefined) {
-      throw new NeriteError(
-        'invalid',
-        `The key (${spelled}) of partition '${name}' is already in '${owner}'. Remove one.`,
-      );
-    }
-    owners.set(spelled, name);
-    return key;
   };
-  return requests.map(({ name, keys }) => ({
-    name,
-    bounds: { kind: 'list', keys: keys.map((texts) => parseKey(name, texts)) },
-  }));
+  return { name, bounds: { kind: 'list', keys: keys.map(parseKey) } };
+}
+
+/** Named as Doris names them. The last ends at `to`, and so may be narrower. */
+function defineSeries(
+  columns: readonly ColumnDefinition[],
+  { from, to, interval, unit }: SeriesRequest,
+): PartitionDefinition[] {
+  const subject = `FROM ${shown(from)} TO ${shown(to)}`;
+  const [column] = columns;
+  if (columns.length > 1)
+    throw invalid(`${subject} needs a table that is partitioned by one column. List its partitions.`);
+  if (unit) checkUnitFits(column, unit);
+  else if (isTemporal(column.type)) throw invalid(`${subject} needs a unit after its interval, such as DAY.`);
+  const [first, end] = [from, to]
+    .map((text) => parseKeyPart(subject, text, column))
+    .map((value) => (unit ? momentOf(value) : BigInt(value)));
+  if (interval < 1 || interval > MAX_INTERVAL || first >= end)
+    throw invalid(`${subject} must rise, by an interval from 1 to ${MAX_INTERVAL}.`);
+  const startAt = (step: number): bigint =>
+    unit ? addPeriods(first, unit, step * interval) : first + BigInt(step) * BigInt(interval);
+  const asKey = (value: bigint): Key => [
+    unit ? asTypeOfKey(value, column.type) : required(fitInteger(value, column.type), 'bound'),
+  ];
+  const partitions: PartitionDefinition[] = [];
+  for (let step = 0; startAt(step) < end; step++) {
+    if (step === MAX_PARTITIONS)
+      throw new NeriteError('limitExceeded', `${subject} makes over ${MAX_PARTITIONS} partitions. Widen its interval.`);
+    const [lower, upper] = [startAt(step), startAt(step + 1) < end ? startAt(step + 1) : end];
+    const name = `p_${unit ? nameOfPeriod(lower, unit) : `${lower}_${upper}`}`;
+    partitions.push({ name, bounds: { kind: 'range', lower: asKey(lower), upper: asKey(upper) } });
+  }
+  return partitions;
 }

@@ -4,8 +4,9 @@ import { Options } from '../../core/options.ts';
 import type { TableModel } from '../../core/schema.ts';
 import type { Property } from '../../sql/table-request.ts';
 import type { TableDefinition } from './definition.ts';
+import { DYNAMIC_PREFIX } from './dynamic.ts';
 import { readBloomRate } from './indexes.ts';
-import { checkName, MAX_COLUMNS, shown } from './limits.ts';
+import { checkName, invalid, MAX_BUCKETS, MAX_COLUMNS, MAX_PARTITIONS, shown } from './limits.ts';
 
 const DEFAULT_REPLICAS = 3;
 
@@ -38,7 +39,6 @@ const TUNING_PROPERTIES = new Set([
 /** Doris's SHOW CREATE TABLE prints these, with the value that turns the feature off. */
 const FEATURES_WHEN_OFF = new Map([
   ['binlog.enable', 'false'],
-  ['dynamic_partition.enable', 'false'],
   ['enable_unique_key_skip_bitmap_column', 'false'],
   ['is_being_synced', 'false'],
   ['min_load_replica_num', '-1'],
@@ -55,20 +55,26 @@ const READERS = {
       .filter(Boolean),
   }),
   bloom_filter_fpp: (name, value) => ({ bloomRate: readBloomRate(new Options('The table', [[name, value]])) }),
+  'dynamic_partition.buckets': (name, value) => ({ dynamicBuckets: readCount(name, value, 1, MAX_BUCKETS) }),
+  'partition.retention_count': (name, value) => ({ retentionCount: readCount(name, value, 0, MAX_PARTITIONS) }),
   colocate_with: (_, value) => ({ colocateWith: value }),
   enable_mow_light_delete: (name, value) => ({ usesLightDelete: readFlag(name, value) }),
   disable_auto_compaction: (name, value) => ({ isAutomatic: !readFlag(name, value) }),
-  vertical_compaction_num_columns_per_group: (name, value) => ({ columnsPerGroup: readGroupSize(name, value) }),
+  vertical_compaction_num_columns_per_group: (name, value) => ({
+    columnsPerGroup: readCount(name, value, 1, MAX_COLUMNS),
+  }),
 } satisfies Record<string, (name: string, value: string) => Partial<Settings>>;
 
-export const ALTERABLE_PROPERTIES: readonly (keyof typeof READERS)[] = [
-  'bloom_filter_columns',
-  'bloom_filter_fpp',
-  'colocate_with',
-  'enable_mow_light_delete',
-  'disable_auto_compaction',
-  'vertical_compaction_num_columns_per_group',
-];
+/** These say how rows merge, so they cannot be changed. */
+export const FIXED_PROPERTIES: readonly string[] = [
+  'enable_unique_key_merge_on_write',
+  'function_column.sequence_col',
+  'function_column.sequence_type',
+] satisfies (keyof typeof READERS)[];
+
+/** Doris lets partitions differ in this, and so has several names for it. */
+export const isReplicaProperty = (name: string): boolean =>
+  /^(default\.|dynamic_partition\.)?replication_(num|allocation)$/i.test(name);
 
 /** What is absent was not given. */
 export interface Settings {
@@ -83,6 +89,11 @@ export interface Settings {
   readonly usesLightDelete?: boolean;
   readonly isAutomatic?: boolean;
   readonly columnsPerGroup?: number;
+  /** The properties of dynamic partitions, in lower case. */
+  readonly dynamic?: readonly Property[];
+  readonly dynamicBuckets?: number;
+  /** 0 to keep all. */
+  readonly retentionCount?: number;
   readonly warnings: string[];
 }
 
@@ -107,12 +118,12 @@ export function optionsOf(model: TableModel, settings: Settings, before = DEFAUL
 }
 
 export function readProperties(properties: readonly Property[], backendCount: number): Settings {
-  const warnings: string[] = [];
+  const [warnings, dynamic]: [string[], Property[]] = [[], []];
   const given = new Map<string, Partial<Settings>>();
   let replicaCount: number | undefined;
   for (const [spelling, value] of properties) {
     const name = spelling.toLowerCase();
-    if (name === 'replication_num' || name === 'replication_allocation') {
+    if (isReplicaProperty(name)) {
       const count = readReplicaCount(name, value, backendCount);
       if (count !== (replicaCount ?? count)) {
         throw new NeriteError(
@@ -124,6 +135,8 @@ export function readProperties(properties: readonly Property[], backendCount: nu
     } else if (Object.hasOwn(READERS, name)) {
       if (given.has(name)) throw new NeriteError('invalid', `The property '${name}' is given twice. Keep one.`);
       given.set(name, READERS[name as keyof typeof READERS](name, value));
+    } else if (name.startsWith(DYNAMIC_PREFIX)) {
+      dynamic.push([name, value]);
     } else if (TUNING_PROPERTIES.has(name)) {
       warnings.push(`The property '${name}' tunes Doris's internals, and has no effect here.`);
     } else if (FEATURES_WHEN_OFF.get(name) !== value.toLowerCase()) {
@@ -131,7 +144,7 @@ export function readProperties(properties: readonly Property[], backendCount: nu
     }
   }
   return Object.assign(
-    { replicaCount: replicaCount ?? Math.min(DEFAULT_REPLICAS, backendCount), warnings },
+    { replicaCount: replicaCount ?? Math.min(DEFAULT_REPLICAS, backendCount), warnings, dynamic },
     ...given.values(),
   );
 }
@@ -141,16 +154,13 @@ function readFlag(name: string, value: string): boolean {
   throw new NeriteError('invalid', `The property '${name}' is ${shown(value)}. Give 'true' or 'false'.`);
 }
 
-function readGroupSize(name: string, value: string): number {
-  if (/^[1-9]\d*$/.test(value) && Number(value) <= MAX_COLUMNS) return Number(value);
-  throw new NeriteError(
-    'invalid',
-    `The property '${name}' is ${shown(value)}. Give a number from 1 to ${MAX_COLUMNS}.`,
-  );
+function readCount(name: string, value: string, least: number, most: number): number {
+  if (/^\d+$/.test(value) && Number(value) >= least && Number(value) <= most) return Number(value);
+  throw invalid(`The property '${name}' is ${shown(value)}. Give a number from ${least} to ${most}.`);
 }
 
 function readReplicaCount(name: string, value: string, backendCount: number): number {
-  const prefix = name === 'replication_num' ? '' : 'tag.location.default:';
+  const prefix = name.endsWith('_num') ? '' : 'tag.location.default:';
   const text = value.replaceAll(' ', '');
   const digits = text.startsWith(prefix) ? text.slice(prefix.length) : '';
   if (!/^[1-9]\d*$/.test(digits)) {

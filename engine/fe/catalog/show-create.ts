@@ -1,3 +1,7 @@
+import { compareKeys } from './bounds.ts';
+import type { RollupDefinition } from './definition.ts';
+import { dynamicProperties, RETENTION_PROPERTY } from './dynamic.ts';
+
 // Prints DDL that, run again, makes the same table or view.
 
 import { isUnique, type PartitionBounds, SEQUENCE_COLUMN } from '../../core/schema.ts';
@@ -11,10 +15,9 @@ import { columnsWithIds } from './columns.ts';
 import { allColumnsOf, type ColumnDefinition, type IndexDefinition, type TableDefinition } from './definition.ts';
 import { BLOOM_PROPERTY, findIndex, indexProperties } from './indexes.ts';
 import { modelName } from './model.ts';
-import { compareKeys } from './partitions.ts';
 import { DEFAULT_OPTIONS } from './properties.ts';
 
-const nameList = (columns: readonly ColumnDefinition[]): string =>
+export const nameList = (columns: readonly ColumnDefinition[]): string =>
   columns.map(({ name }) => quoteIdentifier(name)).join(', ');
 const indented = (lines: readonly string[]): string => `(\n  ${lines.join(',\n  ')}\n)`;
 const valueText = (value: Value, type: DataType): string =>
@@ -22,19 +25,32 @@ const valueText = (value: Value, type: DataType): string =>
 
 /** With a database, the table's name is qualified by it. */
 export function renderCreateTable(definition: TableDefinition, database?: string): string {
-  const { name, columns, keyCount, distribution, comment } = definition;
+  const { name, columns, keyCount, rollups, comment } = definition;
   const qualifier = database === undefined ? '' : `${quoteIdentifier(database)}.`;
-  const spread =
-    distribution.kind === 'hash' ? `HASH(${nameList(columnsWithIds(columns, distribution.columnIds))})` : 'RANDOM';
   const clauses = [
     `CREATE TABLE ${qualifier}${quoteIdentifier(name)} ${indented([...columns.map(renderColumn), ...namedIndexesOf(definition).map((index) => renderIndex(index, columns))])} ENGINE=OLAP`,
     keyCount > 0 && `${modelName(definition.model).toUpperCase()} KEY(${nameList(columns.slice(0, keyCount))})`,
     comment !== '' && `COMMENT ${quoteString(comment)}`,
     definition.partitioning.kind !== 'none' && renderPartitioning(definition),
-    `DISTRIBUTED BY ${spread} BUCKETS ${definition.bucketCount}`,
+    renderDistribution(definition),
+    rollups.length > 0 && `ROLLUP ${indented(rollups.map((rollup) => renderRollup(rollup, columns)))}`,
     `PROPERTIES ${indented(propertiesOf(definition).map(renderProperty))}`,
   ];
   return clauses.filter(Boolean).join('\n');
+}
+
+export function renderDistribution({ columns, distribution, bucketCount }: TableDefinition): string {
+  const spread =
+    distribution.kind === 'hash' ? `HASH(${nameList(columnsWithIds(columns, distribution.columnIds))})` : 'RANDOM';
+  return `DISTRIBUTED BY ${spread} BUCKETS ${bucketCount}`;
+}
+
+export function renderRollup(
+  { name, columnIds, keyCount }: RollupDefinition,
+  columns: readonly ColumnDefinition[],
+): string {
+  const own = columnsWithIds(columns, columnIds);
+  return `${quoteIdentifier(name)} (${nameList(own)})${keyCount ? ` DUPLICATE KEY(${nameList(own.slice(0, keyCount))})` : ''}`;
 }
 
 /** As Doris prints properties, which tools look for. */
@@ -79,6 +95,8 @@ export function propertiesOf(definition: TableDefinition): Property[] {
     enable_unique_key_merge_on_write: isUnique(model) ? model === 'mergeOnWrite' : undefined,
     'function_column.sequence_col': isHidden ? undefined : sequence?.name,
     'function_column.sequence_type': isHidden ? formatType(sequence.type) : undefined,
+    ...Object.fromEntries(dynamicProperties(definition.dynamic)),
+    [RETENTION_PROPERTY]: definition.retentionCount,
     enable_mow_light_delete: usesLightDelete || undefined,
     disable_auto_compaction: !compaction.isAutomatic || undefined,
     vertical_compaction_num_columns_per_group:
@@ -91,39 +109,40 @@ export function propertiesOf(definition: TableDefinition): Property[] {
   );
 }
 
-export function renderColumn({
-  name,
-  type,
-  nullable,
-  aggregate,
-  default: fallback,
-  comment,
-}: ColumnDefinition): string {
+export function renderColumn(column: ColumnDefinition): string {
+  const { name, type, nullable, aggregate, comment } = column;
   const parts = [
     quoteIdentifier(name),
     formatType(type),
     aggregate?.toUpperCase(),
     nullable ? 'NULL' : 'NOT NULL',
-    fallback &&
-      `DEFAULT ${fallback.kind === 'now' ? renderNow(type) : valueText(isOpaque(type) ? '' : fallback.value, type)}`,
+    renderDefault(column),
     comment !== '' && `COMMENT ${quoteString(comment)}`,
   ];
   return parts.filter(Boolean).join(' ');
 }
+
+export const renderDefault = ({ type, default: fallback }: ColumnDefinition): string | undefined =>
+  fallback &&
+  `DEFAULT ${fallback.kind === 'now' ? renderNow(type) : valueText(isOpaque(type) ? '' : fallback.value, type)}`;
 
 export function renderNow(type: DataType): string {
   if (type.kind !== 'datetime') return 'CURRENT_DATE';
   return type.precision === 0 ? 'CURRENT_TIMESTAMP' : `CURRENT_TIMESTAMP(${type.precision})`;
 }
 
-function renderPartitioning({ columns, partitioning: { kind, columnIds, partitions } }: TableDefinition): string {
+function renderPartitioning({
+  columns,
+  partitioning: { kind, columnIds, partitions, automatic },
+}: TableDefinition): string {
   const keyColumns = columnsWithIds(columns, columnIds);
   const lines = partitions.map(({ name, bounds }, index) => {
     const before = partitions[index - 1]?.bounds;
     const start = before?.kind === 'range' ? before.upper : undefined;
     return `PARTITION ${quoteIdentifier(name)} VALUES ${renderBounds(bounds, keyColumns, start)}`;
   });
-  return `PARTITION BY ${kind.toUpperCase()}(${nameList(keyColumns)}) ${indented(lines)}`;
+  const key = automatic?.unit ? `date_trunc(${nameList(keyColumns)}, '${automatic.unit}')` : nameList(keyColumns);
+  return `${automatic ? 'AUTO ' : ''}PARTITION BY ${kind.toUpperCase()}(${key}) ${lines.length > 0 ? indented(lines) : '()'}`;
 }
 
 /** A range that begins at `start`, where the one before it ends, needs no lower bound. */

@@ -2,19 +2,14 @@
 import { estimateDistinct } from '../../core/distinct-sketch.ts';
 import { DELETE_SIGN, type TableLayout, type TabletSchema } from '../../core/schema.ts';
 import type { ColumnEstimate, TableSnapshot, ViewSnapshot } from '../../plan/catalog.ts';
-import type { Relation, Table } from '../state/state.ts';
+import type { Relation, State, Table } from '../state/state.ts';
+import { rollupsOf } from '../state/state.ts';
 import { allColumnsOf, type TableDefinition } from './definition.ts';
 import { indexSchemasOf } from './indexes.ts';
 
 export function schemaOf(definition: TableDefinition): TabletSchema {
   const { version, model, keyCount, sequenceId, hiddenColumns, compaction } = definition;
-  const columns = allColumnsOf(definition).map(({ id, name, type, nullable, aggregate }) => ({
-    id,
-    name,
-    type,
-    nullable,
-    aggregate,
-  }));
+  const columns = allColumnsOf(definition).map(({ default: _, comment: __, ...column }) => column);
   const deleteSignId = hiddenColumns.find(({ name }) => name === DELETE_SIGN)?.id;
   return {
     version,
@@ -38,13 +33,22 @@ export const layoutOf = ({ definition, partitions }: Table): TableLayout => ({
 /** A commit replaces the Table, so an entry here lasts exactly as long as it is true. */
 const snapshots = new WeakMap<Table, TableSnapshot>();
 
-export function snapshotOf(relation: Relation): TableSnapshot | ViewSnapshot {
+export function snapshotOf(state: State, relation: Relation): TableSnapshot | ViewSnapshot {
   if (relation.kind === 'view') {
     const { database, name, columns, sql, defaultDatabase } = relation;
     return { kind: 'view', database, name, columnNames: columns.map((column) => column.name), sql, defaultDatabase };
   }
-  const snapshot = snapshots.get(relation) ?? takeSnapshot(relation);
-  snapshots.set(relation, snapshot);
+  const snapshot = rememberedSnapshot(relation);
+  const rollups = rollupsOf(state, relation).map((copy) => ({
+    name: copy.definition.name,
+    table: { ...rememberedSnapshot(copy), name: relation.name, statistics: snapshot.statistics },
+  }));
+  return rollups.length > 0 ? { ...snapshot, rollups } : snapshot;
+}
+
+function rememberedSnapshot(table: Table): TableSnapshot {
+  const snapshot = snapshots.get(table) ?? takeSnapshot(table);
+  snapshots.set(table, snapshot);
   return snapshot;
 }
 

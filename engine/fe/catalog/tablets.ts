@@ -20,11 +20,34 @@ import { type Group, type Partition, type Table, tabletsOf } from '../state/stat
 import type { PartitionDefinition, TableDefinition } from './definition.ts';
 import { schemaOf } from './snapshot.ts';
 
+/** Another FE may just have planned a query of tablets that are being dropped. */
+const LINGER_MS = 5000;
+
+export interface Hold {
+  readonly tables: Iterable<Table>;
+  /** Names the load. Without it, the hold is a reader's. */
+  readonly writer?: () => string;
+}
+
+export interface Placement {
+  readonly group: Group | undefined;
+  /** For a copy: the table's partitions, on whose BEs its own are best put. */
+  readonly beside?: readonly Partition[];
+  readonly lacksHistory?: boolean;
+}
+
+/** Makes empty partitions. */
+export type Make = (
+  definition: TableDefinition,
+  wanted: readonly PartitionDefinition[],
+  placement: Placement,
+) => Promise<Partition[]>;
+
 export class Tablets {
   readonly #log: EditLog;
   readonly #backends: Backends;
   readonly #logger: Logger;
-  readonly #holds = new Set<{ readonly tables: Iterable<Table>; readonly readsRows: boolean }>();
+  readonly #holds = new Set<Hold>();
   /** By tablet that is being removed, the BEs that have done so. */
   readonly #gone = new Map<number, Set<number>>();
   #sweeping = Promise.resolve();
@@ -35,34 +58,36 @@ export class Tablets {
     this.#logger = logger;
   }
 
-  /** Makes empty partitions for `adopt` to commit into the catalog. Those that it does not commit are removed. */
-  async withNewPartitions<Result>(
-    definition: TableDefinition,
-    wanted: readonly PartitionDefinition[],
-    group: Group | undefined,
-    adopt: (partitions: Partition[]) => Promise<Result>,
-  ): Promise<Result> {
-    const partitions = await this.#layOut(wanted, definition, group);
-    const [tabletIds, buckets] = [tabletsOf(partitions), bucketsOf(partitions)];
-    await this.#log.change(() => ({ kind: 'planTablets', tabletIds }));
+  /** `work` makes partitions, and commits them into the catalog. Those that it does not commit are removed. */
+  async making<Result>(work: (make: Make) => Promise<Result>): Promise<Result> {
+    const planned: number[][] = [];
+    const make: Make = async (definition, wanted, placement) => {
+      if (wanted.length === 0) return [];
+      const partitions = await this.#layOut(wanted, definition, placement);
+      const [tabletIds, buckets, { lacksHistory }] = [tabletsOf(partitions), bucketsOf(partitions), placement];
+      await this.#log.change(() => ({ kind: 'planTablets', tabletIds }));
+      planned.push(tabletIds);
+      const failures = await onEach(sharesOf(buckets, replicasOf), (id, share) =>
+        this.#backends
+          .apiOf(id)
+          .createTablets({ tabletIds: tabletIdsOf(share), schema: schemaOf(definition), lacksHistory }),
+      );
+      return changeReplicas(partitions, asStale(missedReplicas(buckets, (id) => !failures.has(id), failures)));
+    };
     let mayBeAdopted = false;
     try {
-      const failures = await onEach(sharesOf(buckets, replicasOf), (id, share) =>
-        this.#backends.apiOf(id).createTablets({ tabletIds: tabletIdsOf(share), schema: schemaOf(definition) }),
-      );
-      const missed = missedReplicas(buckets, majorityOf({ definition }), (id) => !failures.has(id), failures);
-      return await adopt(changeReplicas(partitions, asStale(missed)));
+      return await work(make);
     } catch (error) {
       mayBeAdopted = error instanceof UnknownOutcome;
       throw error;
     } finally {
-      if (!mayBeAdopted) await this.remove(tabletIds.filter((id) => this.#log.state.plannedTablets.has(id)));
+      if (!mayBeAdopted) await this.remove(planned.flat().filter((id) => this.#log.state.plannedTablets.has(id)));
     }
   }
 
   /** Keeps these tables' tablets on the BEs, even if they are dropped, until the returned function is called. */
-  hold(tables: Iterable<Table>, { readsRows = true } = {}): () => void {
-    const hold = { tables, readsRows };
+  hold(tables: Hold['tables'], writer?: Hold['writer']): () => void {
+    const hold = { tables, writer };
     this.#holds.add(hold);
     return () => {
       this.#holds.delete(hold);
@@ -70,14 +95,21 @@ export class Tablets {
     };
   }
 
-  /** At the versions that running statements read. */
-  tablesBeingRead(): Table[] {
-    return [...this.#holds].flatMap(({ tables, readsRows }) => (readsRows ? [...tables] : []));
+  /** To be called before an entry that swaps their tablets for others. */
+  linger(tables: readonly Table[]): void {
+    if (!this.#backends.isLocal) setTimeout(this.hold(tables), LINGER_MS).unref();
   }
 
-  /** As they were when each running load began. */
-  tablesBeingWritten(): Table[] {
-    return [...this.#holds].flatMap(({ tables, readsRows }) => (readsRows ? [] : [...tables]));
+  /** At the versions that running statements read. */
+  tablesBeingRead(): Table[] {
+    return [...this.#holds].flatMap(({ tables, writer }) => (writer ? [] : [...tables]));
+  }
+
+  /** The table and its copies, as they were when each running load of it began. */
+  loadsOf(tableId: number): { readonly tables: readonly Table[]; readonly label: string }[] {
+    return [...this.#holds].flatMap(({ tables, writer }) =>
+      writer && [...tables].some(({ id }) => id === tableId) ? [{ tables: [...tables], label: writer() }] : [],
+    );
   }
 
   /** By BE and then by tablet, from those that answer. */
@@ -90,17 +122,21 @@ export class Tablets {
     return reports;
   }
 
-  /** Tells the BEs of a table's new definition. One that is down takes no load of the table until it has been told. */
+  /** So as not to wait for a BE that is known to be down. */
+  aliveAmong(holders: (bucket: Bucket) => readonly number[]): (bucket: Bucket) => readonly number[] {
+    const alive = new Set(this.#backends.alive().map(({ id }) => id));
+    return (bucket) => holders(bucket).filter((id) => alive.has(id));
+  }
+
+  /** Tells the BEs of a table's new definition. One that misses it learns from the next load, or when it is next checked. */
   async bringUpToDate({ definition, partitions }: Table): Promise<void> {
-    const failures = await onEach(await this.reportsOn(bucketsOf(partitions)), async (id, reports) => {
+    await onEach(await this.reportsOn(bucketsOf(partitions), this.aliveAmong(replicasOf)), async (id, reports) => {
       const tabletIds = [...reports.values()].flatMap(({ tabletId, schemaVersion }) =>
-        schemaVersion === definition.version ? [] : [tabletId],
+        schemaVersion < definition.version ? [tabletId] : [],
       );
       if (tabletIds.length > 0)
         await this.#backends.apiOf(id).alterTablets({ tabletIds, schema: schemaOf(definition) });
     });
-    const failure = mostTelling(failures);
-    if (failure !== undefined && !(failure instanceof Unreachable)) throw failure;
   }
 
   /** Removes the dropped tablets that nothing holds. */
@@ -147,17 +183,25 @@ export class Tablets {
   async #layOut(
     wanted: readonly PartitionDefinition[],
     definition: TableDefinition,
-    group: Group | undefined,
+    { group, beside }: Placement,
   ): Promise<Partition[]> {
     const { bucketCount, replicaCount } = definition;
     let nextId = await this.#log.takeIds(wanted.length * (1 + bucketCount));
     const [candidates, own, all] = [this.#backends.open(), new Tally(), tallyAll(this.#log.state)];
-    return wanted.map(({ name, bounds }) => ({
+    const isFit = (ids: readonly number[]): boolean =>
+      ids.length === replicaCount && ids.every((id) => candidates.some((node) => node.id === id));
+    const besideOf = (index: number): Partition['replicas'] | undefined => {
+      const replicas = beside?.[index].replicas;
+      return replicas?.length === bucketCount && replicas.every(isFit) ? replicas : undefined;
+    };
+    return wanted.map(({ name, bounds, isAutomatic }, index) => ({
       id: nextId++,
       name,
       bounds,
+      ...(isAutomatic && { isAutomatic }),
+      quorum: majorityOf(replicaCount),
       tabletIds: Array.from({ length: bucketCount }, () => nextId++),
-      replicas: group?.buckets ?? layOutBuckets(bucketCount, replicaCount, candidates, own, all),
+      replicas: group?.buckets ?? besideOf(index) ?? layOutBuckets(bucketCount, replicaCount, candidates, own, all),
       committedVersion: FIRST_VERSION,
       visibleVersion: FIRST_VERSION,
       visibleAt: Date.now(),

@@ -1,76 +1,89 @@
-// Decides what it takes to make the catalog match a spec. Planning changes nothing.
-import type { Step } from '../../../crds/admin/api.ts';
-import type { DeclaredTable } from '../../../crds/schema/table.ts';
+import type { JobReport, Plan, Step } from '../../../crds/admin/api.ts';
+import { NeriteError } from '../../core/errors.ts';
 import { quoteIdentifier } from '../../sql/quote.ts';
-import type { Catalog } from '../catalog/catalog.ts';
-import type { TableDefinition } from '../catalog/definition.ts';
 import { checkName } from '../catalog/limits.ts';
-import { renderCreateTable } from '../catalog/show-create.ts';
-import { findDifferences } from './differences.ts';
-import { toTableRequest } from './request.ts';
+import { progressOf } from '../jobs/index-job.ts';
+import { describeProgress, replicasOfShadows } from '../jobs/rewrite-job.ts';
+import type { Services } from '../services.ts';
+import type { Job } from '../state/jobs.ts';
+import { isRewrite } from '../state/jobs.ts';
+import type { Table } from '../state/state.ts';
+import { shadowsOf } from '../state/state.ts';
 
+// What it takes to make the catalog match a spec, and carrying that out. Planning itself changes nothing.
+
+/** Steps that take effect together, or not at all. */
 export interface Action {
-  readonly step: Step;
-  /** Gives false when someone else got there first. An impossible step has none. */
-  readonly carryOut?: () => Promise<boolean>;
+  readonly steps: readonly Step[];
+  /** Gives false when someone else got there first. */
+  readonly carryOut: () => Promise<boolean>;
 }
 
-export interface Draft {
+export interface Intent extends Partial<Pick<Plan, 'obstacles' | 'warnings' | 'table' | 'group'>> {
   readonly actions: readonly Action[];
-  readonly warnings: readonly string[];
+  /** One that has to end before the spec can be met, or that was cancelled in this attempt. */
+  readonly awaited?: { readonly table: Table; readonly job: Job };
 }
 
-const UNALTERABLE = 'Changing a table is not supported: make the spec match, or declare a new table.';
+export const impossible = (description: string): Action => ({
+  steps: [{ class: 'impossible', description }],
+  carryOut: async () => false,
+});
 
-export function planTable(catalog: Catalog, table: DeclaredTable): Draft {
-  const { database, name } = table;
-  checkName('database', database);
-  const request = toTableRequest(table);
-  const { definition, warnings } = catalog.defineTable(request);
-  const existing = catalog.findRelation(database, name);
-  if (existing === undefined) {
-    const prerequisites = catalog.hasDatabase(database) ? [] : [createDatabase(catalog, database)];
-    return { actions: [...prerequisites, createTable(catalog, database, definition)], warnings };
+export function ensureDatabase({ catalog }: Services, name: string | undefined): Action[] {
+  if (name === undefined || catalog.hasDatabase(name)) return [];
+  checkName('database', name);
+  const sql = `CREATE DATABASE IF NOT EXISTS ${quoteIdentifier(name)}`;
+  return [
+    {
+      steps: [{ class: 'light', description: `Create the database ${name}.`, sql }],
+      carryOut: () => catalog.createDatabase(name, { ifNotExists: true }),
+    },
+  ];
+}
+
+/** After each action the rest is planned again, so none acts on a catalog that has since changed. */
+export async function settle(services: Services, plan: () => Intent, isDryRun: boolean): Promise<Plan> {
+  const done: Step[] = [];
+  for (;;) {
+    const { actions, awaited, obstacles: refusals = [], warnings = [], ...found } = plan();
+    const steps = actions.flatMap((action) => action.steps);
+    const obstacles = [
+      ...steps.flatMap((step) => (step.class === 'impossible' ? [step.description] : [])),
+      ...refusals,
+    ];
+    const answer = async (outcome: Plan['outcome'], shown: readonly Step[]): Promise<Plan> => ({
+      ...{ outcome, steps: shown, obstacles, warnings, ...found },
+      job: awaited && (await reportOn(services, awaited.table, awaited.job)),
+    });
+    if (obstacles.length > 0) return answer('refused', steps);
+    if (awaited?.job.state === 'CANCELLED') {
+      obstacles.push(`Job ${awaited.job.id} of table '${awaited.table.name}' was cancelled: ${awaited.job.message}`);
+      return answer('failed', steps);
+    }
+    if (steps.length === 0) return answer(awaited ? 'running' : done.length > 0 ? 'applied' : 'unchanged', done);
+    if (isDryRun) return answer('planned', steps);
+    if (done.some(({ sql }) => sql === steps[0].sql))
+      throw new NeriteError(
+        'unavailable',
+        `This step was undone as soon as it was taken. Try again. ${steps[0].description}`,
+      );
+    if (await actions[0].carryOut()) done.push(...actions[0].steps);
   }
-  if (existing.kind === 'view') {
+}
+
+async function reportOn(services: Services, table: Table, job: Job): Promise<JobReport> {
+  const { id, type, state, message } = job;
+  const kind = ({ column: 'SchemaChange', rollup: 'Rollup', index: 'IndexBuild' } as const)[type];
+  if (state !== 'RUNNING') return { id, kind, state, message };
+  if (isRewrite(job))
     return {
-      actions: [impossible(`${database}.${name} is a view. Drop it, or give the table another name.`)],
-      warnings,
+      id,
+      kind,
+      state,
+      message,
+      progress: describeProgress(await replicasOfShadows(services, shadowsOf(services.log.state, table))),
     };
-  }
-  const differences = findDifferences(existing.definition, definition, request);
-  const actions = differences.map((difference, index) =>
-    impossible(index === differences.length - 1 ? `${difference} ${UNALTERABLE}` : difference),
-  );
-  return { actions, warnings };
+  const { total, unbuilt } = await progressOf(services.tablets, table, job);
+  return { id, kind, state, message, progress: `${total - unbuilt.length}/${total}` };
 }
-
-export function planDrop(catalog: Catalog, database: string, name: string): Draft {
-  if (catalog.findRelation(database, name)?.kind !== 'table') return { actions: [], warnings: [] };
-  const sql = `DROP TABLE ${quoteIdentifier(database)}.${quoteIdentifier(name)}`;
-  const drop: Action = {
-    step: { class: 'destructive', description: `Drop the table ${database}.${name}, with its rows.`, sql },
-    carryOut: () => catalog.dropTable(database, name, { ifExists: true }),
-  };
-  return { actions: [drop], warnings: [] };
-}
-
-const impossible = (description: string): Action => ({ step: { class: 'impossible', description } });
-
-const createDatabase = (catalog: Catalog, name: string): Action => ({
-  step: {
-    class: 'light',
-    description: `Create the database ${name}.`,
-    sql: `CREATE DATABASE IF NOT EXISTS ${quoteIdentifier(name)}`,
-  },
-  carryOut: () => catalog.createDatabase(name, { ifNotExists: true }),
-});
-
-const createTable = (catalog: Catalog, database: string, definition: TableDefinition): Action => ({
-  step: {
-    class: 'light',
-    description: `Create the table ${database}.${definition.name}.`,
-    sql: renderCreateTable(definition, database),
-  },
-  carryOut: () => catalog.createTable(database, definition, { ifNotExists: true }),
-});

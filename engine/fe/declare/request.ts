@@ -1,3 +1,7 @@
+import { TIME_UNITS } from '../../core/periods.ts';
+import type { PartitionRequest, SeriesRequest } from '../../sql/table-request.ts';
+import { invalid } from '../catalog/limits.ts';
+
 // Turns a declared table into the request that CREATE TABLE would make.
 
 import type { DeclaredTable, Literal } from '../../../crds/schema/table.ts';
@@ -26,7 +30,6 @@ type KeyTypes = readonly (DataType | undefined)[];
 const MODELS = { Duplicate: 'duplicate', Unique: 'unique', Aggregate: 'aggregate' } as const;
 
 export function toTableRequest(table: DeclaredTable): TableRequest {
-  refuseUnsupported(table);
   const { name, keys, distribution, comment, replicas } = table;
   const columns = table.columns.map(toColumn);
   const partitioning = table.partitioning && toPartitioning(table.partitioning, columns);
@@ -43,12 +46,13 @@ export function toTableRequest(table: DeclaredTable): TableRequest {
     partitioning,
     distribution,
     indexes: table.indexes?.map(toIndex),
+    rollups: table.rollups,
     comment,
     properties,
   };
 }
 
-const INDEX_KINDS = {
+export const INDEX_KINDS = {
   Bitmap: 'bitmap',
   BloomFilter: 'bloom',
   NgramBloomFilter: 'ngram',
@@ -56,22 +60,13 @@ const INDEX_KINDS = {
   Ann: 'ann',
 } as const;
 
+export const INDEX_TYPES = Object.keys(INDEX_KINDS) as (keyof typeof INDEX_KINDS)[];
+
 const toIndex = ({ type, properties = {}, ...index }: NonNullable<DeclaredTable['indexes']>[number]): IndexRequest => ({
   ...index,
   kind: INDEX_KINDS[type],
   properties: Object.entries(properties),
 });
-
-function refuseUnsupported(table: DeclaredTable): void {
-  const uses: [feature: string, isUsed: unknown][] = [
-    ['colocateWith', table.colocateWith],
-    ['rollups', table.rollups?.length],
-    ["a column's renamedFrom", table.columns.some(({ renamedFrom }) => renamedFrom)],
-  ];
-  const features = uses.filter(([, isUsed]) => isUsed).map(([feature]) => feature);
-  if (features.length === 0) return;
-  throw new NeriteError('unsupported', `Not supported: ${features.join(', ')}. Remove that from the spec.`);
-}
 
 function toColumn(column: DeclaredColumn): ColumnRequest {
   const { name, nullable, comment, default: given } = column;
@@ -117,16 +112,33 @@ function textOf(value: Literal, type: DataType | undefined, subject: string): st
 }
 
 function toPartitioning(
-  { type, columns, partitions }: DeclaredPartitioning,
+  { type, columns, partitions, automatic: given }: DeclaredPartitioning,
   all: readonly ColumnRequest[],
 ): PartitioningRequest {
   const types = columns.map((key) => all.find(({ name }) => name.toLowerCase() === key.toLowerCase())?.type);
-  return type === 'Range'
-    ? { kind: 'range', columns, partitions: partitions.map(toRange) }
-    : { kind: 'list', columns, partitions: partitions.map((partition) => toList(partition, types)) };
+  const toPartition = (partition: DeclaredPartition): PartitionRequest => {
+    const { name, every } = partition;
+    if (every !== undefined) return toSeries(partition);
+    if (name === undefined) throw invalid('A partition has no name. Give it one, or make it a series with `every`.');
+    return type === 'Range' ? toRange(name, partition) : toList(name, partition, types);
+  };
+  const automatic = given && { unit: TIME_UNITS.find((unit) => unit === given.unit?.toLowerCase()) };
+  return { kind: type === 'Range' ? 'range' : 'list', columns, partitions: partitions.map(toPartition), automatic };
 }
 
-function toRange({ name, from, lessThan, values }: DeclaredPartition): RangeRequest {
+function toSeries({ name, from, lessThan, every, values }: DeclaredPartition): SeriesRequest {
+  if (from === undefined || lessThan === undefined || name !== undefined || values !== undefined)
+    throw invalid('A series of partitions takes from, lessThan and every, and no name or values.');
+  const [, interval, word] = /^(\d+)(?: +(\w+?)s?)?$/.exec(String(every).toLowerCase()) ?? [];
+  const unit = TIME_UNITS.find((each) => each === word);
+  if (interval === undefined || (word !== undefined && !unit))
+    throw invalid(
+      `A series of partitions has every: ${shown(String(every))}. Give a number, and for dates a unit, as in 1 MONTH.`,
+    );
+  return { from: String(from), to: String(lessThan), interval: Number(interval), unit };
+}
+
+function toRange(name: string, { from, lessThan, values }: DeclaredPartition): RangeRequest {
   if (lessThan === undefined || values !== undefined) {
     throw new NeriteError('invalid', `Partition '${name}' is a range. Give it lessThan, and no values.`);
   }
@@ -135,7 +147,7 @@ function toRange({ name, from, lessThan, values }: DeclaredPartition): RangeRequ
   return { name, lower, upper: upper.every((text) => text.toUpperCase() === 'MAXVALUE') ? undefined : upper };
 }
 
-function toList({ name, from, lessThan, values }: DeclaredPartition, types: KeyTypes): ListRequest {
+function toList(name: string, { from, lessThan, values }: DeclaredPartition, types: KeyTypes): ListRequest {
   if (values === undefined || from !== undefined || lessThan !== undefined) {
     throw new NeriteError('invalid', `Partition '${name}' is a list. Give it values, and no from or lessThan.`);
   }

@@ -1,7 +1,7 @@
 // Reads the headers of a Stream Load. One that Doris knows and we do not is refused, unless it asks for what we do.
 import type { IncomingHttpHeaders } from 'node:http';
 import { NeriteError } from '../../core/errors.ts';
-import type { CsvFormat } from '../../proto/backend.ts';
+import type { CsvFormat } from '../../proto/load.ts';
 import { Lexer } from '../../sql/lexer.ts';
 import { shown } from '../catalog/limits.ts';
 

@@ -1,5 +1,6 @@
 // One step of a job that builds indexes. A BE keeps what it has built, so a step that is repeated does only the rest.
 import { NeriteError } from '../../core/errors.ts';
+import { inLanes } from '../../core/lanes.ts';
 import { mostTelling, onEach } from '../cluster/backends.ts';
 import type { Services } from '../services.ts';
 import type { IndexJob } from '../state/jobs.ts';
@@ -13,14 +14,14 @@ export async function buildIndexes(
   job: IndexJob,
   signal: AbortSignal,
 ): Promise<StepOutcome> {
-  const { catalog, tablets, backends, log } = services;
+  const { tablets, backends, log, sessions } = services;
   const keys = keysLeft(table, job);
   if (keys.length === 0) throw new NeriteError('invalid', 'The index was dropped.');
   // What such a load writes lacks the index, so the job is done only once it has been published and indexed too.
   const hasEarlierLoad =
-    tablets.tablesBeingWritten().some((each) => each.id === table.id && keysLeft(each, job).length < keys.length) ||
+    tablets.loadsOf(table.id).some(({ tables: [earlier] }) => keysLeft(earlier, job).length < keys.length) ||
     [...log.state.unpublished.values()].some(({ tableId, txnId }) => tableId === table.id && txnId < job.id);
-  await catalog.bringUpToDate(table.id);
+  await tablets.bringUpToDate(table);
   const { unbuilt } = await progressOf(tablets, table, job);
   if (unbuilt.length === 0)
     return hasEarlierLoad ? { waitsFor: 'It waits for loads that began before the index was made.' } : 'finished';
@@ -29,7 +30,8 @@ export async function buildIndexes(
     (id) => [id, unbuilt.filter(([, backendId]) => backendId === id)] as const,
   );
   const failures = await onEach(shares, async (backendId, share) => {
-    for (const [tabletId] of share) await backends.apiOf(backendId).buildIndexes({ tabletId, keys }, signal);
+    const lanes = sessions.globals.number('alter_index_worker_count');
+    await inLanes(share, lanes, ([tabletId]) => backends.apiOf(backendId).buildIndexes({ tabletId, keys }, signal));
   });
   if (failures.size > 0) throw mostTelling(failures);
   return 'again';

@@ -2,8 +2,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { NeriteError, toNeriteError } from '../../core/errors.ts';
 import type { Services } from '../services.ts';
-import { type Job, runningJobsOf } from '../state/jobs.ts';
+import { ended, isRewrite, type Job, runningJobsOf } from '../state/jobs.ts';
+import { liveTables } from '../state/state.ts';
 import { buildIndexes } from './build-indexes.ts';
+import { rewrite } from './rewrite.ts';
 
 const [REVIEW_MS, RETRY_MS] = [1000, 250];
 
@@ -24,7 +26,7 @@ export class JobRunner {
   /** Starts the jobs that the catalog has gained, and stops those that it has lost. */
   review(): void {
     const { log } = this.#services();
-    const tables = log.isLeading && !this.#isStopped ? [...log.state.tablesById.values()] : [];
+    const tables = log.isLeading && !this.#isStopped ? liveTables(log.state) : [];
     const wanted = new Map(tables.flatMap((table) => runningJobsOf(table).map(({ id }) => [id, table.id])));
     for (const [id, { controller }] of this.#running) if (!wanted.has(id)) controller.abort(STOPPED);
     for (const [id, tableId] of wanted) {
@@ -52,7 +54,8 @@ export class JobRunner {
       const table = state.tablesById.get(tableId);
       const job = runningJobsOf(table).find((each) => each.id === id);
       if (!table || !job) return;
-      const outcome = await buildIndexes(services, table, job, signal).catch((error: unknown) => toNeriteError(error));
+      const step = isRewrite(job) ? rewrite(services, table, job, signal) : buildIndexes(services, table, job, signal);
+      const outcome = await step.catch((error: unknown) => toNeriteError(error));
       if (signal.aborted || term.aborted || outcome === 'again') continue;
       if (outcome === 'finished') await endJob(services, tableId, id, 'FINISHED');
       else if (outcome instanceof NeriteError && !mayPass(services, outcome))
@@ -67,11 +70,11 @@ export class JobRunner {
 }
 
 /** A process that is down may come back, and in a cluster a damaged replica is replaced. */
-const mayPass = ({ backends }: Services, { kind }: NeriteError): boolean =>
+export const mayPass = ({ backends }: Services, { kind }: NeriteError): boolean =>
   kind === 'unavailable' || kind === 'cancelled' || (kind === 'corruptData' && !backends.isLocal);
 
 /** Says whether the job was still running, and changed. */
-function reviseJob(
+export function reviseJob(
   { log }: Services,
   tableId: number,
   id: number,
@@ -84,10 +87,15 @@ function reviseJob(
   });
 }
 
-export const endJob = (
+export async function endJob(
   services: Services,
   tableId: number,
   id: number,
   state: 'FINISHED' | 'CANCELLED',
   message?: string,
-): Promise<boolean> => reviseJob(services, tableId, id, (job) => ({ ...job, state, message, finishedAt: Date.now() }));
+): Promise<boolean> {
+  const hasEnded = await reviseJob(services, tableId, id, (job) => ended(job, state, Date.now(), message));
+  services.jobs.review();
+  await services.tablets.sweep();
+  return hasEnded;
+}

@@ -93,7 +93,7 @@ export function repairGoals(situation: Situation): Goal[] {
 /** Moves that even out the tables which are in no group. Each takes from the table that is the least even. */
 export function balanceGoals(situation: Situation, most: number): Goal[] {
   const [{ state }, targets] = [situation, targetsIn(situation)];
-  const tables = [...state.tablesById.values()].filter((table) => !groupOf(state, table));
+  const tables = [...state.tablesById.values()].filter((table) => !groupOf(state, table) && !table.copyOf?.isShadow);
   const owns = new Map(tables.map((table) => [table, tallyOf(mapsOf(table))]));
   const all = tallyOf(tables.flatMap(mapsOf));
   const goals = new Map<number, Goal>();

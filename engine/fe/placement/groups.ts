@@ -1,28 +1,39 @@
 // Colocation groups: tables whose buckets of one number lie on the same BEs.
 import { NeriteError } from '../../core/errors.ts';
+import type { DataType } from '../../core/types.ts';
 import { formatType, isText } from '../../core/types.ts';
 import { columnsWithIds } from '../catalog/columns.ts';
 import type { TableDefinition } from '../catalog/definition.ts';
 import type { Backends } from '../cluster/backends.ts';
-import { GLOBAL_PREFIX, type Group, groupOf, membersOf, type Partition, type State } from '../state/state.ts';
+import type { Table } from '../state/state.ts';
+import { GLOBAL_PREFIX, type Group, groupNamedBy, membersOf, type Partition, type State } from '../state/state.ts';
 import { layOutBuckets, Tally, tallyAll } from './choose.ts';
 
 /** Text of any length hashes alike. */
+export const keyTypeOf = (type: DataType): string => (isText(type) ? 'varchar' : formatType(type).toLowerCase());
+
 function keyTypesOf({ name, distribution, columns }: TableDefinition): string[] {
   if (distribution.kind !== 'hash')
     throw new NeriteError(
       'invalid',
       `Table '${name}' has random buckets, so it cannot be colocated. Use DISTRIBUTED BY HASH.`,
     );
-  return columnsWithIds(columns, distribution.columnIds).map(({ type }) =>
-    isText(type) ? 'varchar' : formatType(type).toLowerCase(),
-  );
+  return columnsWithIds(columns, distribution.columnIds).map(({ type }) => keyTypeOf(type));
 }
 
-export function checkFits(definition: TableDefinition, group: Group): void {
+export const shapeOfGroup = ({ name, keyTypes, buckets, replicaCount }: Group): GroupShape => ({
+  name,
+  keyTypes,
+  bucketCount: buckets.length,
+  replicaCount,
+});
+
+export type GroupShape = Pick<Group, 'name' | 'keyTypes' | 'replicaCount'> & { readonly bucketCount: number };
+
+export function checkFits(definition: TableDefinition, group: GroupShape): void {
   const aspects = [
     ['bucket columns of the types', `(${keyTypesOf(definition).join(', ')})`, `(${group.keyTypes.join(', ')})`],
-    ['a bucket count of', definition.bucketCount, group.buckets.length],
+    ['a bucket count of', definition.bucketCount, group.bucketCount],
     ['a replica count of', definition.replicaCount, group.replicaCount],
   ];
   for (const [aspect, own, wanted] of aspects) {
@@ -47,8 +58,8 @@ export function groupFor(
 ): Group | undefined {
   const { colocateWith: name, bucketCount, replicaCount } = table.definition;
   if (name === undefined) return undefined;
-  const existing = groupOf(state, table);
-  if (existing) checkFits(table.definition, existing);
+  const existing = groupNamedBy(state, table);
+  if (existing) checkFits(table.definition, shapeOfGroup(existing));
   const keyTypes = keyTypesOf(table.definition);
   const inPlace = table.partitions?.[0]?.replicas.map((ids) => ids.slice(0, replicaCount));
   return (
@@ -60,14 +71,27 @@ export function groupFor(
   );
 }
 
+/** Another table may have founded the group meanwhile. This one's replicas then move to where that has them. */
+export function groupToFound(
+  state: State,
+  table: Pick<Table, 'database' | 'definition'>,
+  planned: Group | undefined,
+): Group | undefined {
+  const existing = groupNamedBy(state, table);
+  if (existing) checkFits(table.definition, shapeOfGroup(existing));
+  return existing ? undefined : planned;
+}
+
 const verdicts = new WeakMap<Partition['replicas'], { readonly buckets: Group['buckets']; readonly fits: boolean }>();
 
 export function liesAsGroup({ replicas }: Partition, { buckets }: Group): boolean {
   const known = verdicts.get(replicas);
   if (known?.buckets === buckets) return known.fits;
-  const fits = replicas.every(
-    (ids, bucket) => ids.length === buckets[bucket].length && ids.every((id) => buckets[bucket].includes(id)),
-  );
+  const fits =
+    replicas.length === buckets.length &&
+    replicas.every(
+      (ids, bucket) => ids.length === buckets[bucket].length && ids.every((id) => buckets[bucket].includes(id)),
+    );
   verdicts.set(replicas, { buckets, fits });
   return fits;
 }
@@ -107,7 +131,7 @@ export function describeGroup(state: State, backends: Backends, group: Group): s
     `${databaseId}.${group.id}`,
     databaseId === 0 ? group.name : `${databaseId}_${group.name}`,
     membersOf(state, group)
-      .map(({ id }) => id)
+      .flatMap(({ id, copyOf }) => (copyOf ? [] : [id]))
       .join(', '),
     String(group.buckets.length),
     String(group.replicaCount),

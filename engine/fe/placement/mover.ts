@@ -14,7 +14,6 @@ import {
   type Bucket,
   bucketsOf,
   currentOf,
-  majorityOf,
   type ReplicaChange,
   replicasOf,
   sharesOf,
@@ -50,10 +49,9 @@ export class Mover {
     );
     for (let round = 0, bytes = Infinity; round < MOST_ROUNDS && bytes > LITTLE_BYTES; round++)
       [targets, bytes] = await this.#clone(targets);
+    const ownerId = targets[0]?.table.copyOf?.tableId ?? this.#tableId;
     const cured =
-      targets.length > 0
-        ? await this.#services.transactions.betweenCommits(this.#tableId, () => this.#cure(targets))
-        : [];
+      targets.length > 0 ? await this.#services.publisher.betweenCommits(ownerId, () => this.#cure(targets)) : [];
     return [...added, ...cured, ...(await this.#remove())];
   }
 
@@ -132,14 +130,14 @@ export class Mover {
 
   /** A load that began before the new replicas were there needs the old ones for its majority. */
   #remove(): Promise<ReplicaChange[]> {
-    const loading = this.#services.tablets.tablesBeingWritten().filter(({ id }) => id === this.#tableId);
+    const loading = this.#services.tablets.loadsOf(this.#tableId).flatMap(({ tables }) => tables);
     const earlier: Bucket[] = loading
       .flatMap(({ partitions }) => bucketsOf(partitions))
       .filter(({ tabletId }) => this.#wanted.has(tabletId));
     return this.#record((goal) => {
-      const { wanted, tabletId, table } = goal;
+      const { wanted, tabletId, partition } = goal;
       const isEnough = (bucket: Bucket): boolean =>
-        replicasOf(bucket).filter((id) => wanted.includes(id)).length >= majorityOf(table);
+        replicasOf(bucket).filter((id) => wanted.includes(id)).length >= partition.quorum;
       const isSafe = wanted.every((id) => currentOf(goal).includes(id)) && isEnough(goal);
       const isNeeded = earlier.some((bucket) => bucket.tabletId === tabletId && !isEnough(bucket));
       return isSafe && !isNeeded ? replicasOf(goal).filter((id) => !wanted.includes(id)) : [];

@@ -9,7 +9,7 @@ import { type State, type Table, tabletsOf } from '../state/state.ts';
 const accountedFor = (state: State): number[] => [...state.plannedTablets, ...state.droppedTablets];
 
 export async function reconcile(services: Services, node: BackendNode): Promise<void> {
-  const { log, catalog, transactions, logger } = services;
+  const { log, tablets, transactions, logger } = services;
   const { state } = log;
   // What the BE must have is taken from before its report, and what it may have from after.
   const [tables, known] = [[...state.tablesById.values()], new Set(accountedFor(state))];
@@ -36,10 +36,10 @@ export async function reconcile(services: Services, node: BackendNode): Promise<
   if (surplus.length > 0) await node.api.dropTablets({ tabletIds: surplus });
   for (const txnId of report.pendingTxnIds)
     if (!state.unpublished.has(txnId) && !transactions.labels.isRunning(txnId)) await node.api.abort({ txnId });
-  for (const { id, definition, partitions } of tables) {
-    const isAltered = (tabletId: number): boolean =>
-      (held.get(tabletId)?.schemaVersion ?? definition.version) !== definition.version;
-    if (tabletsOf(partitions).some(isAltered)) await catalog.bringUpToDate(id);
+  for (const table of tables) {
+    const { version } = table.definition;
+    const isBehind = (tabletId: number): boolean => (held.get(tabletId)?.schemaVersion ?? version) < version;
+    if (tabletsOf(table.partitions).some(isBehind)) await tablets.bringUpToDate(table);
   }
 }
 

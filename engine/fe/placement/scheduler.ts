@@ -3,6 +3,7 @@ import { messageOf } from '../../core/errors.ts';
 import { repeat } from '../../core/turns.ts';
 import type { BackendNode } from '../cluster/backends.ts';
 import type { Services } from '../services.ts';
+import { bucketsOf, currentOf, majorityOf } from '../state/replicas.ts';
 import type { Table } from '../state/state.ts';
 import { tallyAll } from './choose.ts';
 import { balanceGoals, type Goal, regroup, repairGoals, type Situation } from './goals.ts';
@@ -68,6 +69,7 @@ export class Scheduler {
     const goals = repairs.sort((a, b) => isUrgent(b) - isUrgent(a)).slice(0, TABLETS_PER_ROUND);
     if (goals.length === 0 && !globals.isOn('disable_balance')) goals.push(...this.#balance(situation));
     const hasMoved = await this.#pursue(goals);
+    await this.#raiseQuorums();
     await this.#dropDrained();
     return hasMoved && !this.#term.aborted;
   }
@@ -119,6 +121,30 @@ export class Scheduler {
       }
     }
     return hasMoved;
+  }
+
+  /** A load that began before the new replicas were there could not reach the greater majority. */
+  async #raiseQuorums(): Promise<void> {
+    const { log, tablets } = this.#services;
+    const isLow = ({ definition, partitions }: Table): boolean =>
+      partitions.some(({ quorum }) => quorum < majorityOf(definition.replicaCount));
+    for (const { id: tableId } of [...log.state.tablesById.values()].filter(isLow)) {
+      await log.change(({ tablesById }) => {
+        const table = tablesById.get(tableId);
+        if (!table) return undefined;
+        const { replicaCount } = table.definition;
+        const views = [table, ...tablets.loadsOf(tableId).flatMap(({ tables }) => tables)].flatMap(
+          ({ partitions }) => partitions,
+        );
+        const short = new Set(
+          bucketsOf(views).flatMap((bucket) => (currentOf(bucket).length < replicaCount ? [bucket.partition.id] : [])),
+        );
+        const partitionIds = table.partitions.flatMap(({ id, quorum }) =>
+          quorum < majorityOf(replicaCount) && !short.has(id) ? [id] : [],
+        );
+        return partitionIds.length > 0 ? { kind: 'raiseQuorums', tableId, partitionIds } : undefined;
+      });
+    }
   }
 
   async #dropDrained(): Promise<void> {

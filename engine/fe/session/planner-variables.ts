@@ -49,6 +49,7 @@ export const PLANNER_VARIABLES = {
   disable_colocate_plan: flag(false),
   disable_join_reorder: flag(false),
   enable_bucket_shuffle_join: flag(true),
+  enable_materialized_view_rewrite: flag(true),
   enable_profile: flag(false),
   enable_sync_runtime_filter_size: flag(true),
   hnsw_bounded_queue: { ...constant(1n), isFlag: true },

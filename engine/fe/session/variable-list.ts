@@ -1,3 +1,5 @@
+import { MAX_PARTITIONS } from '../catalog/limits.ts';
+
 // Every system variable. docs/server.md describes them.
 
 import { findTimeZone } from '../../core/calendar-zones.ts';
@@ -9,7 +11,7 @@ export const MYSQL_VERSION = '5.7.99';
 
 const MIB = 2 ** 20;
 /** A timer holds at most 2 ** 31 milliseconds. */
-const MAX_SECONDS = 2_000_000;
+export const MAX_SECONDS = 2_000_000;
 export const NO_SELECT_LIMIT = 2n ** 63n - 1n;
 
 /** Asking Intl loads its data, which takes a while, so this waits for its first use. */
@@ -106,16 +108,24 @@ const config = <Value extends bigint>(variable: Variable<Value>): Variable<Value
 
 /** What Doris keeps in the configuration files of its FE and BE. */
 export const CONFIG = {
+  alter_index_worker_count: config(integer(3, 1, 64)),
+  alter_table_timeout_second: config(integer(86_400, 1, MAX_SECONDS)),
+  alter_tablet_worker_count: config(integer(3, 1, 64)),
+  catalog_trash_expire_second: config(integer(86_400, 0, 100_000_000)),
   disable_balance: config(flag(false)),
   disable_colocate_balance: config(flag(false)),
   disable_colocate_join: config(flag(false)),
   disable_colocate_relocate: config(flag(false)),
+  dynamic_partition_check_interval_seconds: config(integer(600, 1, MAX_SECONDS)),
+  dynamic_partition_enable: config(flag(true)),
   edit_log_roll_num: config(integer(100_000, 1, 10_000_000)),
   enable_batch_delete_by_default: config({ ...constant(1n), isFlag: true }),
   enable_concurrent_update: config(flag(false)),
   enable_vertical_compaction: config(flag(true)),
   load_straggler_wait_second: config(integer(300, 1, MAX_SECONDS)),
   max_allowed_in_element_num_of_delete: config(integer(1024, 1, 100_000)),
+  max_auto_partition_num: config(integer(2000, 1, MAX_PARTITIONS)),
+  max_dynamic_partition_num: config(integer(500, 1, MAX_PARTITIONS)),
   max_tablet_version_num: config(integer(2000, 20, 100_000)),
   meta_delay_toleration_second: config(integer(300, 2, MAX_SECONDS)),
   scrub_interval_second: config(integer(86_400, 0, 100_000_000)),

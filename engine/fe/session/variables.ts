@@ -1,5 +1,7 @@
 import { NeriteError } from '../../core/errors.ts';
 import { shown } from '../catalog/limits.ts';
+import type { State } from '../state/state.ts';
+import type { Clock } from '../txn/load-plan.ts';
 import type { Variable, VariableValue } from './variable-kinds.ts';
 import { ALIASES, CONFIG, VARIABLES, type VariableName } from './variable-list.ts';
 
@@ -59,3 +61,7 @@ export class Variables {
     return this.get(name) === 1n;
   }
 }
+
+export const globalsOf = ({ globalVariables }: State): Variables => new Variables(globalVariables);
+
+export const clockOf = (variables: Variables): Clock => ({ now: Date.now(), timeZone: variables.text('time_zone') });

@@ -1,32 +1,17 @@
 // The one function that changes an FE's state, live and in replay. It reads no clock, and does no I/O.
-import { NeriteError, required } from '../../core/errors.ts';
-import { mergeStatistics } from '../../core/statistics.ts';
-import type { Commit, Entry, PartitionSize } from './entries.ts';
-import { withJob } from './jobs.ts';
-import { asStale, bucketsOf, changeReplicas, currentOf, type ReplicaChange, type ReplicaId } from './replicas.ts';
-import {
-  type Database,
-  type Group,
-  groupKey,
-  groupOf,
-  membersOf,
-  type Partition,
-  putRelation,
-  type State,
-  type Table,
-  tabletsOf,
-} from './state.ts';
-import { unpackStatistics } from './statistics.ts';
-
-export const LABEL_RETENTION_MS = 3 * 86_400_000;
-/** For each database. */
-export const MAX_LABELS = { given: 100_000, generated: 2000 } as const;
-
-/** For each table. */
-const MAX_DELETIONS = 100;
+import { NeriteError } from '../../core/errors.ts';
+import { addContents, commit, editReplicas, makeVisible, markMissed, resize } from './apply-commits.ts';
+import { dropDatabase, dropRelation, moveDatabase, purge, recoverTable } from './apply-drops.ts';
+import { adoptTable, alterTable, changePartitions, putJob, putShadows, raiseQuorums, tableOf } from './apply-shapes.ts';
+import type { Entry } from './entries.ts';
+import { bucketsOf } from './replicas.ts';
+import { type Group, groupKey, putRelation, type State } from './state.ts';
 
 export function applyEntry(state: State, entry: Entry): void {
   switch (entry.kind) {
+    case 'all':
+      for (const each of entry.entries) applyEntry(state, each);
+      break;
     case 'reserveIds':
       state.nextFreeId = entry.nextFreeId;
       break;
@@ -36,8 +21,10 @@ export function applyEntry(state: State, entry: Entry): void {
       break;
     }
     case 'dropDatabase':
-      for (const name of databaseOf(state, entry.name).relations.keys()) dropRelation(state, entry.name, name);
-      state.databases.delete(entry.name);
+      dropDatabase(state, entry.name, entry.binnedAt);
+      break;
+    case 'recoverDatabase':
+      moveDatabase(state, entry.name, entry.to, undefined);
       break;
     case 'planTablets':
       for (const id of entry.tabletIds) state.plannedTablets.add(id);
@@ -53,19 +40,24 @@ export function applyEntry(state: State, entry: Entry): void {
       break;
     case 'createTable':
       putGroup(state, entry.group);
-      putRelation(state, entry.table);
-      adoptTablets(state, entry.table.partitions);
+      for (const table of entry.family) adoptTable(state, table);
       addContents(state, entry.contents);
       break;
-    case 'alterTable': {
-      const before = tableOf(state, entry.tableId);
-      putGroup(state, entry.group);
-      putRelation(state, withJob({ ...before, definition: entry.definition }, entry.job));
-      leaveGroup(state, before);
+    case 'alterTable':
+      alterTable(state, entry);
       break;
-    }
+    case 'changePartitions':
+      changePartitions(state, entry);
+      addContents(state, entry.contents);
+      break;
+    case 'putShadows':
+      putShadows(state, entry.tableId, entry.shadows);
+      break;
     case 'putJob':
-      putRelation(state, withJob(tableOf(state, entry.tableId), entry.job));
+      putJob(state, entry.tableId, entry.job);
+      break;
+    case 'raiseQuorums':
+      raiseQuorums(state, tableOf(state, entry.tableId), entry.partitionIds);
       break;
     case 'resize':
       for (const size of entry.sizes) resize(state, size);
@@ -74,11 +66,14 @@ export function applyEntry(state: State, entry: Entry): void {
       putRelation(state, entry.view);
       break;
     case 'dropRelations':
-      for (const { database, name } of entry.relations) dropRelation(state, database, name);
+      for (const { database, name } of entry.relations) dropRelation(state, database, name, entry.binnedAt);
       break;
-    case 'truncate':
-      truncate(state, tableOf(state, entry.tableId), entry.partitions);
-      addContents(state, entry.contents);
+    case 'recoverTable':
+      recoverTable(state, tableOf(state, entry.tableId), entry.name);
+      break;
+    case 'purge':
+      if (entry.isTaken) state.tablesById.delete(entry.tableId);
+      else purge(state, tableOf(state, entry.tableId));
       break;
     case 'commit':
       commit(state, entry.commit);
@@ -102,6 +97,9 @@ export function applyEntry(state: State, entry: Entry): void {
     case 'putGroup':
       putGroup(state, entry.group);
       break;
+    case 'dropGroup':
+      state.groups.delete(entry.key);
+      break;
     case 'setGlobals':
       for (const [name, value] of entry.values) state.globalVariables.set(name, value);
       break;
@@ -115,31 +113,8 @@ export function applyEntry(state: State, entry: Entry): void {
   }
 }
 
-const databaseOf = (state: State, name: string): Database => required(state.databases.get(name), `database ${name}`);
-const tableOf = (state: State, id: number): Table => required(state.tablesById.get(id), `table ${id}`);
-
 function putGroup(state: State, group: Group | undefined): void {
   if (group) state.groups.set(groupKey(group), group);
-}
-
-function leaveGroup(state: State, former: Table): void {
-  const group = groupOf(state, former);
-  if (group && membersOf(state, group).length === 0) state.groups.delete(groupKey(group));
-}
-
-function editReplicas(state: State, table: Table, changes: readonly ReplicaChange[]): void {
-  if (changes.length > 0) putRelation(state, { ...table, partitions: changeReplicas(table.partitions, changes) });
-}
-
-/** A replica may have gone since, and a tablet's last current one is never given up. */
-function markMissed(state: State, tableId: number | undefined, missed: readonly ReplicaId[] | undefined): void {
-  const table = missed && state.tablesById.get(tableId ?? Number.NaN);
-  if (!table) return;
-  const current = new Map(bucketsOf(table.partitions).map((bucket) => [bucket.tabletId, new Set(currentOf(bucket))]));
-  const marked = missed.filter(
-    ([tabletId, backendId]) => (current.get(tabletId)?.size ?? 0) > 1 && current.get(tabletId)?.delete(backendId),
-  );
-  editReplicas(state, table, asStale(marked));
 }
 
 function dropBackend(state: State, backendId: number): void {
@@ -156,103 +131,4 @@ function dropBackend(state: State, backendId: number): void {
   }
   for (const group of state.groups.values())
     putGroup(state, { ...group, buckets: group.buckets.map((ids) => ids.filter((id) => id !== backendId)) });
-}
-
-function adoptTablets(state: State, partitions: readonly Partition[]): void {
-  for (const id of tabletsOf(partitions)) state.plannedTablets.delete(id);
-}
-
-function dropTablets(state: State, partitions: readonly Partition[]): void {
-  for (const id of tabletsOf(partitions)) state.droppedTablets.add(id);
-}
-
-function dropRelation(state: State, database: string, name: string): void {
-  const { relations } = databaseOf(state, database);
-  const relation = relations.get(name);
-  relations.delete(name);
-  if (relation?.kind !== 'table') return;
-  state.tablesById.delete(relation.id);
-  dropTablets(state, relation.partitions);
-  leaveGroup(state, relation);
-}
-
-function truncate(state: State, table: Table, fresh: readonly Partition[]): void {
-  const byName = new Map(fresh.map((partition) => [partition.name, partition]));
-  const replaced = table.partitions.filter(({ name }) => byName.has(name));
-  dropTablets(state, replaced);
-  adoptTablets(state, fresh);
-  const partitions = table.partitions.map((partition) => byName.get(partition.name) ?? partition);
-  // A sketch cannot forget, so while other partitions have rows, the statistics stay as upper bounds.
-  const statistics = partitions.some(({ rowCount }) => rowCount > 0) ? table.statistics : {};
-  putRelation(state, { ...table, partitions, statistics });
-}
-
-function addContents(state: State, contents: Commit | undefined): void {
-  if (!contents) return;
-  commit(state, contents);
-  makeVisible(state, contents.txnId);
-}
-
-/** A size that a later load has overtaken is dropped. */
-function resize(state: State, { tableId, partitionId, version, rowCount, dataBytes }: PartitionSize): void {
-  const table = state.tablesById.get(tableId);
-  if (!table) return;
-  const partitions = table.partitions.map((partition) =>
-    partition.id === partitionId && partition.visibleVersion === version
-      ? { ...partition, rowCount, dataBytes }
-      : partition,
-  );
-  putRelation(state, { ...table, partitions });
-}
-
-function commit(state: State, committed: Commit): void {
-  const table = tableOf(state, committed.tableId);
-  const versions = new Map(committed.partitions.map(({ partitionId, version }) => [partitionId, version]));
-  const partitions = table.partitions.map((partition) => {
-    const committedVersion = versions.get(partition.id);
-    return committedVersion === undefined ? partition : { ...partition, committedVersion };
-  });
-  const { deletion, txnId, committedAt: createdAt } = committed;
-  const deletions = deletion
-    ? [...(table.deletions ?? []), { ...deletion, txnId, createdAt }].slice(-MAX_DELETIONS)
-    : table.deletions;
-  putRelation(state, { ...table, partitions, ...(deletions && { deletions }) });
-  markMissed(state, table.id, committed.missed);
-  state.unpublished.set(committed.txnId, committed);
-  rememberLabel(databaseOf(state, table.database), committed);
-}
-
-function rememberLabel(database: Database, { label, isLabelGenerated, txnId, committedAt }: Commit): void {
-  const origin = isLabelGenerated ? 'generated' : 'given';
-  const labels = database.labels[origin];
-  labels.set(label, { txnId, committedAt });
-  for (const [oldest, used] of labels) {
-    if (labels.size <= MAX_LABELS[origin] && committedAt - used.committedAt <= LABEL_RETENTION_MS) break;
-    labels.delete(oldest);
-  }
-}
-
-/** The table, or some of the partitions, may have been dropped since the commit. */
-function makeVisible(state: State, txnId: number): void {
-  const committed = required(state.unpublished.get(txnId), `transaction ${txnId}`);
-  state.unpublished.delete(txnId);
-  const table = state.tablesById.get(committed.tableId);
-  const changes = new Map(committed.partitions.map((change) => [change.partitionId, change]));
-  if (!table?.partitions.some(({ id }) => changes.has(id))) return;
-  const partitions = table.partitions.map((partition) => {
-    const change = changes.get(partition.id);
-    if (!change) return partition;
-    return {
-      ...partition,
-      visibleVersion: change.version,
-      visibleAt: committed.committedAt,
-      rowCount: partition.rowCount + change.rowCount,
-      dataBytes: partition.dataBytes + change.dataBytes,
-    };
-  });
-  putRelation(state, {
-    ...table,
-    partitions,
-    statistics: mergeStatistics(table.statistics, unpackStatistics(committed.statistics)),
-  });
 }

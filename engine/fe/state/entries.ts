@@ -1,9 +1,9 @@
 // The edit log's entries. They are stored, so a change to their meaning needs a new JOURNAL_VERSION.
 import type { DeletePredicate } from '../../proto/tablet.ts';
-import type { TableDefinition } from '../catalog/definition.ts';
+import type { PartitionDefinition, TableDefinition } from '../catalog/definition.ts';
 import type { Job } from './jobs.ts';
 import type { ReplicaChange, ReplicaId } from './replicas.ts';
-import type { BackendInfo, Group, Partition, Table, View } from './state.ts';
+import type { BackendInfo, Family, Group, Partition, Table, View } from './state.ts';
 import type { PackedStatistics } from './statistics.ts';
 
 export interface PartitionCommit {
@@ -13,6 +13,8 @@ export interface PartitionCommit {
   readonly tabletIds: readonly number[];
   readonly rowCount: number;
   readonly dataBytes: number;
+  /** A position among the commit's. */
+  readonly predicate?: number;
 }
 
 /** A DELETE as SHOW DELETE lists it. */
@@ -22,7 +24,7 @@ export interface Deletion {
 }
 
 /** What a partition held at a version. */
-export interface PartitionSize extends Omit<PartitionCommit, 'tabletIds'> {
+export interface PartitionSize extends Omit<PartitionCommit, 'tabletIds' | 'predicate'> {
   readonly tableId: number;
 }
 
@@ -32,43 +34,71 @@ export interface Commit {
   readonly label: string;
   readonly isLabelGenerated: boolean;
   readonly committedAt: number;
+  /** The table's, and those of its copies. */
   readonly partitions: readonly PartitionCommit[];
+  /** Copies that cannot follow it. They are dropped, and built again. */
+  readonly outdated?: readonly number[];
   readonly statistics: PackedStatistics;
   /** Replicas that lack it, and are stale from now on. */
   readonly missed?: readonly ReplicaId[];
-  readonly predicate?: DeletePredicate;
+  readonly predicates?: readonly DeletePredicate[];
   readonly deletion?: Deletion;
 }
 
+export interface AlterTable {
+  readonly kind: 'alterTable';
+  readonly tableId: number;
+  /** The table keeps the partitions that it has. */
+  readonly definition: TableDefinition;
+  /** The shadow whose tablets the table takes. */
+  readonly shadowId?: number;
+  /** By id, the copies that are its rollups from now on. Any other is dropped. */
+  readonly rollups: Readonly<Record<number, TableDefinition>>;
+}
+
+export interface ChangePartitions {
+  readonly kind: 'changePartitions';
+  readonly tableId: number;
+  /** With a time, it goes to the recycle bin. */
+  readonly removed?: readonly { readonly name: string; readonly binnedAt?: number }[];
+  readonly edited?: readonly { readonly name: string; readonly to: PartitionDefinition }[];
+  /** By index id. Each takes the place of any namesake. A copy that gets none is dropped, and built again. */
+  readonly added?: Readonly<Record<number, readonly Partition[]>>;
+  /** The rows of an INSERT OVERWRITE. */
+  readonly contents?: Commit;
+}
+
 export type Entry =
+  /** As one. */
+  | { readonly kind: 'all'; readonly entries: readonly Entry[] }
   | { readonly kind: 'reserveIds'; readonly nextFreeId: number }
   | { readonly kind: 'createDatabase'; readonly id: number; readonly name: string }
-  | { readonly kind: 'dropDatabase'; readonly name: string }
+  | { readonly kind: 'dropDatabase'; readonly name: string; readonly binnedAt?: number }
+  | { readonly kind: 'recoverDatabase'; readonly name: string; readonly to: string }
   | { readonly kind: 'planTablets'; readonly tabletIds: readonly number[] }
   /** These planned tablets are to be removed, as dropped ones are. */
   | { readonly kind: 'abandonTablets'; readonly tabletIds: readonly number[] }
   /** No BE has these planned or dropped tablets any more. */
   | { readonly kind: 'forgetTablets'; readonly tabletIds: readonly number[] }
   /** `contents` are the rows of a CREATE TABLE AS, already published in tablets that no query could yet name. */
-  | { readonly kind: 'createTable'; readonly table: Table; readonly contents?: Commit; readonly group?: Group }
+  | { readonly kind: 'createTable'; readonly family: Family; readonly contents?: Commit; readonly group?: Group }
   /** Replaces a view of the same name. */
   | { readonly kind: 'putView'; readonly view: View }
-  | { readonly kind: 'dropRelations'; readonly relations: readonly { database: string; name: string }[] }
   | {
-      readonly kind: 'alterTable';
-      readonly tableId: number;
-      readonly definition: TableDefinition;
-      readonly group?: Group;
-      readonly job?: Job;
+      readonly kind: 'dropRelations';
+      readonly relations: readonly { database: string; name: string }[];
+      readonly binnedAt?: number;
     }
+  | { readonly kind: 'recoverTable'; readonly tableId: number; readonly name: string }
+  /** With `isTaken`, its tablets go back to a table. */
+  | { readonly kind: 'purge'; readonly tableId: number; readonly isTaken?: boolean }
+  | AlterTable
+  | ChangePartitions
+  /** In place of those that it has. */
+  | { readonly kind: 'putShadows'; readonly tableId: number; readonly shadows: readonly Table[] }
+  /** A rewrite that has ended leaves no shadow. */
   | { readonly kind: 'putJob'; readonly tableId: number; readonly job: Job }
-  /** Each partition takes the place of its namesake. `contents` are the rows of an INSERT OVERWRITE. */
-  | {
-      readonly kind: 'truncate';
-      readonly tableId: number;
-      readonly partitions: readonly Partition[];
-      readonly contents?: Commit;
-    }
+  | { readonly kind: 'raiseQuorums'; readonly tableId: number; readonly partitionIds: readonly number[] }
   /** Commits only add to sizes. This takes off what was replaced, deleted or merged. */
   | { readonly kind: 'resize'; readonly sizes: readonly PartitionSize[] }
   | { readonly kind: 'commit'; readonly commit: Commit }
@@ -78,4 +108,10 @@ export type Entry =
   | { readonly kind: 'dropBackend'; readonly backendId: number }
   | { readonly kind: 'changeReplicas'; readonly tableId: number; readonly changes: readonly ReplicaChange[] }
   | { readonly kind: 'putGroup'; readonly group: Group }
+  | { readonly kind: 'dropGroup'; readonly key: string }
   | { readonly kind: 'setGlobals'; readonly values: readonly (readonly [name: string, value: string | bigint])[] };
+
+export const together = (...entries: readonly (Entry | false | undefined)[]): Entry => ({
+  kind: 'all',
+  entries: entries.filter((entry) => !!entry),
+});

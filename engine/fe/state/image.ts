@@ -2,6 +2,7 @@
 import { deserialize, serialize } from '../../core/serialize.ts';
 import type { Pausable } from '../../core/turns.ts';
 import type { Commit } from './entries.ts';
+import type { Database } from './state.ts';
 import {
   type BackendInfo,
   type Group,
@@ -19,6 +20,7 @@ interface Head {
   readonly databases: readonly {
     readonly id: number;
     readonly name: string;
+    readonly binned?: Database['binned'];
     readonly givenLabels: readonly [string, UsedLabel][];
     readonly generatedLabels: readonly [string, UsedLabel][];
   }[];
@@ -37,9 +39,10 @@ export function* imageOf(state: State): Pausable<Buffer> {
   const { nextFreeId, clusterId, epoch } = state;
   const head: Head = {
     ...{ nextFreeId, clusterId, epoch },
-    databases: [...state.databases.values()].map(({ id, name, labels }) => ({
+    databases: [...state.databases.values()].map(({ id, name, binned, labels }) => ({
       id,
       name,
+      binned,
       givenLabels: [...labels.given],
       generatedLabels: [...labels.generated],
     })),
@@ -51,7 +54,10 @@ export function* imageOf(state: State): Pausable<Buffer> {
     globalVariables: [...state.globalVariables],
   };
   const lines: Buffer[] = [];
-  for (const item of [head, ...[...state.databases.values()].flatMap(({ relations }) => [...relations.values()])])
+  const views = [...state.databases.values()].flatMap(({ relations }) =>
+    [...relations.values()].filter(({ kind }) => kind === 'view'),
+  );
+  for (const item of [head, ...state.tablesById.values(), ...views])
     yield void lines.push(Buffer.from(`${serialize(item)}\n`));
   return Buffer.concat(lines);
 }
@@ -66,9 +72,9 @@ export function* loadImage(state: State, image: Uint8Array): Pausable<void> {
 
   for (const part of Object.values(state)) if (part instanceof Map || part instanceof Set) part.clear();
   Object.assign(state, { nextFreeId: head.nextFreeId, clusterId: head.clusterId, epoch: head.epoch });
-  for (const { id, name, givenLabels, generatedLabels } of head.databases) {
+  for (const { id, name, binned, givenLabels, generatedLabels } of head.databases) {
     const labels = { given: new Map(givenLabels), generated: new Map(generatedLabels) };
-    state.databases.set(name, { id, name, relations: new Map(), labels });
+    state.databases.set(name, { id, name, ...(binned && { binned }), relations: new Map(), labels });
   }
   for (const relation of relations) putRelation(state, relation);
   for (const backend of head.backends) state.backends.set(backend.id, backend);

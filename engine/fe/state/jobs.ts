@@ -1,3 +1,5 @@
+import type { TableDefinition } from '../catalog/definition.ts';
+
 // Work on a table that goes on in the background, and outlives a leader.
 import type { Table } from './state.ts';
 
@@ -10,6 +12,8 @@ interface JobBase {
   readonly finishedAt?: number;
   /** Why it was cancelled, or what it waits for. */
   readonly message?: string;
+  /** For a job that a manifest began: see ApplyTableRequest. */
+  readonly attempt?: string;
 }
 
 export interface IndexJob extends JobBase {
@@ -22,7 +26,34 @@ export interface IndexJob extends JobBase {
   readonly partitions?: readonly string[];
 }
 
-export type Job = IndexJob;
+/** The table's own rows or a rollup, as a job makes them anew. */
+export interface JobPart {
+  readonly name: string;
+  readonly rollupId?: number;
+  /** What it replaces or copies. */
+  readonly originIndexId: number;
+  /** Its shadow's, once there is one. */
+  readonly indexId?: number;
+}
+
+/** A change of columns, keys or buckets, or the making of rollups. A light change is recorded as one that has finished. */
+export interface RewriteJob extends JobBase {
+  readonly type: 'column' | 'rollup';
+  readonly state: 'PENDING' | 'WAITING_TXN' | 'RUNNING' | 'FINISHED' | 'CANCELLED';
+  /** What the table is to become, less its partitions. Only until the job ends. */
+  readonly target?: TableDefinition;
+  readonly schemaVersion: string;
+  readonly parts: readonly JobPart[];
+  /** Every transaction after this one writes to the shadows too. */
+  readonly watershed?: number;
+  readonly timeoutSeconds: number;
+  /** It only restores rollups that could not follow a write, and gives way to any ALTER. */
+  readonly isRebuild?: boolean;
+}
+
+export type Job = IndexJob | RewriteJob;
+
+export const isRewrite = (job: Job): job is RewriteJob => job.type !== 'index';
 
 export const hasEnded = ({ state }: Job): boolean => state === 'FINISHED' || state === 'CANCELLED';
 
@@ -34,4 +65,12 @@ export function withJob(table: Table, job: Job | undefined): Table {
   const jobs = [...(table.jobs ?? []).filter(({ id }) => id !== job.id), job].sort((a, b) => a.id - b.id);
   const forgotten = jobs.filter(hasEnded).slice(0, -MOST_REMEMBERED);
   return { ...table, jobs: jobs.filter((each) => !forgotten.includes(each)) };
+}
+
+/** A table has at most one. */
+export const runningRewriteOf = (table: Table | undefined): RewriteJob | undefined =>
+  runningJobsOf(table).find(isRewrite);
+
+export function ended(job: Job, state: 'FINISHED' | 'CANCELLED', finishedAt: number, message?: string): Job {
+  return { ...job, state, message, finishedAt, ...(isRewrite(job) && { target: undefined }) };
 }

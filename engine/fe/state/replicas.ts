@@ -1,5 +1,5 @@
 // Where a partition's tablets are. A replica is current, or stale once it has missed a commit or lost data.
-import type { Partition, Table } from './state.ts';
+import type { Partition } from './state.ts';
 
 /** A tablet's replica on a BE. */
 export type ReplicaId = readonly [tabletId: number, backendId: number];
@@ -10,8 +10,7 @@ export interface Bucket {
   readonly tabletId: number;
 }
 
-export const majorityOf = ({ definition }: Pick<Table, 'definition'>): number =>
-  Math.floor(definition.replicaCount / 2) + 1;
+export const majorityOf = (replicaCount: number): number => Math.floor(replicaCount / 2) + 1;
 
 export const bucketsOf = (partitions: readonly Partition[]): Bucket[] =>
   partitions.flatMap((partition) => partition.tabletIds.map((tabletId, bucket) => ({ partition, bucket, tabletId })));

@@ -1,11 +1,13 @@
 // All that an FE must remember. Only `applyEntry` changes it.
 import type { PartitionLayout } from '../../core/schema.ts';
 import type { ColumnStatistics } from '../../core/statistics.ts';
-import type { TableDefinition } from '../catalog/definition.ts';
+import type { PartitionDefinition, TableDefinition } from '../catalog/definition.ts';
 import type { Commit, Deletion } from './entries.ts';
 import type { Job } from './jobs.ts';
 
-export interface Partition extends PartitionLayout {
+export interface Partition extends PartitionLayout, PartitionDefinition {
+  /** How many replicas of a tablet must have a write. After the replica count is raised, it follows once they exist. */
+  readonly quorum: number;
   /** For each bucket, the BEs that have a replica. */
   readonly replicas: readonly (readonly number[])[];
   /** By tablet, the replicas that cannot be read until they are cloned. Absent when there is none. */
@@ -26,6 +28,18 @@ export interface Table {
   readonly database: string;
   readonly name: string;
   readonly definition: TableDefinition;
+  /** Names the form that its tablets have. It is the id of the table, or of the shadow that took its place. */
+  readonly indexId: number;
+  readonly copyIds?: readonly number[];
+  /** A copy takes all the writes of another table. It has no name in a database, but is placed and repaired as any. */
+  readonly copyOf?: {
+    readonly tableId: number;
+    readonly rollupId?: number;
+    /** A job is still building it. */
+    readonly isShadow?: boolean;
+  };
+  /** It is in the recycle bin. A partition lies there as a table of its own. */
+  readonly binned?: { readonly at: number; readonly partitionOf?: number };
   readonly createdAt: number;
   /** In the order of the definition's. */
   readonly partitions: readonly Partition[];
@@ -65,7 +79,7 @@ export interface BackendInfo {
   readonly isDecommissioning: boolean;
 }
 
-/** A colocation group. It lasts as long as a table names it. */
+/** A colocation group. */
 export interface Group {
   readonly id: number;
   readonly name: string;
@@ -76,11 +90,15 @@ export interface Group {
   /** For each bucket, the BEs on which it belongs. */
   readonly buckets: Partition['replicas'];
   readonly isMarkedUnstable: boolean;
+  /** Otherwise it lasts only as long as a table names it. */
+  readonly isDeclared?: boolean;
 }
 
 export interface Database {
   readonly id: number;
   readonly name: string;
+  /** In the recycle bin, it goes by a name that no statement can give. */
+  readonly binned?: { readonly at: number; readonly name: string };
   readonly relations: Map<string, Relation>;
   /** Oldest first. Those that we made up are kept apart, so that a flood of them pushes out none of a client's own. */
   readonly labels: { readonly given: Map<string, UsedLabel>; readonly generated: Map<string, UsedLabel> };
@@ -96,6 +114,7 @@ export interface State {
   /** By `groupKey`. */
   readonly groups: Map<string, Group>;
   readonly databases: Map<string, Database>;
+  /** With their copies, and those in the recycle bin. */
   readonly tablesById: Map<number, Table>;
   /** By transaction id, in the order of their commits. */
   readonly unpublished: Map<number, Commit>;
@@ -124,7 +143,8 @@ export const tabletsOf = (partitions: readonly PartitionLayout[]): number[] =>
   partitions.flatMap(({ tabletIds }) => tabletIds);
 
 export function putRelation(state: State, relation: Relation): void {
-  state.databases.get(relation.database)?.relations.set(relation.name, relation);
+  if (relation.kind === 'view' || !(relation.copyOf || relation.binned))
+    state.databases.get(relation.database)?.relations.set(relation.name, relation);
   if (relation.kind === 'table') state.tablesById.set(relation.id, relation);
 }
 
@@ -133,16 +153,53 @@ export const GLOBAL_PREFIX = '__global__';
 export const groupKey = ({ database, name }: Pick<Group, 'database' | 'name'>): string =>
   JSON.stringify(name.startsWith(GLOBAL_PREFIX) ? [name] : [database, name]);
 
-export function groupOf(
-  { groups }: State,
-  { database, definition }: Pick<Table, 'database' | 'definition'>,
-): Group | undefined {
+type Member = Pick<Table, 'database' | 'definition'>;
+
+export function groupNamedBy({ groups }: State, { database, definition }: Member): Group | undefined {
   const name = definition.colocateWith;
   return name === undefined ? undefined : groups.get(groupKey({ database, name }));
 }
 
+/** The group that it lies with. After a group's bucket count has changed, a member does so only once it is rewritten. */
+export function groupOf(state: State, table: Member): Group | undefined {
+  const group = groupNamedBy(state, table);
+  return group?.buckets.length === table.definition.bucketCount ? group : undefined;
+}
+
 export const membersOf = (state: State, { id }: Group): Table[] =>
-  [...state.tablesById.values()].filter((table) => groupOf(state, table)?.id === id);
+  [...state.tablesById.values()].filter((table) => groupNamedBy(state, table)?.id === id);
+
+/** Whether statements can name it. */
+export const isLive = ({ databases }: State, table: Table): boolean =>
+  !table.copyOf && !table.binned && !databases.get(table.database)?.binned;
+
+export function liveTable(state: State, id: number): Table | undefined {
+  const table = state.tablesById.get(id);
+  return table && isLive(state, table) ? table : undefined;
+}
+
+export const liveTables = (state: State): Table[] =>
+  [...state.tablesById.values()].filter((table) => isLive(state, table));
+
+export const copiesOf = ({ tablesById }: State, { copyIds = [] }: Table): Table[] =>
+  copyIds.flatMap((id) => tablesById.get(id) ?? []);
+export const rollupsOf = (state: State, table: Table): Table[] =>
+  copiesOf(state, table).filter(({ copyOf }) => !copyOf?.isShadow);
+export const shadowsOf = (state: State, table: Table): Table[] =>
+  copiesOf(state, table).filter(({ copyOf }) => copyOf?.isShadow);
+
+/** A table, and then its copies, as they were at one moment. */
+export type Family = readonly [Table, ...Table[]];
+export const familyOf = (state: State, table: Table): Family => [table, ...copiesOf(state, table)];
+
+/** For messages. */
+export function fullNameOf(state: State, table: Table): string {
+  const [owner, binned] = [
+    state.tablesById.get(table.copyOf?.tableId ?? table.id) ?? table,
+    state.databases.get(table.database)?.binned,
+  ];
+  return `'${binned?.name ?? owner.database}.${owner.name}'${isLive(state, owner) ? '' : ' in the recycle bin'}`;
+}
 
 export const tablesIn = ({ relations }: Database): Table[] =>
   [...relations.values()].filter((relation) => relation.kind === 'table');

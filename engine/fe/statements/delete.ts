@@ -9,8 +9,11 @@ import type { Delete } from '../../sql/statements.ts';
 import { partitionsNamed } from '../catalog/catalog.ts';
 import { allColumnsOf } from '../catalog/definition.ts';
 import { modelName } from '../catalog/model.ts';
+import { rebuildRollups } from '../jobs/upkeep.ts';
 import type { Deletion } from '../state/entries.ts';
 import type { Table } from '../state/state.ts';
+import { familyOf, liveTable } from '../state/state.ts';
+import { predicateForCopy } from '../txn/copies.ts';
 import { rewriteRows, serially, targetOf } from './change-rows.ts';
 import type { Execution } from './execution.ts';
 import { outcomeOf } from './insert.ts';
@@ -37,10 +40,15 @@ export async function deleteRows(execution: Execution, statement: Delete): Promi
   };
 
   return serially(execution, table, async () => {
-    if (predicate) {
+    // A Unique table can always mark keys, which any copy follows.
+    const family = familyOf(services.log.state, targetOf(execution, statement));
+    if (predicate && !(isUnique(model) && family.some((member) => !predicateForCopy(predicate, member.definition)))) {
       const tabletCount = partitions.reduce((sum, { tabletIds }) => sum + tabletIds.length, 0);
       const options = { signal, deletion, patienceMs: patienceFor(execution, tabletCount) };
-      return outcomeOf(await services.transactions.deleteWhere(table, statement.target.partitions, predicate, options));
+      const written = await services.transactions.deleteWhere(table, statement.target.partitions, predicate, options);
+      // Upkeep would see to it a moment later.
+      await rebuildRollups(services, liveTable(services.log.state, table.id) ?? table).catch(() => {});
+      return outcomeOf(written);
     }
     const { definition } = targetOf(execution, statement);
     const fields = allColumnsOf(definition).filter(
@@ -81,9 +89,9 @@ function predicateOf(
   // Where rows merge on read, a value is not known until then.
   const value = mergesOnRead(model) ? columns.slice(keyCount).find(({ id }) => sets.has(id)) : undefined;
   if (value) return refuse(`can only test keys, which '${value.name}' is not.`);
-  return columns.flatMap(({ id, type }) => {
+  return columns.flatMap(({ id, type, initial }) => {
     const set = sets.get(id);
-    return set ? [{ ...set, columnId: id, type }] : [];
+    return set ? [{ ...set, columnId: id, type, initial }] : [];
   });
 }
 

@@ -6,8 +6,10 @@ import { Binder } from '../../plan/bind/bind.ts';
 import { parseQueryText } from '../../sql/parse.ts';
 import { quoteIdentifier } from '../../sql/quote.ts';
 import type { ColumnDefinition, TableDefinition } from '../catalog/definition.ts';
+import { modelName } from '../catalog/model.ts';
+import { definitionOfRollup } from '../catalog/rollups.ts';
 import { renderNow } from '../catalog/show-create.ts';
-import type { Relation } from '../state/state.ts';
+import type { Relation, Table } from '../state/state.ts';
 import type { Execution } from './execution.ts';
 import type { Listing } from './outcome.ts';
 
@@ -48,4 +50,20 @@ export function listColumns(execution: Execution, relation: Relation, full: bool
   });
   const facts = ['Null', 'Key', 'Default', 'Extra'];
   return { columns: ['Field', 'Type', ...(full ? ['Collation', ...facts, 'Privileges', 'Comment'] : facts)], rows };
+}
+
+/** The table's columns and then each rollup's, with a blank row between. */
+export function listAllColumns({ definition }: Table): Listing {
+  const parts = [definition, ...definition.rollups.map((rollup) => definitionOfRollup(definition, rollup))];
+  const columns = ['IndexName', 'IndexKeysType', 'Field', 'Type', 'Null', 'Key', 'Default', 'Extra'];
+  const keysType = { Duplicate: 'DUP_KEYS', Unique: 'UNIQUE_KEYS', Aggregate: 'AGG_KEYS' }[modelName(definition.model)];
+  const rows = parts.flatMap((part) => [
+    columns.map(() => ''),
+    ...part.columns.map((column, index) => [
+      ...(index === 0 ? [part.name, keysType] : ['', '']),
+      ...[column.name, formatType(column.type), column.nullable ? 'Yes' : 'No', String(index < part.keyCount)],
+      ...[defaultText(column), index < part.keyCount ? '' : aggregationOf(part, column)],
+    ]),
+  ]);
+  return { columns, rows: rows.slice(1) };
 }

@@ -1,3 +1,5 @@
+import { rollupsOf } from '../state/state.ts';
+
 // One statement while it runs: what it may look up, how it is stopped, and what it holds meanwhile.
 
 import { NeriteError } from '../../core/errors.ts';
@@ -19,7 +21,7 @@ const WARNING_CODE = 1105;
 
 /** What an expression can know without a session, as in the header of a load. */
 export const serverContext = (
-  { catalog, sessions }: Services,
+  { catalog, sessions, log }: Services,
   clock: Clock,
   user: string,
   variables = sessions.globals,
@@ -29,7 +31,7 @@ export const serverContext = (
   database: undefined,
   connectionId: 0,
   showsHiddenColumns: false,
-  relation: (database, name) => snapshotOf(catalog.relation(database, name)),
+  relation: (database, name) => snapshotOf(log.state, catalog.relation(database, name)),
   systemVariable(name, scope) {
     const value = (scope === 'global' ? sessions.globals : variables).get(variableNamed(name));
     return typeof value === 'string' ? textLiteral(value) : literal(value, BIGINT);
@@ -69,8 +71,10 @@ export class Execution {
       showsHiddenColumns: session.variables.isOn('show_hidden_columns'),
       relation: (database, name) => {
         const relation = services.catalog.relation(database, name);
-        if (relation.kind === 'table') this.tables.add(relation);
-        return snapshotOf(relation);
+        const { state } = services.log;
+        if (relation.kind === 'table')
+          for (const table of [relation, ...rollupsOf(state, relation)]) this.tables.add(table);
+        return snapshotOf(state, relation);
       },
       userVariable: (name) => session.userVariables.get(name.toLowerCase()) ?? literal(null, NULL_TYPE),
     };

@@ -24,8 +24,9 @@ export async function buildIndex(execution: Execution, statement: BuildIndex): P
       indexes,
       statement.partitions && partitionsNamed(table, statement.partitions).map(({ name }) => name),
     );
-    const isUnderWay = runningJobsOf(table).some(({ keys, partitions }) =>
-      isDeepStrictEqual([keys, partitions], [job.keys, job.partitions]),
+    const isUnderWay = runningJobsOf(table).some(
+      (other) =>
+        other.type === 'index' && isDeepStrictEqual([other.keys, other.partitions], [job.keys, job.partitions]),
     );
     return isUnderWay ? undefined : { kind: 'putJob', tableId: table.id, job };
   });

@@ -6,13 +6,16 @@ import { BIGINT } from '../../core/types.ts';
 import type { Execution } from './execution.ts';
 import type { Listing } from './outcome.ts';
 
+type Cell = string | number | boolean | null | undefined;
+
 /** A column for each property, in order. Those in `numbers` are BIGINTs, and NULL where a number is not known. */
 export function tabulate<Item>(
   items: readonly Item[],
-  columns: Readonly<Record<string, (item: Item) => string | number | boolean | undefined>>,
+  columns: Readonly<Record<string, (item: Item) => Cell>>,
   numbers: readonly string[],
 ): Listing {
-  const cellOf = (name: string, value: string | number | boolean | undefined): string | bigint | null => {
+  const cellOf = (name: string, value: Cell): string | bigint | null => {
+    if (value === null) return null;
     if (!numbers.includes(name)) return String(value ?? '');
     return value === undefined ? null : BigInt(value);
   };

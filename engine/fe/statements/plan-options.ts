@@ -10,6 +10,7 @@ const KEYS_PER_BLOOM_BYTE = 1;
 
 export const planOptionsOf = (variables: Variables): PlanOptions => ({
   reorderJoins: !variables.isOn('disable_join_reorder'),
+  usesRollups: variables.isOn('enable_materialized_view_rewrite'),
   indexes: {
     strategy: variables.text('index_strategy').toLowerCase() as PlanOptions['indexes']['strategy'],
     searchBeam: variables.number('hnsw_ef_search'),

@@ -1,3 +1,6 @@
+import { truncateTable } from '../alter/partitions.ts';
+import { alter, changeGroup, purgeFromBin, recover } from './alter.ts';
+
 // Runs one statement for a session, from its text to the delivery of its outcome.
 
 import { ERROR_KINDS, NeriteError, toNeriteError } from '../../core/errors.ts';
@@ -33,6 +36,9 @@ const WRITES = new Set<Statement['kind']>([
   'truncate',
   'alterSystem',
   'repair',
+  'recover',
+  'purge',
+  'group',
 ]);
 /** These read nothing of the catalog, so that one can connect to an FE that is cut off, and set it right. */
 const SESSION_STATEMENTS = new Set<Statement['kind']>(['set', 'kill', 'begin', 'commit', 'rollback']);
@@ -115,8 +121,16 @@ async function dispatch(execution: Execution, statement: Statement): Promise<Out
     case 'delete':
       return deleteRows(execution, statement);
     case 'alterTable':
-      await catalog.alterTable(execution.databaseOr(statement.table.database), statement.table.name, statement.changes);
-      services.jobs.review();
+      await alter(execution, statement);
+      break;
+    case 'recover':
+      await recover(execution, statement);
+      break;
+    case 'purge':
+      await purgeFromBin(execution, statement);
+      break;
+    case 'group':
+      await changeGroup(execution, statement);
       break;
     case 'buildIndex':
       await buildIndex(execution, statement);
@@ -124,7 +138,6 @@ async function dispatch(execution: Execution, statement: Statement): Promise<Out
       break;
     case 'cancelJobs':
       await cancelJobs(execution, statement);
-      services.jobs.review();
       break;
     case 'alterSystem':
       await alterSystem(execution, statement);
@@ -156,11 +169,7 @@ async function dispatch(execution: Execution, statement: Statement): Promise<Out
       );
       break;
     case 'truncate':
-      await catalog.truncateTable(
-        execution.databaseOr(statement.table.database),
-        statement.table.name,
-        statement.partitions,
-      );
+      await truncateTable(services, execution.table(statement.table), statement.partitions);
       break;
     case 'use':
       session.database = catalog.database(statement.database).name;

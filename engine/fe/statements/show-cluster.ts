@@ -5,6 +5,7 @@ import { shown } from '../catalog/limits.ts';
 import { onEach } from '../cluster/backends.ts';
 import { tallyAll } from '../placement/choose.ts';
 import { describeGroup, GROUP_COLUMNS, groupWithIds } from '../placement/groups.ts';
+import { bucketsOf, currentOf, staleOf } from '../state/replicas.ts';
 import type { Execution } from './execution.ts';
 import { localTime, tabulate } from './listing.ts';
 import type { Listing } from './outcome.ts';
@@ -79,10 +80,12 @@ export function listProc(execution: Execution, path: string): Listing | Promise<
   const [folder, ids, ...rest] = path.split('/').filter(Boolean);
   if (ids === undefined && folder === 'backends') return listBackends(execution);
   if (ids === undefined && folder === 'frontends') return listFrontends(execution);
+  if (folder === 'cluster_balance' && ids === 'pending_tablets' && rest.length === 0)
+    return listPendingTablets(execution);
   if (folder !== 'colocation_group' || rest.length > 0)
     throw new NeriteError(
       'unsupported',
-      `SHOW PROC ${shown(path)} is not supported. These are: /backends, /frontends and /colocation_group.`,
+      `SHOW PROC ${shown(path)} is not supported. These are: /backends, /frontends, /colocation_group and /cluster_balance/pending_tablets.`,
     );
   if (ids === undefined)
     return {
@@ -93,6 +96,25 @@ export function listProc(execution: Execution, path: string): Listing | Promise<
     columns: ['BucketIndex', 'BackendIds'],
     rows: groupWithIds(log.state, ids).buckets.map((holders, bucket) => [String(bucket), holders.join(', ')]),
   };
+}
+
+/** Replicas that are being copied, or wait to be, whether for repair or for balance. */
+function listPendingTablets({ services: { log } }: Execution): Listing {
+  const pending = [...log.state.tablesById.values()].flatMap((table) =>
+    bucketsOf(table.partitions.filter(({ stale }) => stale)).flatMap((bucket) =>
+      staleOf(bucket).map((backendId) => ({ ...bucket, table, backendId })),
+    ),
+  );
+  return tabulate(
+    pending,
+    {
+      TabletId: ({ tabletId }) => tabletId,
+      Type: (each) => (currentOf(each).length < each.table.definition.replicaCount ? 'REPAIR' : 'BALANCE'),
+      TableId: ({ table }) => table.copyOf?.tableId ?? table.id,
+      DestBe: ({ backendId }) => backendId,
+    },
+    ['TabletId', 'TableId', 'DestBe'],
+  );
 }
 
 /** `/` lists the profiles that this FE keeps, and `/id` gives one. */

@@ -2,7 +2,7 @@
 import type { TabletReport } from '../../proto/backend.ts';
 import { keysOf } from '../catalog/indexes.ts';
 import { bucketsOf } from '../state/replicas.ts';
-import { type Database, type Table, tablesIn } from '../state/state.ts';
+import { type Database, rollupsOf, type Table, tablesIn } from '../state/state.ts';
 import type { Execution } from './execution.ts';
 import { tabulate } from './listing.ts';
 import type { Listing } from './outcome.ts';
@@ -19,7 +19,7 @@ interface Usage {
 }
 
 /** As Doris prints it. */
-function formatSize(bytes: number): string {
+export function formatSize(bytes: number): string {
   const unit = Math.min(UNITS.length - 1, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
   return `${(bytes / 1024 ** unit).toFixed(3)}${UNITS[unit]}`;
 }
@@ -30,7 +30,8 @@ const dataBytesOf = ({ replicas }: Usage): number => total(replicas, ({ dataByte
 const indexBytesOf = (replicas: readonly TabletReport[], keys?: readonly string[]): number =>
   total(replicas, ({ indexes = {} }) => total(keys ?? Object.keys(indexes), (key) => indexes[key]?.bytes ?? 0));
 
-async function usageOf({ services }: Execution, { name, definition, partitions }: Table): Promise<Usage> {
+async function usageOf({ services }: Execution, members: readonly Table[]): Promise<Usage> {
+  const [[{ name, definition }], partitions] = [members, members.flatMap((member) => member.partitions)];
   const replicas = [...(await services.tablets.reportsOn(bucketsOf(partitions))).values()].flatMap((reports) => [
     ...reports.values(),
   ]);
@@ -40,13 +41,16 @@ async function usageOf({ services }: Execution, { name, definition, partitions }
   const indexSizes = definition.indexes
     .map((index) => `${index.name}: ${formatSize(indexBytesOf(replicas, keysOf(index)))}`)
     .join(', ');
-  return { table: name, part: name, replicas, rowCount: total([...latest.values()], Number), indexSizes };
+  return { table: name, part: definition.name, replicas, rowCount: total([...latest.values()], Number), indexSizes };
 }
 
 export async function listData(execution: Execution, subject: Table | Database, isAll: boolean): Promise<Listing> {
   const isOfTable = 'definition' in subject;
   const tables = isOfTable ? [subject] : tablesIn(subject).sort((a, b) => (a.name < b.name ? -1 : 1));
-  const usages = await Promise.all(tables.map((table) => usageOf(execution, table)));
+  const families = tables.map((table) => [table, ...rollupsOf(execution.services.log.state, table)]);
+  const usages = await Promise.all(
+    (isOfTable ? families[0].map((member) => [member]) : families).map((members) => usageOf(execution, members)),
+  );
   const whole = (usage: Usage): string => formatSize(dataBytesOf(usage) + indexBytesOf(usage.replicas));
   const ofIndexes = ({ replicas }: Usage): string => formatSize(indexBytesOf(replicas));
   return tabulate<Usage>(

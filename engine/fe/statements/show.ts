@@ -6,10 +6,11 @@ import type { TableName } from '../../sql/syntax.ts';
 import { renderCreateTable, renderCreateView } from '../catalog/show-create.ts';
 import { CONFIG_NAMES, VARIABLE_NAMES, variableNamed } from '../session/variables.ts';
 import type { Relation } from '../state/state.ts';
-import { listColumns } from './describe.ts';
+import { listAllColumns, listColumns } from './describe.ts';
 import type { Execution } from './execution.ts';
 import { applyFilter, applyWindow } from './filter.ts';
 import { type Listing, type Rows, rowsOf } from './outcome.ts';
+import { listDynamicTables, listRecycleBin, listRewrites } from './show-changes.ts';
 import { listBackends, listFrontends, listProc, listProfiles } from './show-cluster.ts';
 import { listData } from './show-data.ts';
 import { listIndexBuilds, listIndexes } from './show-indexes.ts';
@@ -88,6 +89,19 @@ function list(execution: Execution, subject: ShowSubject): Listing | Promise<Lis
       return listIndexes(relationOf(subject.table));
     case 'indexBuilds':
       return listIndexBuilds(execution, catalog.database(execution.databaseOr(subject.database)));
+    case 'columnJobs':
+    case 'rollupJobs':
+      return listRewrites(
+        execution,
+        catalog.database(execution.databaseOr(subject.database)),
+        subject.kind === 'columnJobs' ? 'column' : 'rollup',
+      );
+    case 'dynamicTables':
+      return listDynamicTables(execution, catalog.database(execution.databaseOr(subject.database)));
+    case 'recycleBin':
+      return listRecycleBin(execution);
+    case 'allColumns':
+      return listAllColumns(execution.table(subject.table));
     case 'data':
       return listData(
         execution,

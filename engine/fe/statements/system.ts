@@ -1,14 +1,12 @@
 // ALTER SYSTEM and ADMIN REPAIR TABLE.
 import { formatAddress } from '../../core/address.ts';
-import { NeriteError } from '../../core/errors.ts';
 import type { AlterSystem, Repair } from '../../sql/statements.ts';
-import { shown } from '../catalog/limits.ts';
+import { invalid, shown } from '../catalog/limits.ts';
 import type { Services } from '../services.ts';
 import { bucketsOf, currentOf } from '../state/replicas.ts';
 import type { BackendInfo, State } from '../state/state.ts';
+import { fullNameOf } from '../state/state.ts';
 import type { Execution } from './execution.ts';
-
-const invalid = (message: string): NeriteError => new NeriteError('invalid', message);
 
 export async function alterSystem({ services }: Execution, { action, nodes }: AlterSystem): Promise<void> {
   const { log, membership } = services;
@@ -56,18 +54,18 @@ function checkRoom({ backends, log }: Services, leaving: readonly BackendInfo[])
   const table = [...log.state.tablesById.values()].find(({ definition }) => definition.replicaCount > left);
   if (table)
     throw invalid(
-      `Table '${table.database}.${table.name}' has ${table.definition.replicaCount} replicas, and ${left} BEs would be left. Add a BE first.`,
+      `Table ${fullNameOf(log.state, table)} has ${table.definition.replicaCount} replicas, and ${left} BEs would be left. Add a BE first.`,
     );
 }
 
-function checkSpare({ tablesById }: State, leaving: readonly BackendInfo[]): void {
-  for (const { database, name, partitions } of tablesById.values()) {
-    const only = bucketsOf(partitions).find((bucket) =>
+function checkSpare(state: State, leaving: readonly BackendInfo[]): void {
+  for (const table of state.tablesById.values()) {
+    const only = bucketsOf(table.partitions).find((bucket) =>
       currentOf(bucket).every((id) => leaving.some((each) => each.id === id)),
     );
     if (only)
       throw invalid(
-        `Tablet ${only.tabletId} of table '${database}.${name}' has no sound replica elsewhere. Use DECOMMISSION, or drop the table first.`,
+        `Tablet ${only.tabletId} of table ${fullNameOf(state, table)} has no sound replica elsewhere. Use DECOMMISSION, or drop the table for good first.`,
       );
   }
 }
@@ -75,8 +73,10 @@ function checkSpare({ tablesById }: State, leaving: readonly BackendInfo[]): voi
 /** The table's replicas go first, and those on dead BEs are replaced without the usual delay. */
 export function repair(execution: Execution, { table: named, isCancelled }: Repair): void {
   const { urgentTables, backends } = execution.services;
-  const { id } = execution.table(named);
+  const table = execution.table(named);
   if (backends.isLocal) throw invalid('A single node has no other replica to repair from.');
-  if (isCancelled) urgentTables.delete(id);
-  else urgentTables.add(id);
+  for (const id of [table.id, ...(table.copyIds ?? [])]) {
+    if (isCancelled) urgentTables.delete(id);
+    else urgentTables.add(id);
+  }
 }

@@ -3,10 +3,11 @@ import { dayOfMoment, tickOf } from '../../core/calendar.ts';
 import { findTimeZone } from '../../core/calendar-zones.ts';
 import { NeriteError, required } from '../../core/errors.ts';
 import type { ColumnSchema } from '../../core/schema.ts';
+import type { DataType } from '../../core/types.ts';
 import { physicalTypeOf } from '../../core/types.ts';
-import type { Value } from '../../core/values.ts';
-import type { LoadRequest, PartialUpdate } from '../../proto/backend.ts';
+import type { NonNullValue, Value } from '../../core/values.ts';
 import type { WireBatch } from '../../proto/batch.ts';
+import type { LoadRequest, PartialUpdate } from '../../proto/load.ts';
 import { partitionsNamed } from '../catalog/catalog.ts';
 import { allColumnsOf, type ColumnDefinition, emptySetOf, type TableDefinition } from '../catalog/definition.ts';
 import { layoutOf } from '../catalog/snapshot.ts';
@@ -53,10 +54,13 @@ export function defaultValueOf(column: ColumnDefinition, clock: Clock): Value {
   throw new NeriteError('invalid', `Column '${column.name}' is NOT NULL and has no default. Give it a value.`);
 }
 
+export const zeroOf = (type: DataType): NonNullValue =>
+  ({ i32: 0, f64: 0, i64: 0n, i128: 0n, text: '' })[physicalTypeOf(type)];
+
 /** For a row that only marks a deletion, and so may hold anything. */
-function fillerOf(column: ColumnDefinition, clock: Clock): Value {
+export function fillerOf(column: ColumnDefinition, clock: Clock): Value {
   const value = fallbackOf(column, clock);
-  return value === undefined ? { i32: 0, f64: 0, i64: 0n, i128: 0n, text: '' }[physicalTypeOf(column.type)] : value;
+  return value === undefined ? zeroOf(column.type) : value;
 }
 
 export function planLoad(txnId: number, table: Table, load: Load): LoadRequest {
@@ -93,8 +97,7 @@ export function planLoad(txnId: number, table: Table, load: Load): LoadRequest {
     defaults: Object.fromEntries(kept.map((column) => [column.id, fillerOf(column, clock)])),
     newKeys: ruleForNewKeys(load.partial, kept, clock),
   };
-  const indexes = layout.schema.indexes?.filter(({ columnId }) => partial.columnIds.includes(columnId));
-  return { ...request, layout: { ...layout, schema: { ...layout.schema, columns, indexes } }, partial };
+  return { ...request, partial };
 }
 
 function checkOmitted({ name, definition }: Table, omitted: readonly ColumnDefinition[], load: Load): void {

@@ -1,3 +1,7 @@
+import { NeriteError, required } from '../../core/errors.ts';
+import { Locks, unlessAborted } from '../../core/turns.ts';
+import { familyOf } from '../state/state.ts';
+
 // Takes committed loads to the BEs, each table's in the order of their versions, and keeps trying until they are visible.
 
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -7,34 +11,35 @@ import { type Backends, onEach } from '../cluster/backends.ts';
 import type { EditLog } from '../journal/edit-log.ts';
 import { missedReplicas } from '../placement/quorum.ts';
 import type { Commit } from '../state/entries.ts';
-import { bucketsOf, currentOf, majorityOf, type ReplicaId, sharesOf, staleOf } from '../state/replicas.ts';
+import { bucketsOf, currentOf, type ReplicaId, sharesOf, staleOf } from '../state/replicas.ts';
 import type { Table } from '../state/state.ts';
 
 const FIRST_RETRY_MS = 20;
 const LAST_RETRY_MS = 2000;
 /** After this long one replica is enough, since the others cannot be repaired until the load is visible. */
 const MAJORITY_PATIENCE_MS = 30_000;
+/** How long commits are held back for a load that is slow to become visible. */
+const GATE_PATIENCE_MS = 3000;
 
 /** Gives the replicas that failed, which are to be marked stale. Partitions that the table no longer has are left out. */
 export async function publishOn(
   backends: Backends,
   commit: Commit,
-  table: Table | undefined,
-  needed: number,
+  family: readonly Table[],
+  isOneEnough = false,
 ): Promise<ReplicaId[]> {
-  const { txnId, predicate } = commit;
-  const versions = new Map(commit.partitions.map(({ partitionId, version }) => [partitionId, version]));
+  const { txnId, predicates } = commit;
+  const changes = new Map(commit.partitions.map((change) => [change.partitionId, change]));
   const filled = new Set(commit.partitions.flatMap(({ tabletIds }) => tabletIds));
-  const buckets = bucketsOf(table?.partitions.filter(({ id }) => versions.has(id)) ?? []);
+  const buckets = bucketsOf(family.flatMap(({ partitions }) => partitions.filter(({ id }) => changes.has(id))));
   const failures = await onEach(sharesOf(buckets, currentOf), (id, share) => {
-    const tablets = share.map(({ tabletId, partition }) => ({
-      tabletId,
-      version: versions.get(partition.id) ?? 0,
-      hasRows: filled.has(tabletId),
-    }));
-    return backends.apiOf(id).publish({ txnId, tablets, predicate });
+    const tablets = share.map(({ tabletId, partition }) => {
+      const { version, predicate } = required(changes.get(partition.id), 'partition');
+      return { tabletId, version, predicate, hasRows: filled.has(tabletId) };
+    });
+    return backends.apiOf(id).publish({ txnId, tablets, predicates });
   });
-  const missed = missedReplicas(buckets, needed, (id) => !failures.has(id), failures);
+  const missed = missedReplicas(buckets, (id) => !failures.has(id), failures, isOneEnough);
 
   // Rowsets that are still pending belong to stale replicas, or to partitions that were dropped since the commit.
   const isShort = buckets.filter(({ tabletId }) => filled.has(tabletId)).length < filled.size;
@@ -47,6 +52,8 @@ export async function publishOn(
 }
 
 export class Publisher {
+  /** By table. Held from deciding on a commit until it is in the queue. */
+  readonly gates = new Locks();
   readonly #log: EditLog;
   readonly #backends: Backends;
   readonly #logger: Logger;
@@ -83,6 +90,16 @@ export class Publisher {
     await this.#queues.get(tableId);
   }
 
+  /** Runs `work` while all that the table has committed is visible, and nothing more can commit. */
+  betweenCommits<Result>(tableId: number, work: () => Promise<Result>): Promise<Result> {
+    return this.gates.holding([tableId], async () => {
+      await unlessAborted(this.caughtUp(tableId), AbortSignal.timeout(GATE_PATIENCE_MS)).catch(() => {
+        throw new NeriteError('unavailable', 'A load of the table has committed, and is not yet visible. Try again.');
+      });
+      return work();
+    });
+  }
+
   /** What is left is published by the next leader, or at the next start. */
   async stopRetrying(): Promise<void> {
     this.#closing.abort();
@@ -104,7 +121,12 @@ export class Publisher {
 
   async #attempt(commit: Commit, term: AbortSignal, needsMajority: boolean): Promise<void> {
     const table = this.#log.state.tablesById.get(commit.tableId);
-    const missed = await publishOn(this.#backends, commit, table, table && needsMajority ? majorityOf(table) : 1);
+    const missed = await publishOn(
+      this.#backends,
+      commit,
+      table ? familyOf(this.#log.state, table) : [],
+      !needsMajority,
+    );
     passFaultPoint('publish.done');
     await this.#log.change(() => {
       term.throwIfAborted();

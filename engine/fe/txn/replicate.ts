@@ -4,13 +4,17 @@ import { NeriteError } from '../../core/errors.ts';
 import { Queue } from '../../core/queue.ts';
 import { mergeStatistics, type Statistics } from '../../core/statistics.ts';
 import { unlessAborted } from '../../core/turns.ts';
+import type { Value } from '../../core/values.ts';
 import { isDeterministic } from '../../functions/registry.ts';
-import type { LoadedTablet, LoadRequest, LoadResult } from '../../proto/backend.ts';
+import type { LoadedTablet, LoadRequest, LoadResult, PlaceRequest } from '../../proto/load.ts';
+import { finderFor } from '../catalog/automatic.ts';
 import { type Backends, onEach } from '../cluster/backends.ts';
 import { missedReplicas } from '../placement/quorum.ts';
+import type { Bucket } from '../state/replicas.ts';
 import { bucketsOf, replicasOf, sharesOf, tabletIdsOf } from '../state/replicas.ts';
-import type { Table } from '../state/state.ts';
+import type { Family } from '../state/state.ts';
 import type { Load } from './load-plan.ts';
+import { overtaken } from './versions.ts';
 
 /** How many pieces of input a BE may be behind the fastest. */
 const LEAD = 8;
@@ -18,22 +22,29 @@ const LEAD = 8;
 export interface Replicated {
   readonly rowCount: number;
   readonly tablets: readonly LoadedTablet[];
-  readonly statistics: Statistics;
+  /** For each of the family. */
+  readonly statistics: readonly Statistics[];
   /** By BE, the tablets whose rows it has made durable. */
   readonly holdings: ReadonlyMap<number, ReadonlySet<number>>;
   readonly failures: ReadonlyMap<number, unknown>;
 }
 
+/** Makes the partitions that keys ask for, and gives the family that has them. */
+export type Extend = (keys: readonly (readonly Value[])[]) => Promise<Family>;
+
 export async function replicate(
   backends: Backends,
-  table: Table,
+  family: Family,
   request: LoadRequest,
   input: Load['input'],
+  extend: Extend,
   signal: AbortSignal,
 ): Promise<Replicated> {
-  const loaded = new Set(request.layout.partitions.map(({ id }) => id));
-  const buckets = bucketsOf(table.partitions.filter(({ id }) => loaded.has(id)));
+  const loaded = new Set(request.layout.partitions.map(({ name }) => name));
+  const buckets = bucketsOf(family.flatMap(({ partitions }) => partitions.filter(({ name }) => loaded.has(name))));
   const shares = sharesOf(buckets, replicasOf);
+  // A partition that is yet to be made may go to any BE.
+  for (const { id } of request.automatic ? backends.alive() : []) shares.set(id, shares.get(id) ?? []);
   // The rows of a table with no partitions are refused, by any BE.
   if (shares.size === 0) for (const { id } of backends.alive().slice(0, 1)) shares.set(id, []);
   if (shares.size > 1 && request.derived?.some(({ expression }) => !isDeterministic(expression)))
@@ -58,14 +69,50 @@ export async function replicate(
     }
   });
   failed.signal.throwIfAborted();
+  const keys = [...results.values()][0]?.newKeys;
+  if (keys) {
+    const { partitions, made } = placementsOf(family, await extend(keys), keys);
+    const owned = sharesOf(made, replicasOf);
+    const late = await onEach(new Map(results), async (id) => {
+      results.delete(id);
+      const ownIds = tabletIdsOf(owned.get(id) ?? []);
+      results.set(id, await backends.apiOf(id).placeRows({ txnId: request.txnId, partitions, ownIds }, signal));
+    });
+    for (const [id, failure] of late) failures.set(id, failure);
+    for (const bucket of made) buckets.push(bucket);
+  }
   // Of a tablet for which no BE answered, it is not even known whether it got rows.
-  missedReplicas(buckets, 1, (id) => results.has(id), failures);
+  missedReplicas(buckets, (id) => results.has(id), failures, true);
   if (results.size === 0)
     throw [...failures.values()][0] ?? new NeriteError('unavailable', 'No BE is alive. See SHOW BACKENDS.');
   return {
     ...combine([...results.values()]),
     failures,
     holdings: new Map([...results].map(([id, { tablets }]) => [id, new Set(tablets.map(({ tabletId }) => tabletId))])),
+  };
+}
+
+/** `loaded` is the family that the load began with. */
+function placementsOf(
+  loaded: Family,
+  now: Family,
+  keys: readonly (readonly Value[])[],
+): Pick<PlaceRequest, 'partitions'> & { made: Bucket[] } {
+  const find = finderFor(now[0].definition);
+  const members = loaded.map(
+    ({ indexId }) => new Map(now.find((each) => each.indexId === indexId)?.partitions.map((each) => [each.name, each])),
+  );
+  const homes = keys.map((key) => {
+    const name = find(key)?.name;
+    if (name === undefined) throw overtaken(loaded[0], 'truncated');
+    return members.map((byName) => byName.get(name));
+  });
+  return {
+    partitions: keys.map((key, index) => ({
+      key,
+      tabletIds: homes[index].map((partition) => partition?.tabletIds ?? []),
+    })),
+    made: bucketsOf(homes.flat().filter((partition) => partition !== undefined)),
   };
 }
 
@@ -93,13 +140,23 @@ async function feed(
 function combine(results: readonly LoadResult[]): Pick<Replicated, 'rowCount' | 'tablets' | 'statistics'> {
   const copies = results.flatMap(({ tablets }) => tablets);
   const tablets = [...new Map(copies.map((tablet) => [tablet.tabletId, tablet])).values()];
-  const rowsIn = (some: readonly LoadedTablet[]): number => some.reduce((sum, { inputRows }) => sum + inputRows, 0);
-  const merged = results.map(({ statistics }) => statistics).reduce(mergeStatistics, {});
-  // Of the statistics, only the count of NULLs grows when a row is seen twice.
-  const share = rowsIn(tablets) / Math.max(1, rowsIn(copies));
-  const statistics = Object.entries(merged).map(([id, column]) => [
-    id,
-    { ...column, nullCount: Math.round(column.nullCount * share) },
-  ]);
-  return { rowCount: rowsIn(tablets), tablets, statistics: Object.fromEntries(statistics) };
+  const rowsIn = (some: readonly LoadedTablet[], destination: number): number =>
+    some.reduce((sum, tablet) => sum + (tablet.destination === destination ? tablet.inputRows : 0), 0);
+  const statistics = results[0].statistics.map((_, destination) => {
+    const merged = results.map((result) => result.statistics[destination]).reduce(mergeStatistics, {});
+    // Of the statistics, only the count of NULLs grows when a row is seen twice.
+    const share = rowsIn(tablets, destination) / Math.max(1, rowsIn(copies, destination));
+    return Object.fromEntries(
+      Object.entries(merged).map(([id, column]) => [
+        id,
+        { ...column, nullCount: Math.round(column.nullCount * share) },
+      ]),
+    );
+  });
+  // The table's own tablets may have been swapped for a copy's before new partitions were made.
+  return {
+    rowCount: Math.max(...statistics.map((_, destination) => rowsIn(tablets, destination))),
+    tablets,
+    statistics,
+  };
 }

@@ -5,25 +5,29 @@ import { NeriteError, required } from '../../core/errors.ts';
 import { passFaultPoint } from '../../core/faults.ts';
 import { Locks, unlessAborted } from '../../core/turns.ts';
 import type { DeletePredicate } from '../../proto/tablet.ts';
-import { type Catalog, partitionsNamed } from '../catalog/catalog.ts';
+import { addPartitionsForKeys, replacePartitions } from '../alter/partitions.ts';
+import { partitionsForKeys } from '../catalog/automatic.ts';
+import type { Catalog } from '../catalog/catalog.ts';
 import type { TableDefinition } from '../catalog/definition.ts';
+import type { Draft } from '../catalog/draft.ts';
 import type { Tablets } from '../catalog/tablets.ts';
 import { type Backends, onEach } from '../cluster/backends.ts';
 import { type EditLog, UnknownOutcome } from '../journal/edit-log.ts';
 import type { Metrics } from '../metrics.ts';
 import { missedReplicas } from '../placement/quorum.ts';
+import { globalsOf } from '../session/variables.ts';
 import type { Commit, Deletion } from '../state/entries.ts';
-import { asStale, bucketsOf, changeReplicas, majorityOf } from '../state/replicas.ts';
-import { type Table, tabletsOf } from '../state/state.ts';
+import { asStale, bucketsOf, changeReplicas } from '../state/replicas.ts';
+import type { Family } from '../state/state.ts';
+import { familyOf, liveTable, type Table, tabletsOf } from '../state/state.ts';
 import { packStatistics } from '../state/statistics.ts';
+import { withCopies } from './copies.ts';
 import { Labels } from './labels.ts';
 import { type Load, planLoad } from './load-plan.ts';
 import { type Publisher, publishOn } from './publisher.ts';
+import type { Extend } from './replicate.ts';
 import { type Replicated, replicate } from './replicate.ts';
-import { nextVersion, overtaken, planVersions } from './versions.ts';
-
-/** How long commits are held back for a load that is slow to become visible. */
-const GATE_PATIENCE_MS = 3000;
+import { overtaken, planDeletion, planVersions } from './versions.ts';
 
 export interface TransactionParts {
   readonly log: EditLog;
@@ -64,29 +68,23 @@ export class Transactions {
   readonly lostTablets = new Set<number>();
   readonly #parts: TransactionParts;
   readonly #turns = new Locks();
-  /** By table. */
-  readonly #commitGates = new Locks();
 
   constructor(parts: TransactionParts) {
     this.#parts = parts;
     this.labels = new Labels(parts.log.state);
   }
 
-  async write(table: Table, load: Load, options: WriteOptions): Promise<Written> {
-    this.#checkWhole(table);
+  write(table: Table, load: Load, options: WriteOptions): Promise<Written> {
     const { term } = this.#parts.log;
-    const release = this.#parts.tablets.hold([table], { readsRows: false });
-    try {
-      return await this.#transact(table.database, options, async (transaction) => {
-        const result = await this.#load(transaction, table, load, options);
-        const isVisible = await this.#commit(table, options, term, (current) =>
-          this.#commitOf(transaction, table, current, result),
-        );
-        return { ...transaction, rowCount: result.rowCount, isVisible };
-      });
-    } finally {
-      release();
-    }
+    return this.#writing(table, options, async (transaction, family) => {
+      const result = await this.#load(transaction, family, load, options, (keys) =>
+        addPartitionsForKeys(this.#parts, table, keys),
+      );
+      const isVisible = await this.#commit(table, options, term, (now) =>
+        this.#commitOf(transaction, family, now, result),
+      );
+      return { ...transaction, rowCount: result.rowCount, isVisible };
+    });
   }
 
   /** Stores a predicate as the next version of the partitions, all of them by default. It counts no rows. */
@@ -96,20 +94,12 @@ export class Transactions {
     predicate: DeletePredicate,
     options: WriteOptions,
   ): Promise<Written> {
-    this.#checkWhole(table);
+    this.#checkWhole(familyOf(this.#parts.log.state, table));
     return this.#transact(table.database, options, async (transaction) => {
-      const isVisible = await this.#commit(table, options, this.#parts.log.term, (current) => {
-        if (!current) throw overtaken(table, 'dropped');
-        const partitions = partitionsNamed(current, partitionNames).map((partition) => nextVersion(partition));
-        const commit = {
-          ...transaction,
-          tableId: table.id,
-          committedAt: Date.now(),
-          partitions,
-          statistics: {},
-          predicate,
-        };
-        return this.#withMissed(commit, current, { holdings: new Map(), failures: new Map() });
+      const isVisible = await this.#commit(table, options, this.#parts.log.term, (now) => {
+        const changes = planDeletion(table, now, partitionNames, predicate);
+        const commit = { ...transaction, ...changes, tableId: table.id, committedAt: Date.now(), statistics: {} };
+        return this.#withMissed(commit, now, { holdings: new Map(), failures: new Map() });
       });
       return { ...transaction, rowCount: 0, isVisible };
     });
@@ -124,8 +114,8 @@ export class Transactions {
   ): Promise<Written | undefined> {
     return this.#transact(database, options, async (transaction) => {
       let rowCount = 0;
-      const fill = async (table: Table): Promise<Commit> => {
-        const filled = await this.#fillUnseen(transaction, table, load, options);
+      const fill = async (draft: Draft): Promise<Commit> => {
+        const filled = await this.#fillUnseen(transaction, draft, load, options);
         rowCount = filled.rowCount;
         return filled.contents;
       };
@@ -139,14 +129,12 @@ export class Transactions {
 
   /** Replaces the load's partitions by one entry: all of them, or only those that get rows. */
   overwrite(table: Table, load: Load, options: WriteOptions & { readonly keepsUnfilled: boolean }): Promise<Written> {
-    return this.#transact(table.database, options, async (transaction) => {
+    return this.#writing(table, options, async (transaction, family) => {
       let rowCount = 0;
-      await this.#parts.catalog.replacePartitions(table, load.partitionNames, async (fresh) => {
-        const filled = await this.#fillUnseen(transaction, fresh, load, options);
-        const { contents } = filled;
-        const hasRows = new Set(contents.partitions.map(({ partitionId }) => partitionId));
+      await replacePartitions(this.#parts, family, load.partitionNames, async (draft) => {
+        const filled = await this.#fillUnseen(transaction, draft, load, options);
         rowCount = filled.rowCount;
-        return { contents, partitions: fresh.partitions.filter(({ id }) => hasRows.has(id) || !options.keepsUnfilled) };
+        return { contents: filled.contents, keepsUnfilled: options.keepsUnfilled };
       });
       return { ...transaction, rowCount, isVisible: true };
     });
@@ -161,39 +149,52 @@ export class Transactions {
     );
   }
 
-  /** Runs `work` while all that the table has committed is visible, and nothing more can commit. */
-  betweenCommits<Result>(tableId: number, work: () => Promise<Result>): Promise<Result> {
-    return this.#commitGates.holding([tableId], () =>
-      unlessAborted(this.#parts.publisher.caughtUp(tableId), AbortSignal.timeout(GATE_PATIENCE_MS)).then(work),
-    );
+  /** A job that makes a shadow meanwhile waits for it to end. */
+  async #writing(
+    table: Table,
+    options: WriteOptions,
+    body: (transaction: Transaction, family: Family) => Promise<Written>,
+  ): Promise<Written> {
+    const family = familyOf(this.#parts.log.state, table);
+    this.#checkWhole(family);
+    let label = '';
+    const release = this.#parts.tablets.hold(family, () => label);
+    return this.#transact(table.database, options, (transaction) => {
+      label = transaction.label;
+      return body(transaction, family);
+    }).finally(release);
   }
 
   /** No query can name these tablets yet, so publishing first means that they are never seen empty. */
   async #fillUnseen(
     transaction: Transaction,
-    table: Table,
+    draft: Draft,
     load: Load,
     options: WriteOptions,
   ): Promise<{ contents: Commit; rowCount: number }> {
-    const result = await this.#load(transaction, table, load, options);
-    const commit = this.#commitOf(transaction, table, table, result);
+    const { backends, log } = this.#parts;
+    const result = await this.#load(transaction, draft.family, load, options, async (keys) => {
+      await draft.add(partitionsForKeys(draft.family[0].definition, keys, globalsOf(log.state)));
+      return draft.family;
+    });
+    const commit = this.#commitOf(transaction, draft.family, draft.family, result);
     const { missed = [] } = commit;
-    const marked = { ...table, partitions: changeReplicas(table.partitions, asStale(missed)) };
-    const contents = {
-      ...commit,
-      missed: [...missed, ...(await publishOn(this.#parts.backends, commit, marked, majorityOf(table)))],
-    };
+    const marked = draft.family.map((member) => ({
+      ...member,
+      partitions: changeReplicas(member.partitions, asStale(missed)),
+    }));
+    const contents = { ...commit, missed: [...missed, ...(await publishOn(backends, commit, marked))] };
     options.signal.throwIfAborted();
     passFaultPoint('commit.before');
     return { contents, rowCount: result.rowCount };
   }
 
-  /** `decide` is given the table as it stands, if it still does. Says whether the commit is visible yet. */
+  /** `decide` is given the table and its copies as they stand. Says whether the commit is visible yet. */
   async #commit(
-    { id }: Table,
+    table: Table,
     { signal, deletion, patienceMs }: WriteOptions,
     term: AbortSignal,
-    decide: (current: Table | undefined) => Commit,
+    decide: (now: Family) => Commit,
   ): Promise<boolean> {
     const { log, publisher } = this.#parts;
     let txnId = 0;
@@ -201,32 +202,40 @@ export class Transactions {
     const commitAndQueue = async (): Promise<{ isVisible: Promise<boolean> }> => {
       await log.change((state) => {
         signal.throwIfAborted();
-        const commit = { ...decide(state.tablesById.get(id)), deletion };
+        const current = liveTable(state, table.id);
+        if (!current) throw overtaken(table, 'dropped');
+        const commit = { ...decide(familyOf(state, current)), deletion };
         txnId = commit.txnId;
         return { kind: 'commit', commit };
       }, term);
       passFaultPoint('commit.after');
       return { isVisible: publisher.publish(required(log.state.unpublished.get(txnId), 'commit'), patienceMs) };
     };
-    return (await this.#commitGates.holding([id], commitAndQueue, signal)).isVisible;
+    return (await publisher.gates.holding([table.id], commitAndQueue, signal)).isVisible;
   }
 
-  /** `table` is as it stands now, if it still does. */
-  #commitOf(transaction: Transaction, loaded: Table, table: Table | undefined, result: Replicated): Commit {
-    const partitions = planVersions(loaded, table, result.tablets);
-    const statistics = result.rowCount > 0 ? packStatistics(result.statistics) : {};
-    const commit = { ...transaction, tableId: loaded.id, committedAt: Date.now(), partitions, statistics };
-    return this.#withMissed(commit, required(table, 'table'), result);
+  #commitOf(transaction: Transaction, loaded: Family, now: Family, result: Replicated): Commit {
+    const changes = planVersions(loaded, now, result.tablets);
+    const own = result.statistics[loaded.findIndex(({ indexId }) => indexId === now[0].indexId)];
+    const statistics = result.rowCount > 0 ? packStatistics(own) : {};
+    return this.#withMissed(
+      { ...transaction, ...changes, tableId: now[0].id, committedAt: Date.now(), statistics },
+      now,
+      result,
+    );
   }
 
   /** Every tablet of the partitions moves to the new version, so each needs a majority, even one that got no rows. */
-  #withMissed(commit: Commit, table: Table, { holdings, failures }: Pick<Replicated, 'holdings' | 'failures'>): Commit {
+  #withMissed(
+    commit: Commit,
+    family: Family,
+    { holdings, failures }: Pick<Replicated, 'holdings' | 'failures'>,
+  ): Commit {
     const nodes = this.#parts.backends.byId();
     const touched = new Set(commit.partitions.map(({ partitionId }) => partitionId));
     const filled = new Set(commit.partitions.flatMap(({ tabletIds }) => tabletIds));
     const missed = missedReplicas(
-      bucketsOf(table.partitions.filter(({ id }) => touched.has(id))),
-      majorityOf(table),
+      bucketsOf(family.flatMap(({ partitions }) => partitions.filter(({ id }) => touched.has(id)))),
       (id, { tabletId }) => !!nodes.get(id)?.isAlive && (!filled.has(tabletId) || !!holdings.get(id)?.has(tabletId)),
       failures,
     );
@@ -268,15 +277,27 @@ export class Transactions {
     }
   }
 
-  async #load(transaction: Transaction, table: Table, load: Load, options: WriteOptions): Promise<Replicated> {
+  async #load(
+    transaction: Transaction,
+    family: Family,
+    load: Load,
+    options: WriteOptions,
+    extend: Extend,
+  ): Promise<Replicated> {
     options.signal.throwIfAborted();
-    const result = await replicate(
-      this.#parts.backends,
-      table,
-      planLoad(transaction.txnId, table, load),
-      load.input,
-      options.signal,
+    const { backends, log } = this.#parts;
+    const [table, ...copies] = family;
+    const { partitioning, bucketCount } = table.definition;
+    const mostKeys = globalsOf(log.state).number('max_auto_partition_num') - table.partitions.length;
+    const automatic =
+      partitioning.automatic && !load.partitionNames ? { ...partitioning.automatic, bucketCount, mostKeys } : undefined;
+    const request = withCopies(
+      { ...planLoad(transaction.txnId, table, load), automatic },
+      table.definition,
+      copies,
+      load.clock,
     );
+    const result = await replicate(backends, family, request, load.input, extend, options.signal);
     options.onStep?.('written', transaction);
     return result;
   }
@@ -288,8 +309,11 @@ export class Transactions {
   }
 
   /** A commit to a lost tablet could never be published. */
-  #checkWhole({ database, name, partitions }: Table): void {
-    const lost = this.lostTablets.size > 0 && tabletsOf(partitions).find((id) => this.lostTablets.has(id));
+  #checkWhole(family: Family): void {
+    const [{ database, name }] = family;
+    const lost =
+      this.lostTablets.size > 0 &&
+      family.flatMap(({ partitions }) => tabletsOf(partitions)).find((id) => this.lostTablets.has(id));
     if (!lost) return;
     throw new NeriteError(
       'corruptData',

@@ -1,34 +1,77 @@
 // The versions that a commit gives to a table's partitions.
 import { NeriteError } from '../../core/errors.ts';
-import type { LoadedTablet } from '../../proto/backend.ts';
-import type { PartitionCommit } from '../state/entries.ts';
-import type { Partition, Table } from '../state/state.ts';
+import type { LoadedTablet } from '../../proto/load.ts';
+import type { DeletePredicate } from '../../proto/tablet.ts';
+import { partitionsNamed } from '../catalog/catalog.ts';
+import { invalid } from '../catalog/limits.ts';
+import type { Commit, PartitionCommit } from '../state/entries.ts';
+import { runningRewriteOf } from '../state/jobs.ts';
+import type { Family, Partition, Table } from '../state/state.ts';
+import { predicateForCopy } from './copies.ts';
 
 export const overtaken = ({ database, name }: Table, verb: 'dropped' | 'truncated'): NeriteError =>
   new NeriteError('invalid', `Table '${database}.${name}' was ${verb} during the load, so no row was loaded.`);
 
-/** Gives each partition that got rows its next version. `table` is as it stands now, if it still does. */
-export function planVersions(
-  loaded: Table,
-  table: Table | undefined,
-  filled: readonly LoadedTablet[],
-): PartitionCommit[] {
-  if (!table) throw overtaken(loaded, 'dropped');
-  const unplaced = new Map(filled.map((tablet) => [tablet.tabletId, tablet]));
-  const commits: PartitionCommit[] = [];
-  for (const partition of table.partitions) {
+type Changes = Pick<Commit, 'partitions' | 'outdated' | 'predicates'>;
+
+/** Gives each partition that got rows its next version. `loaded` is the family that the load began with. */
+export function planVersions(loaded: Family, now: Family, filled: readonly LoadedTablet[]): Changes {
+  const wasLoaded = ({ indexId }: Table): boolean => loaded.some((member) => member.indexId === indexId);
+  if (!wasLoaded(now[0])) throw overtaken(loaded[0], 'truncated');
+  const kept = filled.filter(({ destination }) => now.some(({ indexId }) => indexId === loaded[destination].indexId));
+  const unplaced = new Map(kept.map((tablet) => [tablet.tabletId, tablet]));
+  const partitions: PartitionCommit[] = [];
+  for (const partition of now.flatMap((member) => member.partitions)) {
     const tablets = partition.tabletIds.flatMap((id) => unplaced.get(id) ?? []);
     for (const { tabletId } of tablets) unplaced.delete(tabletId);
-    if (tablets.length > 0) commits.push(nextVersion(partition, tablets));
+    if (tablets.length > 0) partitions.push(nextVersion(partition, tablets));
   }
-  if (unplaced.size > 0) throw overtaken(loaded, 'truncated');
-  return commits;
+  if (unplaced.size > 0) throw overtaken(loaded[0], 'truncated');
+  // Until the watershed has passed, a shadow gets what it missed with its history.
+  const isEarly = runningRewriteOf(now[0])?.state === 'WAITING_TXN';
+  const outdated = now
+    .filter((member) => !wasLoaded(member) && !(isEarly && member.copyOf?.isShadow))
+    .map(({ id }) => id);
+  return { partitions, ...(outdated.length > 0 && { outdated }) };
 }
 
-export const nextVersion = (
-  { id, committedVersion }: Partition,
-  tablets: readonly LoadedTablet[] = [],
-): PartitionCommit => ({
+/** Whether a change that is under way could not take the predicate, for a column whose type it changes or that it drops. */
+const holdsBack = (family: Family, predicate: DeletePredicate): boolean =>
+  family.some(
+    ({ copyOf, definition }) => copyOf && copyOf.rollupId === undefined && !predicateForCopy(predicate, definition),
+  );
+
+/** `planned` is the table for which the predicate was made. */
+export function planDeletion(
+  planned: Table,
+  now: Family,
+  partitionNames: readonly string[] | undefined,
+  given: DeletePredicate,
+): Changes {
+  const [table] = now;
+  const predicate = predicateForCopy(given, table.definition);
+  if (!predicate || holdsBack(now, predicate)) {
+    throw invalid(
+      `Table '${planned.name}' is changing a column that the DELETE tests, so nothing was deleted. ` +
+        'Try again once SHOW ALTER TABLE COLUMN says FINISHED, or test other columns.',
+    );
+  }
+  const names = new Set(partitionsNamed(table, partitionNames).map(({ name }) => name));
+  const [predicates, partitions, outdated]: [DeletePredicate[], PartitionCommit[], number[]] = [[], [], []];
+  for (const member of now) {
+    const own = predicateForCopy(predicate, member.definition);
+    if (!own) {
+      outdated.push(member.id);
+      continue;
+    }
+    const position = predicates.push(own) - 1;
+    for (const partition of member.partitions)
+      if (names.has(partition.name)) partitions.push({ ...nextVersion(partition), predicate: position });
+  }
+  return { partitions, predicates, ...(outdated.length > 0 && { outdated }) };
+}
+
+const nextVersion = ({ id, committedVersion }: Partition, tablets: readonly LoadedTablet[] = []): PartitionCommit => ({
   partitionId: id,
   version: committedVersion + 1,
   tabletIds: tablets.map(({ tabletId }) => tabletId),

@@ -3,7 +3,7 @@ import { isUtf8 } from 'node:buffer';
 import { parseValue } from '../../core/text.ts';
 import { isText, physicalTypeOf, rangeOfType, scaleOf } from '../../core/types.ts';
 import { precisionOf } from '../../functions/coercion.ts';
-import type { CsvFormat } from '../../proto/backend.ts';
+import type { CsvFormat } from '../../proto/load.ts';
 import { setRow } from '../../vector/access.ts';
 import { BATCH_ROWS } from '../../vector/vector.ts';
 import type { Arena } from '../../wasm/arena.ts';

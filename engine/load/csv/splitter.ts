@@ -1,6 +1,6 @@
 // Cuts a stream of CSV into chunks of whole records, for the workers to parse side by side.
 import { NeriteError } from '../../core/errors.ts';
-import type { CsvFormat } from '../../proto/backend.ts';
+import type { CsvFormat } from '../../proto/load.ts';
 import { Arena } from '../../wasm/arena.ts';
 import { CHUNK_BYTES, MAX_CHUNK_BYTES, MAX_RECORD_BYTES } from '../limits.ts';
 import { CURSOR, tokenizerFor } from './tokenizer.ts';

@@ -71,7 +71,8 @@ function onlyPartitions(table: TableSnapshot, names: readonly string[]): TableSn
     throw new NeriteError('invalid', `Table '${table.name}' has no partition '${unknown}'. See SHOW PARTITIONS.`);
   }
   const partitions = layout.partitions.filter((partition) => names.some((name) => sameName(partition.name, name)));
-  return { ...table, layout: { ...layout, partitions } };
+  const rollups = table.rollups?.map((rollup) => ({ ...rollup, table: onlyPartitions(rollup.table, names) }));
+  return { ...table, layout: { ...layout, partitions }, rollups };
 }
 
 function bindView({ name, sql, defaultDatabase, columnNames }: ViewSnapshot, env: Environment): Relation {

@@ -1,5 +1,5 @@
 // A stored table as a query sees it: without its deleted rows and hidden columns, and with sums in their own types.
-import { type ColumnSchema, DELETE_SIGN, SEQUENCE_COLUMN, storedTypeOf } from '../../core/schema.ts';
+import { type ColumnSchema, DELETE_SIGN, SEQUENCE_COLUMN, storedColumnOf, storedTypeOf } from '../../core/schema.ts';
 import { BIGINT, type DataType, isInteger } from '../../core/types.ts';
 import { call, castTo } from '../../functions/build.ts';
 import { literal, type PlanColumn, referenceTo } from '../../proto/expression.ts';
@@ -23,10 +23,7 @@ function readTypeOf(column: ColumnSchema): DataType {
 
 export function bindTableScan(table: TableSnapshot, { ids, context, analyses }: Environment): StoredRelation {
   const { schema } = table.layout;
-  const stored = schema.columns.map((column) => {
-    const { id, name, aggregate } = column;
-    return { id: ids.next(), storedId: id, name, type: storedTypeOf(column), aggregate };
-  });
+  const stored = schema.columns.map((column) => ({ ...storedColumnOf(column), id: ids.next(), name: column.name }));
   for (const index of schema.indexes ?? []) {
     const column = stored.find(({ storedId }) => storedId === index.columnId);
     if (column && index.kind === 'inverted') analyses.set(column.id, index.analysis);

@@ -16,10 +16,13 @@ const FEW_WORDS = 10_000;
 const TEXT_COST = 20;
 
 export function describeScan(
-  { table, columns, skipsMerge = false }: Scan,
+  { table, columns, rollup, skipsMerge = false }: Scan,
   filters: readonly Expression[],
   estimate: Estimate,
-): Pick<ScanNode, 'table' | 'tableId' | 'tablets' | 'tabletCount' | 'columns' | 'filters' | 'domains' | 'merge'> {
+): Pick<
+  ScanNode,
+  'table' | 'rollup' | 'tableId' | 'tablets' | 'tabletCount' | 'columns' | 'filters' | 'domains' | 'merge'
+> {
   const sets = valueSetsOf(filters);
   const domains = columns.flatMap(({ id, storedId }) => {
     const set = sets.get(id);
@@ -30,6 +33,7 @@ export function describeScan(
   const passesNothing = filters.some((filter) => filter.kind === 'literal' && !filter.value);
   return {
     table: `${table.database}.${table.name}`,
+    rollup,
     tableId: table.id,
     tablets: passesNothing ? [] : pruneTablets(table, new Map(domains.map((domain) => [domain.columnId, domain]))),
     tabletCount: table.layout.partitions.reduce((sum, { tabletIds }) => sum + tabletIds.length, 0),

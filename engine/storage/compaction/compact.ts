@@ -3,18 +3,18 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { passFaultPoint } from '../../core/faults.ts';
-import { type ColumnSchema, mergeKeyOf, storedColumnOf, storedTypeOf, type TableModel } from '../../core/schema.ts';
+import { type ColumnSchema, storedColumnOf, storedTypeOf } from '../../core/schema.ts';
 import type { Pausable } from '../../core/turns.ts';
 import { type CompactionJob, type CompactionResult, rowMapFileName, stagedPrefix } from '../../proto/sidecar.ts';
-import type { SegmentInfo, SegmentView } from '../../proto/tablet.ts';
+import type { SegmentInfo } from '../../proto/tablet.ts';
 import { allocateSequence, BATCH_ROWS } from '../../vector/vector.ts';
 import type { Arena } from '../../wasm/arena.ts';
 import { withIndexes } from '../index/build.ts';
-import { type MergeRule, mergeRuns } from '../merge/merge-runs.ts';
+import { mergeRuns, ruleFor } from '../merge/merge-runs.ts';
 import { MergedColumns } from '../merge/merged-columns.ts';
 import type { MergeInput } from '../merge/tape.ts';
 import { SegmentBuilder } from '../segment/builder.ts';
-import { Segment } from '../segment/segment.ts';
+import { segmentOpener } from '../segment/segment.ts';
 import { segmentFileName } from '../tablet/files.ts';
 import { absorbPredicates } from './absorb.ts';
 import { type Layout, planLayout } from './layout.ts';
@@ -22,23 +22,9 @@ import { RecordedTape } from './recorded-tape.ts';
 import { RowMapWriter } from './row-map.ts';
 import { ScratchFile } from './scratch-file.ts';
 
-/** Under merge-on-write, bitmaps have already left each key one row. */
-const REPEATS: Readonly<Record<TableModel, MergeRule['repeats']>> = {
-  duplicate: 'keep',
-  mergeOnWrite: 'keep',
-  mergeOnRead: 'drop',
-  aggregate: 'group',
-};
-
 /** The job's paths must be whole. If it fails, the caller removes its files from `folder`. */
 export function* compact(arena: Arena, job: CompactionJob, folder: string): Pausable<CompactionResult> {
-  const opened = new Map<string, Segment>();
-  const open = (view: SegmentView): Segment => {
-    const segment = opened.get(view.id) ?? new Segment(view);
-    opened.set(view.id, segment);
-    return segment;
-  };
-  const input = { arena, runs: job.runs, open };
+  const input = { arena, runs: job.runs, open: segmentOpener() };
   const tapePath = join(folder, `${stagedPrefix(job.name)}sources.tape`);
   const tapeFile = new ScratchFile(tapePath);
   try {
@@ -83,12 +69,10 @@ function* mergeKeys(input: MergeInput, job: CompactionJob, tape: RecordedTape, f
   const { arena } = input;
   const { schema } = job;
   const mark = arena.usedBytes;
-  const sign = schema.columns.find(({ id }) => job.purgesDeleteSigns && id === schema.deleteSignId);
-  const rule = { key: mergeKeyOf(schema), repeats: REPEATS[schema.model], purgedSign: sign && storedColumnOf(sign) };
   const mapFile = new ScratchFile(join(folder, rowMapFileName(job.name)));
   const map = schema.model === 'mergeOnWrite' ? new RowMapWriter(input, mapFile) : undefined;
   try {
-    for (const step of mergeRuns(input, rule)) {
+    for (const step of mergeRuns(input, ruleFor(schema, job.purgesDeleteSigns))) {
       tape.record(step);
       map?.record(step);
       yield;

@@ -25,8 +25,10 @@ export function* planLayout(
   const fixedBytes = columns.reduce((sum, { type }) => sum + WIDTH[physicalTypeOf(type)], 0);
   const segments = input.runs.flat().map(input.open);
   // A union may be longer than any of its parts.
-  const longestOf = ({ storedId, type }: StoredColumn): number =>
-    isOpaque(type) ? Infinity : segments.reduce((most, segment) => Math.max(most, segment.longestText(storedId)), 0);
+  const longestOf = (column: StoredColumn): number =>
+    isOpaque(column.type)
+      ? Infinity
+      : segments.reduce((most, segment) => Math.max(most, segment.longestText(column)), 0);
   const longestRow = columns.filter(isHeldAsText).reduce((sum, column) => sum + longestOf(column), 0);
   const textBytes = longestRow > SHORT_ROW_BYTES ? yield* measureRows(input, groups, tape) : undefined;
 

@@ -37,8 +37,8 @@ export function* buildIndexes(
   return files;
 }
 
-function* blocksOf(arena: Arena, segment: Segment, { columnId, type }: IndexSchema): Generator<ColumnBlock> {
-  const reader = new BlockReader(arena, { storedId: columnId, type });
+function* blocksOf(arena: Arena, segment: Segment, { columnId, type, initial }: IndexSchema): Generator<ColumnBlock> {
+  const reader = new BlockReader(arena, { storedId: columnId, type, initial });
   for (let block = 0; block < segment.blockCount; block++)
     yield { vector: reader.read(segment, block), count: segment.rowsIn(block), firstRow: segment.firstRowOf(block) };
 }

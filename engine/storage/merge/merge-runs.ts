@@ -1,6 +1,7 @@
 // Merges sorted runs by their keys alone, holding one block of each.
 import type { ColumnDomain } from '../../core/domain.ts';
-import type { MergeKey, StoredColumn } from '../../core/schema.ts';
+import type { MergeKey, StoredColumn, TableModel, TabletSchema } from '../../core/schema.ts';
+import { mergeKeyOf, storedColumnOf } from '../../core/schema.ts';
 import { allocateSequence, BATCH_ROWS, PADDING } from '../../vector/vector.ts';
 import { BlockReader, VECTOR_ENTRY_BYTES, writeVectorTable } from '../read/block-reader.ts';
 import { LiveRows } from '../read/live-rows.ts';
@@ -69,4 +70,18 @@ export function* mergeRuns(input: MergeInput, { key, repeats, purgedSign, domain
     else u32[heap / 4] = u32[heap / 4 + --size];
     if (size > 0) settle(heap, size, 0);
   }
+}
+
+/** Under merge-on-write, bitmaps have already left each key one row. */
+const MODEL_REPEATS: Readonly<Record<TableModel, MergeRule['repeats']>> = {
+  duplicate: 'keep',
+  mergeOnWrite: 'keep',
+  mergeOnRead: 'drop',
+  aggregate: 'group',
+};
+
+/** For a job that rewrites whole rows. */
+export function ruleFor(schema: TabletSchema, purgesDeleteSigns: boolean): MergeRule {
+  const sign = schema.columns.find(({ id }) => purgesDeleteSigns && id === schema.deleteSignId);
+  return { key: mergeKeyOf(schema), repeats: MODEL_REPEATS[schema.model], purgedSign: sign && storedColumnOf(sign) };
 }

@@ -1,5 +1,3 @@
-// Leaves out the rows that delete bitmaps and delete predicates name. Every reader of segments goes through here.
-import { mayMatch } from '../../core/domain.ts';
 import { type PhysicalType, physicalTypeOf } from '../../core/types.ts';
 import type { DeletePredicate, SegmentView } from '../../proto/tablet.ts';
 import { setRow } from '../../vector/access.ts';
@@ -103,7 +101,7 @@ export class LiveRows {
   /** Those of a block's rows that are not deleted: either the same selection, or one at `target`. */
   among(view: SegmentView, segment: Segment, block: number, selection: Selection, target: number): Selection {
     const predicates = view.predicates.filter((predicate) =>
-      predicate.every((domain) => mayMatch(domain, segment.zoneOf(domain.columnId, block))),
+      predicate.every((domain) => segment.mayHold(domain, block)),
     );
     if (selection.count === 0 || view.deletes.length + predicates.length === 0) return selection;
     const arena = this.#arena;
@@ -121,8 +119,8 @@ export class LiveRows {
 
   #match(segment: Segment, block: number, domain: Domain, { rows, count }: Selection): Selection {
     if (count === 0) return { rows, count };
-    const { columnId, type } = domain;
-    const reader = this.#readers.get(columnId) ?? new BlockReader(this.#arena, { storedId: columnId, type });
+    const { columnId, type, initial } = domain;
+    const reader = this.#readers.get(columnId) ?? new BlockReader(this.#arena, { storedId: columnId, type, initial });
     const cuts = this.#domains.get(domain) ?? writeDomain(this.#arena, domain);
     this.#readers.set(columnId, reader);
     this.#domains.set(domain, cuts);

@@ -1,8 +1,11 @@
 // Decodes one column's pages into vectors.
 import { required } from '../../core/errors.ts';
-import { type DataType, physicalTypeOf } from '../../core/types.ts';
+import type { StoredColumn } from '../../core/schema.ts';
+import type { PhysicalType } from '../../core/types.ts';
+import { physicalTypeOf } from '../../core/types.ts';
 import type { OrdinalIndex, PagePointer } from '../../proto/segment.ts';
-import { PADDING, type Selection, type Vector, WIDTH } from '../../vector/vector.ts';
+import { fillRows, setRow } from '../../vector/access.ts';
+import { allocateVector, PADDING, type Selection, type Vector, WIDTH } from '../../vector/vector.ts';
 import { type Arena, Scratch } from '../../wasm/arena.ts';
 import type { Width } from '../encoding/bit-packing.ts';
 import { dictionaryLookups } from '../encoding/dictionary.ts';
@@ -22,6 +25,7 @@ export class ColumnReader {
   readonly #arena: Arena;
   readonly #storedId: number;
   readonly #width: Width;
+  readonly #initial: { readonly type: PhysicalType; readonly value: Vector } | undefined;
   readonly #numbers: NumberDecoder;
   readonly #text: TextDecoder;
   readonly #page: Scratch;
@@ -33,10 +37,14 @@ export class ColumnReader {
     | undefined;
   #loaded = { block: -1, address: 0 };
 
-  constructor(arena: Arena, { storedId, type }: { readonly storedId: number; readonly type: DataType }) {
+  constructor(arena: Arena, { storedId, type, initial }: StoredColumn) {
     this.#arena = arena;
     this.#storedId = storedId;
     this.#width = WIDTH[physicalTypeOf(type)] as Width;
+    if (initial !== undefined) {
+      this.#initial = { type: physicalTypeOf(type), value: allocateVector(arena, physicalTypeOf(type), true, 1) };
+      setRow(arena, this.#initial.type, this.#initial.value, 0, initial, arena);
+    }
     this.#numbers = new NumberDecoder(arena);
     this.#text = new TextDecoder(arena, this.#numbers);
     this.#page = new Scratch(arena);
@@ -71,8 +79,7 @@ export class ColumnReader {
   read(block: number, { values, nulls }: Vector, wanted?: Selection): void {
     const { segment, pages } = required(this.#source, 'open segment');
     if (!pages) {
-      this.#arena.zero(values, segment.rowsIn(block) * this.#width);
-      this.#arena.slice(required(nulls || undefined, 'room for NULLs'), segment.rowsIn(block)).fill(1);
+      this.#fillAbsent({ values, nulls }, segment.rowsIn(block));
       return;
     }
     const page = this.#load(block);
@@ -97,6 +104,14 @@ export class ColumnReader {
     if (this.#arena.bytes[page] !== CONTENT.codes) return false;
     this.#numbers.decode(this.#readNulls(page, nulls), this.#rowsOf(page), 4, values, wanted);
     return true;
+  }
+
+  #fillAbsent(vector: Vector, count: number): void {
+    if (this.#initial) fillRows(this.#arena, this.#initial.type, vector, count, this.#initial.value);
+    else {
+      this.#arena.zero(vector.values, count * this.#width);
+      this.#arena.slice(required(vector.nulls || undefined, 'room for NULLs'), count).fill(1);
+    }
   }
 
   #load(block: number): number {

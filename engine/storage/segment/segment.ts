@@ -2,6 +2,7 @@
 
 import { type ColumnDomain, mayMatch, type ZoneMap } from '../../core/domain.ts';
 import { RecentlyUsed } from '../../core/recently-used.ts';
+import type { StoredColumn } from '../../core/schema.ts';
 import type { Pausable } from '../../core/turns.ts';
 import type { PhysicalType } from '../../core/types.ts';
 import type { Value } from '../../core/values.ts';
@@ -36,6 +37,12 @@ const openSegments = new RecentlyUsed<Segment>(MAX_OPEN_SEGMENTS);
 
 export const openSegment = (info: SegmentInfo, cache: PageCache): Segment =>
   openSegments.get(info.path, () => new Segment(info, cache));
+
+/** For one job, which reads each page once and so has no use for the cache. */
+export function segmentOpener(): (info: SegmentInfo) => Segment {
+  const opened = new RecentlyUsed<Segment>(Infinity);
+  return (info) => opened.get(info.id, () => new Segment(info));
+}
 
 export class Segment {
   readonly #path: string;
@@ -80,13 +87,13 @@ export class Segment {
     return this.#firstRows[block];
   }
 
-  /** Undefined for a column that was added to the table later, and so is NULL here. */
+  /** Undefined for a column that was added to the table later. */
   column(id: number): ColumnFooter | undefined {
     return this.#columns.get(id);
   }
 
-  longestText(columnId: number): number {
-    return this.column(columnId)?.longestText ?? 0;
+  longestText({ storedId, initial }: StoredColumn): number {
+    return this.column(storedId)?.longestText ?? (typeof initial === 'string' ? Buffer.byteLength(initial) : 0);
   }
 
   pagesOf({ ordinalIndex }: ColumnFooter): OrdinalIndex {
@@ -96,9 +103,10 @@ export class Segment {
     return pages;
   }
 
-  zoneOf(columnId: number, block: number): ZoneMap {
-    const column = this.column(columnId);
-    return column ? this.#zonesAt(column, column.zoneMaps)[block] : { hasNull: true };
+  /** Whether its zone map leaves it open that a block has a value in the domain. */
+  mayHold(domain: ColumnDomain, block: number): boolean {
+    const column = this.column(domain.columnId);
+    return !column || mayMatch(domain, this.#zonesAt(column, column.zoneMaps)[block]);
   }
 
   /** The primary-key index: the key of each block's last row. */
@@ -157,7 +165,7 @@ export class Segment {
       while (first < last && !mayMatchBetween(key, last - 1, last)) last--;
       const [from, to] = [first, last].map((sample) => Math.min(rows, Math.max(0, sample * SAMPLE_INTERVAL - start)));
       selected.prunedByShortKey += rows - (to - from);
-      if (from < to && domains.every((domain) => mayMatch(domain, this.zoneOf(domain.columnId, block))))
+      if (from < to && domains.every((domain) => this.mayHold(domain, block)))
         selected.ranges.push({ block, from, to });
       else selected.prunedByZoneMaps += to - from;
       start += rows;

@@ -4,6 +4,7 @@ import type { TabletSchema } from '../../core/schema.ts';
 import { FIRST_VERSION } from '../../proto/backend.ts';
 import type { DeleteBitmap } from '../../proto/tablet.ts';
 import { countDeleted, uniteDeletes } from '../segment/delete-bitmaps.ts';
+import type { TabletPublish } from './state.ts';
 import {
   type Compaction,
   type Entry,
@@ -30,6 +31,7 @@ export function applyEntry(state: TabletState, entry: Entry): void {
           version: FIRST_VERSION,
           oldestVersion: FIRST_VERSION,
           rowsets: [],
+          ...(entry.lacksHistory && { lacksHistory: true }),
         });
       }
       return;
@@ -56,6 +58,12 @@ export function applyEntry(state: TabletState, entry: Entry): void {
       return;
     case 'publish':
       publish(state, entry);
+      return;
+    case 'history':
+      addHistory(state, entry);
+      return;
+    case 'resolve':
+      resolve(state, entry);
       return;
     case 'abort':
       pending.delete(entry.txnId);
@@ -93,15 +101,22 @@ function keepPending({ pending }: TabletState, txnId: number, keeps: (tabletId: 
   else pending.delete(txnId);
 }
 
-function publish(state: TabletState, { txnId, tablets, predicate }: Entry & { kind: 'publish' }): void {
+function publish(state: TabletState, { txnId, tablets, predicates }: Entry & { kind: 'publish' }): void {
   const waiting = new Map(state.pending.get(txnId)?.rowsets.map((rowset) => [rowset.tabletId, rowset]));
-  for (const { tabletId, version, losers, filled } of tablets) {
+  for (const { tabletId, version, losers, filled, isDeferred, predicate: position = -1 } of tablets) {
+    const predicate = predicates?.[position];
     const [tablet, loaded] = [required(state.tablets.get(tabletId), 'tablet'), waiting.get(tabletId)];
     waiting.delete(tabletId);
     if (filled && loaded) for (const file of filesIn([loaded])) state.garbage.add(file);
     const segments = filled ?? loaded?.segments ?? [];
-    const doesSomething = segments.length > 0 || (predicate && tablet.rowsets.length > 0);
-    const added = { firstVersion: version, lastVersion: version, segments, predicate };
+    const doesSomething = segments.length > 0 || (predicate && (tablet.rowsets.length > 0 || tablet.lacksHistory));
+    const added = {
+      firstVersion: version,
+      lastVersion: version,
+      segments,
+      predicate,
+      ...(isDeferred && { unresolved: { partial: loaded?.partial } }),
+    };
     const rowsets = doesSomething ? [...tablet.rowsets, added] : tablet.rowsets;
     state.tablets.set(tabletId, {
       ...tablet,
@@ -110,6 +125,23 @@ function publish(state: TabletState, { txnId, tablets, predicate }: Entry & { ki
     });
   }
   keepPending(state, txnId, (id) => waiting.has(id));
+}
+
+function addHistory(state: TabletState, { tabletId, version, segments }: Entry & { kind: 'history' }): void {
+  const { lacksHistory: _, ...tablet } = required(state.tablets.get(tabletId), 'tablet');
+  const history = segments.length > 0 ? [{ firstVersion: FIRST_VERSION, lastVersion: version, segments }] : [];
+  const later = tablet.rowsets.filter(({ firstVersion }) => firstVersion > version);
+  replaceTablet(state, { ...tablet, oldestVersion: version, rowsets: [...history, ...later] });
+}
+
+function resolve(state: TabletState, { tabletId, version, losers = {}, filled }: TabletPublish): void {
+  const tablet = required(state.tablets.get(tabletId), 'tablet');
+  const rowsets = tablet.rowsets.flatMap((rowset) => {
+    if (rowset.lastVersion !== version) return [rowset];
+    const { unresolved: _, ...resolved } = { ...rowset, segments: filled ?? rowset.segments };
+    return resolved.segments.length > 0 ? [resolved] : [];
+  });
+  replaceTablet(state, { ...tablet, rowsets: withDeletes(rowsets, losers, version) });
 }
 
 function compact(state: TabletState, { tabletId, asOf, rowset, absorbed }: Compaction): void {

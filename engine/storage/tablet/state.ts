@@ -2,7 +2,7 @@
 // their meaning needs a new JOURNAL_VERSION.
 import type { IndexSchema } from '../../core/index-schema.ts';
 import type { TabletSchema } from '../../core/schema.ts';
-import type { PartialUpdate } from '../../proto/backend.ts';
+import type { PartialUpdate } from '../../proto/load.ts';
 import type { DeleteBitmap, DeletePredicate, IndexFileInfo, RowSet, SegmentInfo } from '../../proto/tablet.ts';
 
 export interface StoredIndex extends Omit<IndexFileInfo, 'path'> {
@@ -27,6 +27,10 @@ export interface Rowset {
   /** In place of segments. It applies to every earlier rowset. */
   readonly predicate?: DeletePredicate;
   readonly isCompacted?: true;
+  /** The predicates up to this version were applied when it was written. It may lack the columns that they name. */
+  readonly filteredUpTo?: number;
+  /** A load into a merge-on-write tablet that is yet to be set against the rows before it. */
+  readonly unresolved?: { readonly partial?: PartialUpdate };
 }
 
 /** Replaced, never changed, so whoever holds one holds a snapshot. */
@@ -37,16 +41,22 @@ export interface Tablet {
   /** Compaction has merged the versions before this one, which can no longer be read from these rowsets. */
   readonly oldestVersion: number;
   readonly rowsets: readonly Rowset[];
+  /** It has only the writes since it was made. The rows from before are still being converted. */
+  readonly lacksHistory?: boolean;
 }
+
+/** Until it is, it can be neither read nor compacted. */
+export const isBuilt = ({ lacksHistory, rowsets }: Tablet): boolean =>
+  !lacksHistory && !rowsets.some(({ unresolved }) => unresolved);
 
 export interface PendingRowset {
   readonly tabletId: number;
   readonly segments: readonly StoredSegment[];
+  readonly partial?: PartialUpdate;
 }
 
 export interface PendingLoad {
   readonly rowsets: readonly PendingRowset[];
-  readonly partial?: PartialUpdate;
 }
 
 export interface TabletState {
@@ -67,6 +77,10 @@ export interface TabletPublish {
   readonly losers?: RowSets;
   /** For a partial update: whole rows, in place of the pending ones. */
   readonly filled?: readonly StoredSegment[];
+  /** Both of those are left to a `resolve` entry. */
+  readonly isDeferred?: true;
+  /** A position among the entry's. */
+  readonly predicate?: number;
 }
 
 export interface Compaction {
@@ -79,15 +93,28 @@ export interface Compaction {
 }
 
 export type Entry =
-  | { readonly kind: 'create' | 'alter'; readonly tabletIds: readonly number[]; readonly schema: TabletSchema }
+  | {
+      readonly kind: 'create' | 'alter';
+      readonly tabletIds: readonly number[];
+      readonly schema: TabletSchema;
+      readonly lacksHistory?: boolean;
+    }
   | { readonly kind: 'forget'; readonly tabletIds: readonly number[] }
   | { readonly kind: 'prepare'; readonly txnId: number; readonly load: PendingLoad }
   | {
       readonly kind: 'publish';
       readonly txnId: number;
       readonly tablets: readonly TabletPublish[];
-      readonly predicate?: DeletePredicate;
+      readonly predicates?: readonly DeletePredicate[];
     }
+  /** The segments take the place of all that the tablet has up to the version. */
+  | {
+      readonly kind: 'history';
+      readonly tabletId: number;
+      readonly version: number;
+      readonly segments: readonly StoredSegment[];
+    }
+  | ({ readonly kind: 'resolve' } & TabletPublish)
   | { readonly kind: 'abort'; readonly txnId: number }
   | ({ readonly kind: 'compact' } & Compaction)
   | {

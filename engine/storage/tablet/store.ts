@@ -22,6 +22,7 @@ import {
   type Image,
   imageOf,
   indexesLacking,
+  isBuilt,
   type PendingLoad,
   segmentsOf,
   stateOf,
@@ -87,34 +88,43 @@ export class TabletStore {
     return this.#state.pending;
   }
 
+  /** A snapshot in which the version can be read. Whoever does must pin the tablet at once. */
+  tabletAt({ tabletId, version }: TabletVersion): Tablet {
+    const tablet =
+      this.readers.retainedOf(tabletId).find(({ until }) => version < until)?.tablet ?? this.tablets.get(tabletId);
+    if (!tablet || tablet.version < version)
+      throw lostData(tabletId, tablet ? `lacks version ${version}` : 'is missing');
+    if (!isBuilt(tablet)) throw lostData(tabletId, 'was never given its converted rows');
+    if (version >= tablet.oldestVersion) return tablet;
+    throw new NeriteError(
+      'unavailable',
+      `Version ${version} of tablet ${tabletId} has been compacted. Run the statement again.`,
+    );
+  }
+
   /** Each tablet as of its version. The files stay until `release`. */
   pin(wanted: readonly TabletVersion[]): Pin {
-    const tablets = wanted.map(({ tabletId, version }) => {
-      const tablet =
-        this.readers.retainedOf(tabletId).find(({ until }) => version < until)?.tablet ?? this.tablets.get(tabletId);
-      if (!tablet || tablet.version < version)
-        throw lostData(tabletId, tablet ? `lacks version ${version}` : 'is missing');
-      if (version < tablet.oldestVersion) {
-        throw new NeriteError(
-          'invalid',
-          `Version ${version} of tablet ${tabletId} has been compacted. Run the statement again.`,
-        );
-      }
-      return runsByRowset(tablet.rowsets, version, (file) => this.files.pathOf(file)).flat();
-    });
+    const tablets = wanted.map((each) =>
+      runsByRowset(this.tabletAt(each).rowsets, each.version, (file) => this.files.pathOf(file)).flat(),
+    );
     return { tablets, release: this.readers.pin(wanted.map(({ tabletId }) => tabletId)) };
   }
 
-  create(tabletIds: readonly number[], schema: TabletSchema): Promise<void> {
+  create(tabletIds: readonly number[], schema: TabletSchema, lacksHistory?: boolean): Promise<void> {
     return this.#inTurn(() =>
-      this.#write({ kind: 'create', schema, tabletIds: tabletIds.filter((id) => !this.tablets.has(id)) }),
+      this.#write({ kind: 'create', schema, lacksHistory, tabletIds: tabletIds.filter((id) => !this.tablets.has(id)) }),
     );
+  }
+
+  /** Those of the tablets that have an earlier schema. None may go back: its compaction would lose the newer columns. */
+  outdated(tabletIds: readonly number[], { version }: TabletSchema): number[] {
+    return tabletIds.filter((id) => (this.tablets.get(id)?.schema.version ?? version) < version);
   }
 
   async alter(given: readonly number[], schema: TabletSchema): Promise<void> {
     let old: string[] = [];
     await this.#inTurn(() => {
-      const tabletIds = given.filter((id) => this.tablets.has(id));
+      const tabletIds = this.outdated(given, schema);
       old = filesOf(this.#state, tabletIds);
       return this.#write({ kind: 'alter', schema, tabletIds }, [], undefined, () => {
         for (const id of tabletIds) this.readers.alter(id, schema);
@@ -191,6 +201,19 @@ export class TabletStore {
     void this.sweep(replaced.filter((file) => this.#state.garbage.has(file)));
   }
 
+  /** A step in building a tablet. The caller holds its lock. */
+  async build(entry: Entry & { kind: 'history' | 'resolve' }): Promise<void> {
+    const staged = filesIn([{ segments: (entry.kind === 'history' ? entry.segments : entry.filled) ?? [] }]);
+    const old = filesOf(this.#state, [entry.tabletId]);
+    if (staged.length > 0) await this.files.syncStaged(staged);
+    await this.#inTurn(() => {
+      if (!this.tablets.has(entry.tabletId))
+        throw new NeriteError('cancelled', `Tablet ${entry.tabletId} was dropped.`);
+      return this.#write(entry, staged, entry.kind === 'history' ? 'history.journaled' : 'history.resolved');
+    });
+    this.#sweepOnceUnread([entry.tabletId], old);
+  }
+
   /** The caller holds the tablet's lock, and has synced the files. */
   install(tablet: Tablet, compaction: Compaction): Promise<void> {
     const { asOf, rowset } = compaction;
@@ -209,7 +232,9 @@ export class TabletStore {
     await this.#inTurn(() => {
       const before = this.tablets.get(tablet.id);
       if (!before) throw new NeriteError('cancelled', `Tablet ${tablet.id} was dropped.`);
-      return this.#write({ kind: 'replace', tablet }, staged, undefined, () => {
+      // A load that is pending here may have brought a schema that the lender has yet to learn.
+      const schema = before.schema.version > tablet.schema.version ? before.schema : tablet.schema;
+      return this.#write({ kind: 'replace', tablet: { ...tablet, schema } }, staged, undefined, () => {
         old = [...this.readers.release(tablet.id, Infinity), ...filesIn(before.rowsets)];
       });
     });

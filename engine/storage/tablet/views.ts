@@ -45,14 +45,20 @@ function shared(stored: DeleteBitmap): DeleteBitmap {
 
 /** The runs of each rowset as of `version`. One that came later has none. */
 export function runsByRowset(
-  rowsets: readonly Pick<Rowset, 'lastVersion' | 'segments' | 'predicate'>[],
+  rowsets: readonly Pick<Rowset, 'lastVersion' | 'segments' | 'predicate' | 'filteredUpTo'>[],
   version: number,
   pathOf: (file: string) => string,
 ): Run[][] {
-  let predicates: readonly DeletePredicate[] = [];
-  const newestFirst = rowsets.toReversed().map(({ lastVersion, segments, predicate }) => {
+  /** Both the oldest first. */
+  let [later, versions]: [readonly DeletePredicate[], readonly number[]] = [[], []];
+  const newestFirst = rowsets.toReversed().map(({ lastVersion, segments, predicate, filteredUpTo }) => {
     if (lastVersion > version) return [];
-    if (predicate) predicates = [predicate, ...predicates];
+    if (predicate)
+      [later, versions] = [
+        [predicate, ...later],
+        [lastVersion, ...versions],
+      ];
+    const predicates = filteredUpTo ? later.filter((_, index) => versions[index] > filteredUpTo) : later;
     const runs: SegmentView[][] = [];
     for (const segment of segments) {
       const { continuesRun, deletes = [] } = segment;

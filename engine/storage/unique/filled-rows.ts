@@ -46,10 +46,11 @@ export class FilledRows {
     const capacity = this.#enoughRows + BATCH_ROWS;
     this.#kept = { rows: arena.allocate(capacity * 4), count: 0 };
     this.#columns = new Map(
-      schema.columns.map(({ id, type: logical, nullable }) => {
+      schema.columns.map(({ id, type: logical, nullable, initial }) => {
         const type = physicalTypeOf(logical);
         const fallback = allocateVector(arena, type, true, 1);
-        setRow(arena, type, fallback, 0, defaults[id] ?? null, arena);
+        // The load has no default for a column that was added after it began.
+        setRow(arena, type, fallback, 0, id in defaults ? defaults[id] : (initial ?? null), arena);
         return [id, { type, fallback, vector: allocateVector(arena, type, nullable, capacity) }];
       }),
     );

@@ -99,7 +99,7 @@ export class KeyFinder {
   candidates(views: readonly SegmentView[], count: number): SegmentView[] {
     const [[least], [greatest]] = [this.keyAt(0), this.keyAt(count - 1)];
     return views.filter((view) => {
-      const { hasNull, bounds } = zoneMapOf(view, this.#columns[0].storedId);
+      const { hasNull, bounds } = zoneMapOf(view, this.#columns[0]);
       if (least === null && hasNull) return true;
       if (!bounds || greatest === null || compareValues(greatest, bounds.min) < 0) return false;
       return least === null || compareValues(least, bounds.max) <= 0;

@@ -5,7 +5,7 @@ import { type ColumnSchema, type StoredColumn, storedColumnOf } from '../../core
 import type { Pausable } from '../../core/turns.ts';
 import { physicalTypeOf } from '../../core/types.ts';
 import { describeValue } from '../../functions/cast.ts';
-import type { PartialUpdate } from '../../proto/backend.ts';
+import type { PartialUpdate } from '../../proto/load.ts';
 import type { RowSet, SegmentInfo } from '../../proto/tablet.ts';
 import { BATCH_ROWS, type Selection } from '../../vector/vector.ts';
 import { BlockReader } from '../read/block-reader.ts';
@@ -129,7 +129,7 @@ function rowsPerBatch({ older, open }: ContestInput, missing: readonly StoredCol
     const segment = open(view);
     return Math.max(
       most,
-      texts.reduce((sum, { storedId }) => sum + segment.longestText(storedId), 0),
+      texts.reduce((sum, column) => sum + segment.longestText(column), 0),
     );
   }, 1);
   return Math.max(1, Math.min(BATCH_ROWS, Math.floor(BATCH_TEXT_BYTES / widest)));

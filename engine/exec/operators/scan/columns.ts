@@ -19,12 +19,9 @@ export interface Block {
 }
 
 /** The zone maps of the very segments that will be read make a sure bound. */
-function shapeIn(
-  { type, storedId, aggregate }: ScanColumn,
-  segments: readonly SegmentView[],
-  isMerged: boolean,
-): Shape {
-  const zones = segments.map((segment) => zoneMapOf(segment, storedId));
+function shapeIn(column: ScanColumn, segments: readonly SegmentView[], isMerged: boolean): Shape {
+  const { type, aggregate } = column;
+  const zones = segments.map((segment) => zoneMapOf(segment, column));
   const { hasNull, bounds } = zones.reduce(mergeZoneMaps, { hasNull: false });
   const shape = shapeOfType(type, hasNull);
   if (!shape.range) return shape;

@@ -49,7 +49,7 @@ function alwaysHolds(filter: Expression, { columns }: ScanNode, segments: readon
   const column = columns.find(({ id }) => tested?.kind === 'column' && tested.id === id);
   if (!column || column.aggregate || wanted.kind !== 'literal' || typeof wanted.value !== 'number') return false;
   return segments.every((segment) => {
-    const { hasNull, bounds } = zoneMapOf(segment, column.storedId);
+    const { hasNull, bounds } = zoneMapOf(segment, column);
     return !hasNull && bounds?.min === wanted.value && bounds.max === wanted.value;
   });
 }

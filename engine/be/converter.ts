@@ -1,0 +1,100 @@
+import { randomBytes } from 'node:crypto';
+import { NeriteError, required } from '../core/errors.ts';
+import { inLanes } from '../core/lanes.ts';
+import type { ConvertRequest } from '../proto/backend.ts';
+import type { Sidecar } from '../proto/sidecar.ts';
+import { STAGING_FOLDER, stagedPrefix } from '../proto/sidecar.ts';
+import type { Run } from '../proto/tablet.ts';
+import type { Tablet } from '../storage/tablet/state.ts';
+import { filesIn } from '../storage/tablet/state.ts';
+import type { TabletStore } from '../storage/tablet/store.ts';
+import { runsByRowset, storedSegments } from '../storage/tablet/views.ts';
+import type { Membership } from './cloner.ts';
+import type { PublishRunner } from './publish-runner.ts';
+
+// Gives the tablets of a rollup or a shadow their history: has the sidecar convert the table's rows, and installs them.
+export interface ConverterParts {
+  readonly store: TabletStore;
+  readonly sidecar: Sidecar;
+  readonly publisher: PublishRunner;
+  readonly membership: Membership | undefined;
+}
+
+type Source = ConvertRequest['sources'][number];
+
+/** Gives the most memory that one of the sidecar's jobs used. */
+export async function convertTablets(
+  parts: ConverterParts,
+  request: ConvertRequest,
+  signal: AbortSignal,
+): Promise<number> {
+  const { store, sidecar, publisher } = parts;
+  const { conversion, sources, version, lanes } = request;
+  const targets = conversion.load.tabletIds ?? [];
+  const tabletIds = targets.filter((id) => store.tablets.get(id)?.lacksHistory);
+  const names = sources.map(() => `convert${randomBytes(8).toString('hex')}`);
+  try {
+    const results = await inLanes(tabletIds.length > 0 ? [...sources.entries()] : [], lanes, ([index, source]) =>
+      withRuns(parts, source, signal, async (runs) => {
+        if (runs.length === 0) return { runs: [], peakMemoryBytes: 0 };
+        const [{ tabletId, bucket }, load] = [source, { ...conversion.load, tabletIds }];
+        return sidecar.convert({ ...conversion, load, name: names[index], tabletId, bucket, runs }, signal);
+      }),
+    );
+    for (const tabletId of tabletIds) {
+      const own = results.flatMap(({ runs }) => runs.filter((run) => run.tabletId === tabletId));
+      const segments = storedSegments(own.map((run) => run.segments));
+      const install = async (): Promise<void> => {
+        const tablet = store.tablets.get(tabletId);
+        // A clone may have brought the history meanwhile, or taken the tablet back to before the version.
+        if (tablet?.lacksHistory && tablet.version >= version)
+          await store.build({ kind: 'history', tabletId, version, segments });
+      };
+      await store.locks.holding([tabletId], install, signal);
+    }
+    for (const id of targets) {
+      const tablet = store.tablets.get(id);
+      if (!tablet || tablet.lacksHistory)
+        throw new NeriteError('unavailable', `A replica of tablet ${id} waits to be repaired.`);
+      await publisher.catchUp(id, signal);
+    }
+    return Math.max(0, ...results.map(({ peakMemoryBytes }) => peakMemoryBytes));
+  } finally {
+    for (const name of names) await store.files.discard(name).catch(() => {});
+  }
+}
+
+/** Their paths are as the sidecar is told them. Another BE's tablet is copied to staging for the while. */
+async function withRuns<Result>(
+  { store, sidecar, membership }: ConverterParts,
+  { tabletId, version, lender }: Source,
+  signal: AbortSignal,
+  work: (runs: readonly Run[]) => Promise<Result>,
+): Promise<Result> {
+  if (lender === undefined) {
+    const { rowsets } = store.tabletAt({ tabletId, version });
+    return work(runsByRowset(rowsets, version, (file) => store.files.relativePathOf(file)).flat()).finally(
+      store.readers.pin([tabletId]),
+    );
+  }
+  const { peers, badge } = required(membership, 'cluster');
+  const name = `loan${randomBytes(8).toString('hex')}`;
+  const staged = (file: string): string => `${STAGING_FOLDER}/${stagedPrefix(name)}${file}`;
+  try {
+    for await (const lent of peers(lender).lendTablet({ tabletId, version }, signal)) {
+      const rowsets = (lent as Tablet).rowsets
+        .filter(({ lastVersion }) => lastVersion <= version)
+        .map((rowset) => ({
+          ...rowset,
+          segments: rowset.segments.map((segment) => ({ ...segment, indexes: undefined })),
+        }));
+      const files = filesIn(rowsets).map((file) => ({ file, path: staged(file) }));
+      // The conversion checks each page as it reads it.
+      if (files.length > 0) await sidecar.fetch({ source: lender, badge: badge(), files, segments: [] }, signal);
+      return await work(runsByRowset(rowsets, version, staged).flat());
+    }
+    throw new NeriteError('unavailable', `${lender} did not lend tablet ${tabletId}.`);
+  } finally {
+    await store.files.discard(name).catch(() => {});
+  }
+}

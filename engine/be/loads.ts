@@ -1,0 +1,155 @@
+import { Counter, type Registry } from 'prom-client';
+import { NeriteError } from '../core/errors.ts';
+import type { TabletSchema } from '../core/schema.ts';
+import { serialize } from '../core/serialize.ts';
+import { mergeStatistics } from '../core/statistics.ts';
+import type { StagedRun } from '../load/flush.ts';
+import type { WireBatch } from '../proto/batch.ts';
+import type { LoadRequest, LoadResult, PartialUpdate, PlaceRequest } from '../proto/load.ts';
+import { destinationsOf } from '../proto/load.ts';
+import type { TabletStore } from '../storage/tablet/store.ts';
+import { storedSegments } from '../storage/tablet/views.ts';
+import type { LoadPool } from './load-runner.ts';
+import { LoadRunner } from './load-runner.ts';
+import type { Maintenance } from './maintenance/maintenance.ts';
+import type { PublishRunner } from './publish-runner.ts';
+
+// A BE's loads, from their requests to pending rowsets.
+export interface LoadParts {
+  readonly pool: LoadPool;
+  readonly store: TabletStore;
+  readonly publisher: PublishRunner;
+  readonly maintenance: Maintenance;
+  readonly registry: Registry | undefined;
+}
+
+const total = <Item>(items: readonly Item[], measure: (item: Item) => number): number =>
+  items.reduce((sum, item) => sum + measure(item), 0);
+
+/** With only the columns that a partial update gives. */
+function narrowed(schema: TabletSchema, partial: PartialUpdate | undefined): TabletSchema {
+  if (!partial) return schema;
+  const isGiven = (id: number): boolean => partial.columnIds.includes(id);
+  return {
+    ...schema,
+    columns: schema.columns.filter(({ id }) => isGiven(id)),
+    indexes: schema.indexes?.filter(({ columnId }) => isGiven(columnId)),
+  };
+}
+
+export class Loads {
+  readonly #parts: LoadParts;
+  /** By transaction, those that wait for the FE to make partitions. */
+  readonly #unplaced = new Map<number, { readonly request: LoadRequest; readonly runs: readonly StagedRun[] }>();
+  readonly #rows: Counter;
+  readonly #bytes: Counter;
+
+  constructor(parts: LoadParts) {
+    const registers = parts.registry ? [parts.registry] : [];
+    this.#parts = parts;
+    this.#rows = new Counter({ name: 'doris_be_push_request_write_rows', help: 'Rows that loads wrote', registers });
+    this.#bytes = new Counter({ name: 'doris_be_push_request_write_bytes', help: 'Bytes that loads wrote', registers });
+  }
+
+  get pendingTxnIds(): number[] {
+    return [...this.#parts.store.pending.keys(), ...this.#unplaced.keys()];
+  }
+
+  load(request: LoadRequest, input: AsyncIterable<Uint8Array | WireBatch>, signal: AbortSignal): Promise<LoadResult> {
+    return this.#abortingOnFailure(request.txnId, async () => {
+      const { layout, partial, copies } = request;
+      const given = {
+        ...request,
+        layout: { ...layout, schema: narrowed(layout.schema, partial) },
+        copies: copies?.map((copy) => ({ ...copy, schema: narrowed(copy.schema, copy.partial) })),
+      };
+      const runs = await new LoadRunner(this.#parts.pool, given).run(input, signal);
+      const newKeys = new Map(runs.flatMap(({ newKey }) => (newKey ? [[serialize(newKey), newKey]] : [])));
+      if (newKeys.size === 0) return this.#prepare(request, runs, signal);
+      this.#unplaced.set(request.txnId, { request, runs });
+      return { tablets: [], statistics: [], newKeys: [...newKeys.values()] };
+    });
+  }
+
+  place({ txnId, partitions, ownIds }: PlaceRequest, signal: AbortSignal): Promise<LoadResult> {
+    return this.#abortingOnFailure(txnId, async () => {
+      const waiting = this.#unplaced.get(txnId);
+      if (!waiting) throw new NeriteError('unavailable', 'A BE was restarted during the load. Try again.');
+      this.#unplaced.delete(txnId);
+      const [own, byKey] = [
+        new Set(ownIds),
+        new Map(partitions.map(({ key, tabletIds }) => [serialize(key), tabletIds])),
+      ];
+      const runs = waiting.runs.flatMap((run) => {
+        const tabletId = run.newKey && byKey.get(serialize(run.newKey))?.[run.destination][run.bucket];
+        if (!run.newKey) return [run];
+        return tabletId !== undefined && own.has(tabletId) ? [{ ...run, tabletId }] : [];
+      });
+      const result = await this.#prepare(waiting.request, runs, signal);
+      // What is left in staging is for other BEs' buckets.
+      await this.#parts.store.files.discard(txnId);
+      return result;
+    });
+  }
+
+  abort(txnId: number): Promise<void> {
+    this.#unplaced.delete(txnId);
+    return this.#parts.store.abort(txnId);
+  }
+
+  async #abortingOnFailure(txnId: number, work: () => Promise<LoadResult>): Promise<LoadResult> {
+    try {
+      return await work();
+    } catch (error) {
+      // What cannot be removed now is removed at the next start.
+      await this.abort(txnId).catch(() => {});
+      throw error;
+    }
+  }
+
+  async #prepare(request: LoadRequest, runs: readonly StagedRun[], signal: AbortSignal): Promise<LoadResult> {
+    const { store, publisher, maintenance } = this.#parts;
+    const destinations = destinationsOf(request);
+    const byTablet = new Map<number, StagedRun[]>();
+    for (const run of runs) byTablet.set(run.tabletId, [...(byTablet.get(run.tabletId) ?? []), run]);
+    const loaded = [...byTablet].map(([tabletId, own]) => ({
+      tabletId,
+      destination: own[0].destination,
+      inputRows: total(own, ({ inputRows }) => inputRows),
+      segments: storedSegments(own.map(({ segments }) => segments.map(({ info }) => info))),
+    }));
+
+    // A BE that has not yet heard of an ALTER would lose the new column when it compacted.
+    for (const [index, { schema }] of destinations.entries()) {
+      const outdated = store.outdated(
+        loaded.flatMap(({ tabletId, destination }) => (destination === index ? [tabletId] : [])),
+        schema,
+      );
+      if (outdated.length > 0) await store.alter(outdated, schema);
+    }
+    if (loaded.length > 0) {
+      const rowsets = loaded.map(({ tabletId, segments, destination }) => ({
+        tabletId,
+        segments,
+        partial: destinations[destination].partial,
+      }));
+      await store.prepare(request.txnId, { rowsets });
+      await publisher.checkNewKeys({ rowsets });
+      await maintenance.slowDown([...byTablet.keys()], signal);
+    }
+
+    const tablets = loaded.map(({ segments, ...tablet }) => ({
+      ...tablet,
+      rowCount: total(segments, ({ rowCount }) => rowCount),
+      dataBytes: total(segments, ({ dataBytes }) => dataBytes),
+    }));
+    this.#rows.inc(total(tablets, ({ destination, inputRows }) => (destination === 0 ? inputRows : 0)));
+    this.#bytes.inc(total(tablets, ({ dataBytes }) => dataBytes));
+    const statistics = destinations.map((_, index) =>
+      runs
+        .flatMap(({ destination, segments }) => (destination === index ? segments.map((each) => each.statistics) : []))
+        .reduce(mergeStatistics, {}),
+    );
+    return { tablets, statistics };
+  }
+}

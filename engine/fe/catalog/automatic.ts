@@ -1,0 +1,76 @@
+import { createHash } from 'node:crypto';
+import { NeriteError } from '../../core/errors.ts';
+import { momentOf } from '../../core/periods.ts';
+import type { PartitionBounds } from '../../core/schema.ts';
+import { serialize } from '../../core/serialize.ts';
+import { formatValue } from '../../core/text.ts';
+import type { NonNullValue, Value } from '../../core/values.ts';
+import type { Variables } from '../session/variables.ts';
+import { covers } from './bounds.ts';
+import { columnsWithIds } from './columns.ts';
+import { checkDefinition } from './define-table.ts';
+import type { PartitionDefinition, TableDefinition } from './definition.ts';
+import { arranged } from './partitions.ts';
+import { boundsOfPeriod, nameOfPeriod } from './period-names.ts';
+
+// The partitions that a load's rows ask for. A key is a list's, or the start of a period.
+const MOST_NAME_CHARACTERS = 50;
+
+export function boundsForKey({ partitioning, columns }: TableDefinition, key: readonly Value[]): PartitionBounds {
+  const [unit, [{ type }]] = [partitioning.automatic?.unit, columnsWithIds(columns, partitioning.columnIds)];
+  return unit ? boundsOfPeriod(momentOf(key[0] as NonNullValue), unit, type) : { kind: 'list', keys: [key] };
+}
+
+/** Gives a way to find the partition that holds all that a key stands for. */
+export function finderFor(definition: TableDefinition): (key: readonly Value[]) => PartitionDefinition | undefined {
+  const { partitions, kind } = definition.partitioning;
+  if (kind === 'range') {
+    return (key) => {
+      const wanted = boundsForKey(definition, key);
+      return partitions.find(({ bounds }) => covers(bounds, wanted));
+    };
+  }
+  const owners = new Map(
+    partitions.flatMap((each) =>
+      each.bounds.kind === 'list' ? each.bounds.keys.map((key) => [serialize(key), each]) : [],
+    ),
+  );
+  return (key) => owners.get(serialize(key));
+}
+
+/** Those that the table lacks. Throws if they would overlap its others, or be too many. */
+export function partitionsForKeys(
+  definition: TableDefinition,
+  keys: readonly (readonly Value[])[],
+  globals: Variables,
+): PartitionDefinition[] {
+  const { partitions, columnIds, automatic } = definition.partitioning;
+  const [find, columns] = [finderFor(definition), columnsWithIds(definition.columns, columnIds)];
+  const taken = new Set(partitions.map(({ name }) => name.toLowerCase()));
+  const wanted = keys
+    .filter((key) => !find(key))
+    .map((key): PartitionDefinition => {
+      const text = automatic?.unit
+        ? nameOfPeriod(momentOf(key[0] as NonNullValue), 'second')
+        : key.map((value, index) => (value === null ? 'NULL' : formatValue(value, columns[index].type))).join('_');
+      const plain = `p${text.replace(/\W/g, '_')}`.slice(0, MOST_NAME_CHARACTERS);
+      const digest = (): string => createHash('sha256').update(serialize(key)).digest('hex').slice(0, 8);
+      const name = taken.has(plain.toLowerCase()) ? `${plain.slice(0, MOST_NAME_CHARACTERS - 9)}_${digest()}` : plain;
+      taken.add(name.toLowerCase());
+      return { name, bounds: boundsForKey(definition, key), isAutomatic: true };
+    });
+  const [count, most] = [partitions.length + wanted.length, globals.number('max_auto_partition_num')];
+  if (wanted.length > 0 && count > most)
+    throw new NeriteError(
+      'limitExceeded',
+      `Table '${definition.name}' would have ${count} partitions. Drop some, or raise max_auto_partition_num from ${most}.`,
+    );
+  checkDefinition({
+    ...definition,
+    partitioning: {
+      ...definition.partitioning,
+      partitions: arranged(definition.name, columns, [...partitions, ...wanted]),
+    },
+  });
+  return wanted;
+}

@@ -1,0 +1,39 @@
+import type { PartitionBounds } from '../../core/schema.ts';
+import { serialize } from '../../core/serialize.ts';
+import type { NonNullValue } from '../../core/values.ts';
+import { compareValues } from '../../core/values.ts';
+import type { PartitionDefinition } from './definition.ts';
+
+// Comparing the bounds of partitions.
+type Key = readonly NonNullValue[];
+type Range = PartitionBounds & { kind: 'range' };
+
+/** A key that stops short is below every key that it begins. */
+export function compareKeys(a: Key, b: Key): number {
+  for (let i = 0; i < Math.min(a.length, b.length); i++) {
+    const order = compareValues(a[i], b[i]);
+    if (order !== 0) return order;
+  }
+  return a.length - b.length;
+}
+
+const lowerOf = ({ bounds }: Pick<PartitionDefinition, 'bounds'>): Key =>
+  (bounds.kind === 'range' && bounds.lower) || [];
+
+/** Ranges ascend, and lists stay as they are. */
+export const inOrder = <Each extends Pick<PartitionDefinition, 'bounds'>>(partitions: readonly Each[]): Each[] =>
+  partitions.toSorted((a, b) => compareKeys(lowerOf(a), lowerOf(b)));
+
+const endsAfter = ({ upper }: Range, { lower = [] }: Range): boolean => !upper || compareKeys(upper, lower) > 0;
+export const overlap = (a: Range, b: Range): boolean => endsAfter(a, b) && endsAfter(b, a);
+
+/** Whether every key of `inner` is in `outer`. */
+export function covers(outer: PartitionBounds, inner: PartitionBounds): boolean {
+  if (outer.kind === 'list' && inner.kind === 'list') {
+    const keys = new Set(outer.keys.map((key) => serialize(key)));
+    return inner.keys.every((key) => keys.has(serialize(key)));
+  }
+  if (outer.kind !== 'range' || inner.kind !== 'range') return outer.kind === 'all';
+  const reachesUp = !outer.upper || (!!inner.upper && compareKeys(outer.upper, inner.upper) >= 0);
+  return reachesUp && compareKeys(outer.lower ?? [], inner.lower ?? []) <= 0;
+}

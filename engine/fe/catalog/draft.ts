@@ -1,0 +1,37 @@
+import { withPartitions } from '../state/apply-shapes.ts';
+import type { ChangePartitions } from '../state/entries.ts';
+import type { Family, Group, Partition, Table } from '../state/state.ts';
+import type { PartitionDefinition } from './definition.ts';
+import type { Make } from './tablets.ts';
+
+// New partitions for a table and each of its copies, which no query can name until an entry adopts them.
+export class Draft {
+  /** Each with only its new partitions. */
+  family: Family;
+  readonly #make: Make;
+  readonly #groupOf: (member: Table) => Group | undefined;
+
+  constructor([table, ...copies]: Family, make: Make, groupOf: (member: Table) => Group | undefined) {
+    this.family = [withPartitions(table, []), ...copies.map((copy) => withPartitions(copy, []))];
+    [this.#make, this.#groupOf] = [make, groupOf];
+  }
+
+  async add(wanted: readonly PartitionDefinition[]): Promise<void> {
+    const grown: Table[] = [];
+    let beside: Partition[] | undefined;
+    for (const member of this.family) {
+      const made = await this.#make(member.definition, wanted, { group: this.#groupOf(member), beside });
+      beside ??= made;
+      grown.push(withPartitions(member, [...member.partitions, ...made]));
+    }
+    this.family = [grown[0], ...grown.slice(1)];
+  }
+
+  /** As a `changePartitions` entry has them. */
+  added(isWanted: (name: string) => boolean = () => true): ChangePartitions['added'] {
+    const kept = this.family.map(
+      ({ indexId, partitions }) => [indexId, partitions.filter(({ name }) => isWanted(name))] as const,
+    );
+    return kept[0][1].length > 0 ? Object.fromEntries(kept) : undefined;
+  }
+}

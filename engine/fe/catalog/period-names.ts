@@ -1,0 +1,37 @@
+import { civilFromDay, dayFromCivil, dayOfMoment, isValidMoment, weekdayOf } from '../../core/calendar.ts';
+import { formatMoment, zeroPadded } from '../../core/calendar-text.ts';
+import type { TimeUnit } from '../../core/periods.ts';
+import { addPeriods, asTypeOfKey, isWithinDay } from '../../core/periods.ts';
+import type { PartitionBounds } from '../../core/schema.ts';
+import type { DataType } from '../../core/types.ts';
+import { typeName } from '../../functions/coercion.ts';
+import type { ColumnDefinition } from './definition.ts';
+import { invalid } from './limits.ts';
+
+// Partitions that each cover a period.
+const NAME_DIGITS = { year: 4, quarter: 6, month: 6, day: 8, hour: 10, minute: 12, second: 14 };
+
+/** As in Doris: 2024, 202401, 2024_03 for a week, 20240115, 2024011508. */
+export function nameOfPeriod(start: bigint, unit: TimeUnit): string {
+  if (unit !== 'week') return formatMoment(start, 0).replace(/\D/g, '').slice(0, NAME_DIGITS[unit]);
+  const day = dayOfMoment(start);
+  const { year } = civilFromDay(day);
+  const newYear = dayFromCivil(year, 1, 1);
+  return `${year}_${zeroPadded(Math.floor((day - newYear + weekdayOf(newYear)) / 7) + 1, 2)}`;
+}
+
+export function checkUnitFits({ name, type }: ColumnDefinition, unit: TimeUnit): void {
+  if (type.kind === 'datetime' || (type.kind === 'date' && !isWithinDay(unit))) return;
+  throw invalid(
+    `Column '${name}' is ${typeName(type)}, which cannot be cut by the ${unit}. Use ${isWithinDay(unit) ? '' : 'DATE or '}DATETIME.`,
+  );
+}
+
+/** One that reaches past the year 9999 has no end. */
+export function boundsOfPeriod(start: bigint, unit: TimeUnit, type: DataType): PartitionBounds & { kind: 'range' } {
+  const end = addPeriods(start, unit, 1);
+  const [lower, upper] = [start, end].map((moment) =>
+    isValidMoment(moment) ? [asTypeOfKey(moment, type)] : undefined,
+  );
+  return { kind: 'range', ...(lower && { lower }), ...(upper && { upper }) };
+}

@@ -1,0 +1,106 @@
+import type { DeclaredGroup } from '../../../crds/schema/colocation-group.ts';
+import { engineName } from '../../../crds/schema/common.ts';
+import type { DeclaredTable } from '../../../crds/schema/table.ts';
+import type { TableRequest } from '../../sql/table-request.ts';
+import { findGroup } from '../alter/groups.ts';
+import { columnsWithIds } from '../catalog/columns.ts';
+import type { TableDefinition } from '../catalog/definition.ts';
+import { keysOfTable } from '../catalog/definition.ts';
+import { canBeKey } from '../catalog/keys.ts';
+import { modelName } from '../catalog/model.ts';
+import { isReplicaProperty } from '../catalog/properties.ts';
+import { nameList, propertiesOf } from '../catalog/show-create.ts';
+import type { GroupShape } from '../placement/groups.ts';
+import { checkFits, shapeOfGroup } from '../placement/groups.ts';
+import type { Services } from '../services.ts';
+import { GLOBAL_PREFIX } from '../state/state.ts';
+import { shapeOfDeclared } from './plan-group.ts';
+import { toTableRequest } from './request.ts';
+
+// The table that a spec asks for. What the spec leaves to the engine stays as the table, or its group, has it.
+
+export interface Goal {
+  readonly spec: DeclaredTable;
+  readonly definition: TableDefinition;
+}
+
+export function goalFor(
+  services: Services,
+  spec: DeclaredTable,
+  existing: TableDefinition | undefined,
+  assumed: DeclaredGroup | undefined,
+): { goal: Goal; warnings: readonly string[] } {
+  const request = toTableRequest(spec);
+  const { properties = [], distribution } = request;
+  const group = groupOfSpec(services, spec, assumed);
+  const colocateWith = spec.colocateWith && (group?.name ?? engineName(spec.colocateWith));
+  const chosen = group ?? existing;
+  const hasReplicas = properties.some(([name]) => isReplicaProperty(name));
+  const { definition: defined, warnings } = services.catalog.defineTable({
+    ...request,
+    keys: request.keys ?? (existing && keysThatStand(existing, spec, request)),
+    distribution: { ...distribution, buckets: distribution?.buckets ?? chosen?.bucketCount },
+    properties: colocateWith ? [...properties, ['colocate_with', colocateWith]] : properties,
+  });
+  const definition = chosen && !hasReplicas ? { ...defined, replicaCount: chosen.replicaCount } : defined;
+  if (group) checkFits(definition, group);
+  return { goal: { spec, definition }, warnings };
+}
+
+/** One in the table's own database goes before a global one of the same name. */
+function groupOfSpec(
+  services: Services,
+  { database, colocateWith, properties = {} }: DeclaredTable,
+  assumed: DeclaredGroup | undefined,
+): GroupShape | undefined {
+  if (assumed) return shapeOfDeclared(services, assumed);
+  const names = colocateWith
+    ? [engineName(colocateWith), GLOBAL_PREFIX + engineName(colocateWith)]
+    : [properties.colocate_with];
+  const group = names
+    .map((name) => (name ? findGroup(services.log.state, { database, name }) : undefined))
+    .find(Boolean);
+  return group && shapeOfGroup(group);
+}
+
+/** A Duplicate table keeps its sort keys for as long as they lead its columns. */
+function keysThatStand(
+  existing: TableDefinition,
+  spec: DeclaredTable,
+  { model, columns }: TableRequest,
+): string[] | undefined {
+  const keys = keysOfTable(existing).map(({ name }) => name.toLowerCase());
+  const stands = (key: string, index: number): boolean => {
+    const { name, renamedFrom } = spec.columns[index] ?? {};
+    return [name, renamedFrom].some((each) => each?.toLowerCase() === key) && canBeKey(columns[index].type);
+  };
+  return model === 'duplicate' && keys.length > 0 && keys.every(stands)
+    ? columns.slice(0, keys.length).map(({ name }) => name)
+    : undefined;
+}
+
+/** A sentence for each difference that no ALTER can remove. */
+export function fixedDifferences(now: TableDefinition, wanted: TableDefinition): string[] {
+  const aspects: Record<string, (table: TableDefinition) => string> = {
+    model: ({ model }) => modelName(model) + (model === 'mergeOnRead' ? ' with merge-on-read' : ''),
+    partitioning: ({ columns, partitioning: { kind, columnIds, automatic } }) => {
+      const by = `by ${kind} of (${nameList(columnsWithIds(columns, columnIds))})`;
+      return kind === 'none'
+        ? 'absent'
+        : `${by}${automatic ? `, automatic${automatic.unit ? ` by ${automatic.unit}` : ''}` : ''}`;
+    },
+    'sequence column': (table) => {
+      // A hidden one can be added.
+      if (now.sequenceId === undefined && table.hiddenColumns.some(({ id }) => id === table.sequenceId))
+        return 'absent';
+      return propertiesOf(table).find(([name]) => name.startsWith('function_column.'))?.[1] ?? 'absent';
+    },
+  };
+  return Object.entries(aspects).flatMap(([subject, describe]) =>
+    describe(now) === describe(wanted)
+      ? []
+      : [
+          `The ${subject} is ${describe(now)} in the table, but ${describe(wanted)} in the spec. That decided how its rows were stored, and cannot be changed: declare a new table, and copy them with INSERT.`,
+        ],
+  );
+}

@@ -1,0 +1,112 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { DeclaredGroup } from '../../../crds/schema/colocation-group.ts';
+import { formatType } from '../../core/types.ts';
+import { parseDataType, parseStatement } from '../../sql/parse.ts';
+import type { GroupStatement } from '../../sql/statements.ts';
+import type { Property } from '../../sql/table-request.ts';
+import type { GroupName } from '../alter/groups.ts';
+import { checkKeyTypes, findGroup, readGroupProperties, runGroupStatement, tablesOfGroup } from '../alter/groups.ts';
+import { checkName, invalid } from '../catalog/limits.ts';
+import { renderProperties } from '../catalog/show-create.ts';
+import type { GroupShape } from '../placement/groups.ts';
+import { isStable, shapeOfGroup } from '../placement/groups.ts';
+import type { Services } from '../services.ts';
+import { runningRewriteOf } from '../state/jobs.ts';
+import { GLOBAL_PREFIX, isLive, membersOf } from '../state/state.ts';
+import type { Action, Intent } from './plan.ts';
+import { ensureDatabase, impossible } from './plan.ts';
+import { alteration } from './plan-table.ts';
+import { changesOf, qualified } from './rehearse.ts';
+import { redistribution } from './stages/options.ts';
+
+// Plans the creation, change or drop of a declared colocation group.
+
+const nameInCatalog = ({ database, name }: GroupName): GroupName =>
+  database === undefined ? { name: GLOBAL_PREFIX + name } : { database, name };
+
+const propertiesOfGroup = ({ buckets, replicas }: DeclaredGroup): Property[] =>
+  Object.entries({ bucket_num: buckets, replication_num: replicas }).flatMap(([name, value]) =>
+    value === undefined ? [] : [[name, String(value)] as const],
+  );
+
+export function shapeOfDeclared(services: Services, spec: DeclaredGroup): GroupShape {
+  checkName('group', spec.name);
+  if (spec.name.startsWith(GLOBAL_PREFIX))
+    throw invalid(`Leave ${GLOBAL_PREFIX} out of the name. A group without a database is global.`);
+  const name = nameInCatalog(spec);
+  const existing = findGroup(services.log.state, name);
+  return {
+    name: name.name,
+    keyTypes: checkKeyTypes(spec.keyTypes.map(parseDataType)),
+    ...readGroupProperties(services, propertiesOfGroup(spec), existing && shapeOfGroup(existing)),
+  };
+}
+
+function statementAction(services: Services, name: GroupName, description: string, sql: string): Action {
+  const carryOut = (): Promise<boolean> =>
+    runGroupStatement(services, name, parseStatement(sql).statement as GroupStatement).then(() => true);
+  return { steps: [{ class: 'light', description, sql }], carryOut };
+}
+
+export function planGroup(services: Services, spec: DeclaredGroup, attempt: string): Intent {
+  const {
+    log: { state },
+    backends,
+  } = services;
+  const [name, shape] = [nameInCatalog(spec), shapeOfDeclared(services, spec)];
+  const subject = `COLOCATE GROUP ${qualified(name)}`;
+  const properties = renderProperties(propertiesOfGroup({ ...spec, replicas: shape.replicaCount }));
+  const keyTypes = spec.keyTypes.map((type) => formatType(parseDataType(type))).join(', ');
+  const create = statementAction(
+    services,
+    name,
+    `Declare the colocation group '${spec.name}'.`,
+    `CREATE ${subject} (${keyTypes}) PROPERTIES ${properties}`,
+  );
+  const group = findGroup(state, name);
+  if (!group) return { actions: [...ensureDatabase(services, spec.database), create] };
+
+  if (!isDeepStrictEqual(group.keyTypes, shape.keyTypes)) {
+    const obstacle = `The group's key types are (${group.keyTypes.join(', ')}), and it has tables, perhaps in the recycle bin. Declare another group, and move them to that.`;
+    return {
+      actions:
+        membersOf(state, group).length > 0
+          ? [impossible(obstacle)]
+          : [...planGroupDrop(services, spec).actions, create],
+    };
+  }
+  const tables = tablesOfGroup(state, group).filter((table) => isLive(state, table));
+  const hosts = backends.byId();
+  const found = {
+    isStable: isStable(state, backends, group),
+    tables: tables.map(({ database, name }) => `${database}.${name}`),
+    buckets: group.buckets.map((ids) => ids.map((id) => hosts.get(id)?.address ?? String(id))),
+  };
+  const isReshaped = !isDeepStrictEqual(shapeOfGroup(group), shape);
+  const unfit = tables.filter(({ definition }) => definition.bucketCount !== shape.bucketCount);
+  // One table at a time, so that only one needs room for a second copy.
+  const [awaited] = (isReshaped ? tables : unfit).flatMap((table) => {
+    const job =
+      runningRewriteOf(table) ?? table.jobs?.find((each) => each.attempt === attempt && each.state === 'CANCELLED');
+    return job ? [{ table, job }] : [];
+  });
+  const rewrites = unfit.map((table) => {
+    const { description, sql } = redistribution({ ...table.definition, bucketCount: shape.bucketCount });
+    const steps = [{ class: 'heavy', description, sql: `ALTER TABLE ${qualified(table)} ${sql}` } as const];
+    return alteration(services, table, { steps, changes: changesOf(sql) }, attempt);
+  });
+  const counts = `Give the group ${shape.bucketCount} buckets and ${shape.replicaCount} replicas.`;
+  const actions = [
+    ...(isReshaped ? [statementAction(services, name, counts, `ALTER ${subject} SET ${properties}`)] : []),
+    ...(group.isDeclared ? [] : [create]),
+    ...rewrites,
+  ];
+  return { actions: awaited ? [] : actions, awaited, group: found };
+}
+
+export function planGroupDrop(services: Services, declared: GroupName): Intent {
+  const name = nameInCatalog(declared);
+  if (!findGroup(services.log.state, name)?.isDeclared) return { actions: [] };
+  const description = `Drop the colocation group '${declared.name}', once it has no tables.`;
+  return { actions: [statementAction(services, name, description, `DROP COLOCATE GROUP ${qualified(name)}`)] };
+}

@@ -1,0 +1,121 @@
+import { isDeepStrictEqual } from 'node:util';
+import { required } from '../../../core/errors.ts';
+import { quoteIdentifier, quoteString } from '../../../sql/quote.ts';
+import type { Property } from '../../../sql/table-request.ts';
+import type { TableDefinition } from '../../catalog/definition.ts';
+import { DYNAMIC_DEFAULTS, expiredPartitions, RETENTION_PROPERTY } from '../../catalog/dynamic.ts';
+import { BLOOM_PROPERTY, DEFAULT_BLOOM_RATE } from '../../catalog/indexes.ts';
+import { DEFAULT_OPTIONS, FIXED_PROPERTIES } from '../../catalog/properties.ts';
+import {
+  namedIndexesOf,
+  propertiesOf,
+  renderDistribution,
+  renderIndex,
+  renderProperties,
+  renderRollup,
+} from '../../catalog/show-create.ts';
+import type { Clause, Stage } from '../rehearse.ts';
+
+// Differences in a table's indexes, rollups, buckets, properties, comment and name.
+
+/** The DDL of each, by what DROP would call it. */
+const derivedOf = (table: TableDefinition): { noun: string; name: string; ddl: string }[] => [
+  ...namedIndexesOf(table).map((index) => ({
+    noun: 'index',
+    name: index.name,
+    ddl: renderIndex(index, table.columns),
+  })),
+  ...table.rollups.map((rollup) => ({
+    noun: 'rollup',
+    name: rollup.name,
+    ddl: `ROLLUP ${renderRollup(rollup, table.columns)}`,
+  })),
+];
+
+function derivedOnlyIn(table: TableDefinition, other: TableDefinition): ReturnType<typeof derivedOf> {
+  const shared = new Set(derivedOf(other).map(({ ddl }) => ddl));
+  return derivedOf(table).filter(({ ddl }) => !shared.has(ddl));
+}
+
+/** They can be built again, so nothing is lost. One that is edited is dropped and added. */
+export const dropDerived: Stage = (now, { definition: wanted }) =>
+  derivedOnlyIn(now, wanted).map(({ noun, name }) => ({
+    description: `Drop the ${noun} '${name}'.`,
+    sql: `DROP ${noun.toUpperCase()} ${quoteIdentifier(name)}`,
+  }));
+
+export const addDerived: Stage = (now, { definition: wanted }) =>
+  derivedOnlyIn(wanted, now).map(({ noun, name, ddl }) => ({
+    description: `Build the ${noun} '${name}'.`,
+    sql: `ADD ${ddl}`,
+  }));
+
+export const redistribute: Stage = (now, { definition: wanted }) =>
+  renderDistribution(now) === renderDistribution(wanted) ? [] : [redistribution(wanted)];
+
+export const redistribution = (wanted: TableDefinition): Required<Omit<Clause, 'loses'>> => ({
+  description: `Spread the rows of '${wanted.name}' anew, over ${wanted.bucketCount} buckets.`,
+  sql: renderDistribution(wanted),
+});
+
+/** What sets each property back to how it is when it is not given. */
+const RESETS = new Map([
+  ...DYNAMIC_DEFAULTS,
+  ...Object.entries({
+    [BLOOM_PROPERTY]: '',
+    bloom_filter_fpp: String(DEFAULT_BLOOM_RATE),
+    colocate_with: '',
+    [RETENTION_PROPERTY]: '0',
+    enable_mow_light_delete: 'false',
+    disable_auto_compaction: 'false',
+    vertical_compaction_num_columns_per_group: String(DEFAULT_OPTIONS.compaction.columnsPerGroup),
+  }),
+]);
+
+export const changeProperties: Stage = (now, { definition: goal }, clock) => {
+  // A dynamic rule cannot be removed, only turned off.
+  const wanted = { ...goal, dynamic: goal.dynamic ?? (now.dynamic && { ...now.dynamic, isEnabled: false }) };
+  const [actual, given] = [now, wanted].map(
+    (table) => new Map(propertiesOf(table).filter(([name]) => !FIXED_PROPERTIES.includes(name))),
+  );
+  const isSame = (name: string): boolean =>
+    name === BLOOM_PROPERTY
+      ? isDeepStrictEqual(new Set(actual.get(name)?.split(', ')), new Set(given.get(name)?.split(', ')))
+      : actual.get(name) === given.get(name);
+  const properties = [...new Set([...actual.keys(), ...given.keys()])]
+    .filter((name) => !isSame(name) && (name !== 'bloom_filter_fpp' || given.has(BLOOM_PROPERTY)))
+    .map((name): Property => [name, given.get(name) ?? required(RESETS.get(name), name)]);
+  if (properties.length === 0) return [];
+  const expiring = new Set(expiredPartitions(now, clock));
+  const loses = expiredPartitions({ ...now, dynamic: wanted.dynamic, retentionCount: wanted.retentionCount }, clock)
+    .filter((partition) => !expiring.has(partition))
+    .map(({ name }) => name);
+  const effect = loses.length > 0 ? `, which drops the partitions ${loses.join(', ')}` : '';
+  return [
+    {
+      description: `Set ${properties.map(([name]) => name).join(', ')}${effect}.`,
+      sql: `SET ${renderProperties(properties)}`,
+      loses,
+    },
+  ];
+};
+
+export const changeRest: Stage = (now, { definition: wanted }) => {
+  const sequence = propertiesOf(wanted).filter(([name]) => name === 'function_column.sequence_type');
+  const clauses = [
+    now.sequenceId === undefined &&
+      sequence.length > 0 && {
+        description: 'Add a hidden sequence column.',
+        sql: `ENABLE FEATURE "SEQUENCE_LOAD" WITH PROPERTIES ${renderProperties(sequence)}`,
+      },
+    now.comment !== wanted.comment && {
+      description: 'Change the comment.',
+      sql: `MODIFY COMMENT ${quoteString(wanted.comment)}`,
+    },
+    now.name !== wanted.name && {
+      description: `Rename the table '${now.name}' to '${wanted.name}'.`,
+      sql: `RENAME ${quoteIdentifier(wanted.name)}`,
+    },
+  ];
+  return clauses.filter((clause) => clause !== false);
+};

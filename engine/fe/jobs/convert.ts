@@ -1,0 +1,88 @@
+import { randomInt } from 'node:crypto';
+import { NeriteError, toNeriteError } from '../../core/errors.ts';
+import { inLanes } from '../../core/lanes.ts';
+import { mostTelling, onEach } from '../cluster/backends.ts';
+import type { Services } from '../services.ts';
+import { clockOf } from '../session/variables.ts';
+import { bucketsOf, currentOf, sharesOf, tabletIdsOf } from '../state/replicas.ts';
+import { liveTable } from '../state/state.ts';
+import { keepsBuckets, planConversion } from '../txn/copies.ts';
+import type { ShadowReplica } from './rewrite-job.ts';
+import { mayPass } from './runner.ts';
+
+// Has the BEs convert a table's rows for the replicas of its shadows that lack them.
+
+/** Replicas that one BE fills in one reading of their sources. */
+type Task = readonly ShadowReplica[];
+
+/** A value that does not convert stops all the others at once. A BE that is only unwell does not. */
+export async function convertReplicas(
+  services: Services,
+  tableId: number,
+  replicas: readonly ShadowReplica[],
+  signal: AbortSignal,
+): Promise<void> {
+  const { log, sessions } = services;
+  const definition = liveTable(log.state, tableId)?.definition;
+  const [lanes, failed] = [sessions.globals.number('alter_tablet_worker_count'), new AbortController()];
+  const either = AbortSignal.any([signal, failed.signal]);
+  const failures = await onEach(
+    sharesOf(replicas, ({ backendId }) => [backendId]),
+    async (_, share) => {
+      const tasks = new Map<number, ShadowReplica[]>();
+      for (const replica of share) {
+        const key =
+          definition && keepsBuckets(definition, replica.shadow.definition) ? replica.tabletId : replica.partition.id;
+        tasks.set(key, [...(tasks.get(key) ?? []), replica]);
+      }
+      const lanesEach = Math.max(1, Math.floor(lanes / tasks.size));
+      await inLanes([...tasks.values()], lanes, (task) =>
+        runTask(services, tableId, task, lanesEach, either).catch((error: unknown) => {
+          if (!mayPass(services, toNeriteError(error))) failed.abort(error);
+          throw error;
+        }),
+      );
+    },
+  );
+  failed.signal.throwIfAborted();
+  if (failures.size > 0) throw mostTelling(failures);
+}
+
+/** The versions of a table and of its shadow become visible by one entry, so any that are read together agree. */
+async function runTask(
+  { log, tablets, backends, sessions }: Services,
+  tableId: number,
+  task: Task,
+  lanes: number,
+  signal: AbortSignal,
+): Promise<void> {
+  const [{ backendId }] = task;
+  const [table, shadow] = [liveTable(log.state, tableId), log.state.tablesById.get(task[0].shadow.id)];
+  const target = shadow?.partitions.find(({ id }) => id === task[0].partition.id);
+  const source = table?.partitions.find(({ name }) => name === target?.name);
+  if (!table || !shadow || !target || !source) return;
+
+  const needed = bucketsOf([source]).filter(
+    ({ bucket }) => !keepsBuckets(table.definition, shadow.definition) || bucket === task[0].bucket,
+  );
+  const sources = needed.map((each) => {
+    const { tabletId, bucket } = each;
+    const holders = backends.alive().filter(({ id }) => currentOf(each).includes(id));
+    if (holders.length === 0)
+      throw new NeriteError('unavailable', `Tablet ${tabletId} has no replica that can be read. See SHOW BACKENDS.`);
+    const lender = holders.some(({ id }) => id === backendId) ? undefined : holders[randomInt(holders.length)].address;
+    return { tabletId, bucket, lender, version: source.visibleVersion };
+  });
+  const conversion = planConversion(
+    table.definition,
+    shadow.definition,
+    target,
+    tabletIdsOf(task),
+    clockOf(sessions.globals),
+  );
+  const release = tablets.hold([table]);
+  await backends
+    .apiOf(backendId)
+    .convert({ conversion, sources, version: target.visibleVersion, lanes }, signal)
+    .finally(release);
+}

@@ -1,0 +1,66 @@
+import { createHash } from 'node:crypto';
+import { required } from '../../core/errors.ts';
+import { serialize } from '../../core/serialize.ts';
+import type { TabletReport } from '../../proto/backend.ts';
+import { definitionOfPart } from '../alter/parts.ts';
+import type { TableDefinition } from '../catalog/definition.ts';
+import { withoutPartitions } from '../catalog/rollups.ts';
+import type { Services } from '../services.ts';
+import { globalsOf } from '../session/variables.ts';
+import type { RewriteJob } from '../state/jobs.ts';
+import type { Bucket } from '../state/replicas.ts';
+import { bucketsOf, currentOf } from '../state/replicas.ts';
+import type { Table } from '../state/state.ts';
+import { rollupsOf } from '../state/state.ts';
+
+// What a job that rewrites a table is to do, and how far it has got.
+export function newRewriteJob(
+  { log }: Pick<Services, 'log'>,
+  table: Table,
+  id: number,
+  type: RewriteJob['type'],
+  target: TableDefinition,
+  rollupIds: readonly (number | undefined)[],
+): RewriteJob {
+  const parts = rollupIds.map((rollupId) => ({
+    name: required(definitionOfPart(target, rollupId), 'part').name,
+    rollupId,
+    originIndexId: (rollupsOf(log.state, table).find(({ copyOf }) => copyOf?.rollupId === rollupId) ?? table).indexId,
+  }));
+  const hash = createHash('sha256').update(serialize(target.columns)).digest().readUInt32BE() >>> 1;
+  return {
+    ...{ type, id, state: 'PENDING', createdAt: Date.now(), parts },
+    target: withoutPartitions(target),
+    schemaVersion: `${target.version}:${hash}`,
+    timeoutSeconds: globalsOf(log.state).number('alter_table_timeout_second'),
+  };
+}
+
+export interface ShadowReplica extends Bucket {
+  readonly shadow: Table;
+  readonly backendId: number;
+  /** Absent if its BE is down, or lacks it. */
+  readonly report: TabletReport | undefined;
+}
+
+export const isConverted = ({ report }: ShadowReplica): boolean => !!report && !report.isUnbuilt;
+
+/** Stale replicas are not counted, since each will be a copy of a current one. */
+export async function replicasOfShadows(
+  { tablets }: Pick<Services, 'tablets'>,
+  shadows: readonly Table[],
+): Promise<ShadowReplica[]> {
+  const buckets = shadows.flatMap((shadow) => bucketsOf(shadow.partitions).map((bucket) => ({ ...bucket, shadow })));
+  const reports = await tablets.reportsOn(buckets, tablets.aliveAmong(currentOf));
+  return buckets.flatMap((bucket) =>
+    currentOf(bucket).map((backendId) => ({
+      ...bucket,
+      backendId,
+      report: reports.get(backendId)?.get(bucket.tabletId),
+    })),
+  );
+}
+
+/** As M/N replicas. */
+export const describeProgress = (replicas: readonly ShadowReplica[]): string =>
+  `${replicas.filter(isConverted).length}/${replicas.length}`;

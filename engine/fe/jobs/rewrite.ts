@@ -1,0 +1,150 @@
+import { required } from '../../core/errors.ts';
+import { passFaultPoint } from '../../core/faults.ts';
+import { unlessAborted } from '../../core/turns.ts';
+import type { TabletReport } from '../../proto/backend.ts';
+import { redefinition, tellBackends } from '../alter/alter-table.ts';
+import { definitionOfPart } from '../alter/parts.ts';
+import { sizeOf } from '../heartbeat.ts';
+import type { Services } from '../services.ts';
+import type { Entry } from '../state/entries.ts';
+import { together } from '../state/entries.ts';
+import type { RewriteJob } from '../state/jobs.ts';
+import { ended, runningRewriteOf } from '../state/jobs.ts';
+import { asStale } from '../state/replicas.ts';
+import type { Table } from '../state/state.ts';
+import { familyOf, groupOf, liveTable, shadowsOf } from '../state/state.ts';
+import { convertReplicas } from './convert.ts';
+import { isConverted, replicasOfShadows } from './rewrite-job.ts';
+import type { StepOutcome } from './runner.ts';
+import { reviseJob } from './runner.ts';
+
+/*
+ * One step of a job that rewrites a table or makes rollups. Loads and queries go on throughout.
+ *
+ *   PENDING       Shadows are made: empty copies of the new shape, which take every write that begins from then on.
+ *   WAITING_TXN   The loads that began before have to end.
+ *   RUNNING       Each replica of a shadow converts the table's rows at some version, in place of its own up to there.
+ *   FINISHED      Between two commits, one entry puts the shadows in the places of what they copy.
+ */
+export async function rewrite(
+  services: Services,
+  table: Table,
+  job: RewriteJob,
+  signal: AbortSignal,
+): Promise<StepOutcome> {
+  const { log, tablets, publisher, backends } = services;
+  const shadows = shadowsOf(log.state, table);
+  // A shadow that could not follow a write has been dropped.
+  if (shadows.length < job.parts.length) return makeShadows(services, table, job);
+
+  if (job.state === 'WAITING_TXN') {
+    const earlier = tablets
+      .loadsOf(table.id)
+      .find(({ tables }) => !shadows.every(({ id }) => tables.some((each) => each.id === id)));
+    if (earlier) return { waitsFor: `It waits for the load '${earlier.label}', which began before it.` };
+    await unlessAborted(publisher.caughtUp(table.id), signal);
+    await reviseJob(services, table.id, job.id, (now) => ({ ...now, state: 'RUNNING', message: undefined }));
+    return 'again';
+  }
+
+  const alive = new Set(backends.alive().map(({ id }) => id));
+  const unbuilt = (await replicasOfShadows(services, shadows)).filter(
+    (replica) => !isConverted(replica) && alive.has(replica.backendId),
+  );
+  if (unbuilt.length === 0) return swap(services, table, job);
+  await convertReplicas(services, table.id, unbuilt, signal);
+  return 'again';
+}
+
+async function makeShadows(services: Services, named: Table, job: RewriteJob): Promise<StepOutcome> {
+  const { catalog, log, tablets } = services;
+  const target = required(job.target, 'target');
+  await catalog.reshaping(named, (table) =>
+    tablets.making(async (make) => {
+      const [{ id: tableId, database, name, partitions: beside }, shadows]: [Table, Table[]] = [table, []];
+      for (const { rollupId } of job.parts) {
+        const [id, definition] = [await log.takeIds(1), required(definitionOfPart(target, rollupId), 'part')];
+        const partitions = await make(definition, beside, {
+          group: groupOf(log.state, { database, definition }),
+          beside,
+          lacksHistory: true,
+        });
+        const copyOf = { tableId, rollupId, isShadow: true };
+        shadows.push({
+          kind: 'table',
+          id,
+          indexId: id,
+          database,
+          name,
+          definition,
+          copyOf,
+          createdAt: Date.now(),
+          partitions,
+          statistics: {},
+        });
+      }
+      const [watershed, parts] = [
+        await log.takeIds(1),
+        job.parts.map((part, index) => ({ ...part, indexId: shadows[index].id })),
+      ];
+      await log.change((state) =>
+        runningRewriteOf(liveTable(state, tableId))?.id === job.id
+          ? together(
+              { kind: 'putShadows', tableId, shadows },
+              { kind: 'putJob', tableId, job: { ...job, state: 'WAITING_TXN', message: undefined, watershed, parts } },
+            )
+          : undefined,
+      );
+    }),
+  );
+  await tablets.sweep();
+  return 'again';
+}
+
+/** With commits held back no replica can be declared current either, so what the BEs report still holds at the entry. */
+async function swap(services: Services, named: Table, job: RewriteJob): Promise<StepOutcome> {
+  const { catalog, log, tablets, publisher } = services;
+  const [tableId, firstId] = [named.id, await log.takeIds(2)];
+  const attempt = async (): Promise<StepOutcome> => {
+    const shadows = shadowsOf(log.state, catalog.stillThere(named));
+    const replicas = await replicasOfShadows(services, shadows);
+    const [builtCounts, reports] = [new Map<number, number>(), new Map<number, TabletReport>()];
+    for (const { tabletId, report } of replicas.filter(isConverted)) {
+      builtCounts.set(tabletId, (builtCounts.get(tabletId) ?? 0) + 1);
+      reports.set(tabletId, required(report, 'report'));
+    }
+    const short = replicas.find(({ tabletId, partition }) => (builtCounts.get(tabletId) ?? 0) < partition.quorum);
+    if (short)
+      return { waitsFor: `It waits for a majority of the replicas of tablet ${short.tabletId}. See SHOW BACKENDS.` };
+
+    const tidying = shadows.flatMap(({ id, partitions }): Entry[] => {
+      const left = replicas.filter((replica) => replica.shadow.id === id && !isConverted(replica));
+      return [
+        {
+          kind: 'changeReplicas',
+          tableId: id,
+          changes: asStale(left.map(({ tabletId, backendId }) => [tabletId, backendId])),
+        },
+        { kind: 'resize', sizes: partitions.flatMap((partition) => sizeOf(id, partition, reports) ?? []) },
+      ];
+    });
+    tablets.linger(familyOf(log.state, catalog.stillThere(named)));
+    passFaultPoint('swap.before');
+    await log.change((state) => {
+      const table = catalog.stillThere(named);
+      const running = runningRewriteOf(table);
+      const isAsReported =
+        shadowsOf(state, table).every((shadow, index) => shadow === shadows[index]) &&
+        shadows.length === job.parts.length;
+      if (running?.id !== job.id || running.state !== 'RUNNING' || !isAsReported) return undefined;
+      const swapped = redefinition(services, table, required(job.target, 'target'), firstId, job.attempt, shadows);
+      return together(...tidying, swapped, { kind: 'putJob', tableId, job: ended(running, 'FINISHED', Date.now()) });
+    });
+    passFaultPoint('swap.after');
+    return 'again';
+  };
+  const outcome = await catalog.reshaping(named, () => publisher.betweenCommits(tableId, attempt));
+  await tellBackends(services, tableId);
+  await tablets.sweep();
+  return outcome;
+}

@@ -1,0 +1,101 @@
+import { messageOf } from '../../core/errors.ts';
+import { repeat } from '../../core/turns.ts';
+import { followCalendar } from '../alter/partitions.ts';
+import { purgeBinned } from '../alter/recycle-bin.ts';
+import type { RollupDefinition } from '../catalog/definition.ts';
+import type { Services } from '../services.ts';
+import type { Entry } from '../state/entries.ts';
+import { isRewrite, runningRewriteOf } from '../state/jobs.ts';
+import type { State, Table } from '../state/state.ts';
+import { liveTables, rollupsOf } from '../state/state.ts';
+import { newRewriteJob } from './rewrite-job.ts';
+import { endJob } from './runner.ts';
+
+// What the leader does to tables by the clock: dynamic partitions, the recycle bin, timeouts, and rollups that were lost.
+const ROUND_MS = 1000;
+/** A rebuild that failed or was cancelled is not tried again for this long. */
+const REBUILD_PAUSE_MS = 60_000;
+
+export class Upkeep {
+  /** By table, when its dynamic partitions were last looked at, and what failed then. */
+  readonly calendarChecks = new Map<number, { readonly at: number; readonly failure?: string }>();
+  readonly #services: () => Services;
+  readonly #stopping = new AbortController();
+  #running: Promise<void> | undefined;
+
+  constructor(services: () => Services) {
+    this.#services = services;
+  }
+
+  start(): void {
+    this.#running ??= repeat(ROUND_MS, this.#stopping.signal, async () => {
+      const services = this.#services();
+      if (!services.log.isLeading) return;
+      const attempt = (work: Promise<unknown>): Promise<unknown> =>
+        work.catch((error: unknown) => services.logger.debug({ err: error }, 'Upkeep failed'));
+      for (const table of liveTables(services.log.state)) {
+        if (table.jobs || table.definition.rollups.length > 0) await attempt(reviewRewrites(services, table));
+        if (table.definition.dynamic || table.definition.retentionCount) await this.#followCalendar(services, table);
+      }
+      const oldest = Date.now() - 1000 * services.sessions.globals.number('catalog_trash_expire_second');
+      await attempt(purgeBinned(services, ({ at }) => at <= oldest));
+    });
+  }
+
+  async stop(): Promise<void> {
+    this.#stopping.abort();
+    await this.#running;
+  }
+
+  async #followCalendar(services: Services, table: Table): Promise<void> {
+    const [at, last] = [Date.now(), this.calendarChecks.get(table.id)];
+    if (last && at - last.at < 1000 * services.sessions.globals.number('dynamic_partition_check_interval_seconds'))
+      return;
+    const failure = await followCalendar(services, table).then(() => undefined, messageOf);
+    if (failure) services.logger.warn({ table: table.name }, `Could not keep dynamic partitions: ${failure}`);
+    this.calendarChecks.set(table.id, { at, failure });
+  }
+}
+
+async function reviewRewrites(services: Services, table: Table): Promise<void> {
+  const running = runningRewriteOf(table);
+  if (!running) return rebuildRollups(services, table);
+  if (Date.now() < running.createdAt + 1000 * running.timeoutSeconds) return;
+  const advice = `It took over ${running.timeoutSeconds} s. Give it PROPERTIES ('timeout' = '...'), or raise alter_table_timeout_second.`;
+  await endJob(services, table.id, running.id, 'CANCELLED', [advice, running.message].filter(Boolean).join(' '));
+}
+
+export function lostRollupsOf(state: State, table: Table): RollupDefinition[] {
+  const built = rollupsOf(state, table).map(({ copyOf }) => copyOf?.rollupId);
+  return table.definition.rollups.filter(({ id }) => !built.includes(id));
+}
+
+export async function rebuildRollups(services: Services, named: Table): Promise<void> {
+  const { log, catalog, jobs } = services;
+  const isDue = (table: Table): boolean => {
+    const last = table.jobs?.findLast(isRewrite);
+    const isPaused =
+      last?.isRebuild &&
+      last.state === 'CANCELLED' &&
+      last.schemaVersion.startsWith(`${table.definition.version}:`) &&
+      Date.now() - (last.finishedAt ?? 0) < REBUILD_PAUSE_MS;
+    return !isPaused && !runningRewriteOf(table) && lostRollupsOf(log.state, table).length > 0;
+  };
+  if (!isDue(named)) return;
+  const id = await log.takeIds(1);
+  const decide = (state: State): Entry | undefined => {
+    const table = catalog.stillThere(named);
+    if (!isDue(table)) return undefined;
+    const job = newRewriteJob(
+      services,
+      table,
+      id,
+      'rollup',
+      table.definition,
+      lostRollupsOf(state, table).map((rollup) => rollup.id),
+    );
+    return { kind: 'putJob', tableId: table.id, job: { ...job, isRebuild: true } };
+  };
+  await catalog.reshaping(named, () => log.change(decide));
+  jobs.review();
+}

@@ -1,0 +1,112 @@
+import { required } from '../../core/errors.ts';
+import { mergeStatistics } from '../../core/statistics.ts';
+import { databaseOf, dropCopies, tableOf } from './apply-shapes.ts';
+import type { Commit, PartitionCommit, PartitionSize } from './entries.ts';
+import type { ReplicaChange, ReplicaId } from './replicas.ts';
+import { asStale, bucketsOf, changeReplicas, currentOf } from './replicas.ts';
+import type { Database, Partition, State, Table } from './state.ts';
+import { familyOf, putRelation } from './state.ts';
+import { unpackStatistics } from './statistics.ts';
+
+// What the entries of loads and deletes do to the state.
+export const LABEL_RETENTION_MS = 3 * 86_400_000;
+/** For each database. */
+export const MAX_LABELS = { given: 100_000, generated: 2000 } as const;
+
+/** For each table. */
+const MAX_DELETIONS = 100;
+
+/** A size that a later load has overtaken is dropped. */
+export function resize(state: State, { tableId, partitionId, version, rowCount, dataBytes }: PartitionSize): void {
+  const table = state.tablesById.get(tableId);
+  if (!table) return;
+  const partitions = table.partitions.map((partition) =>
+    partition.id === partitionId && partition.visibleVersion === version
+      ? { ...partition, rowCount, dataBytes }
+      : partition,
+  );
+  putRelation(state, { ...table, partitions });
+}
+
+export function addContents(state: State, contents: Commit | undefined): void {
+  if (!contents) return;
+  commit(state, contents);
+  makeVisible(state, contents.txnId);
+}
+
+/** Edits those of the commit's partitions that are still there, whether the table's or its copies'. */
+function editPartitions(
+  state: State,
+  table: Table,
+  { partitions: changes }: Commit,
+  edit: (partition: Partition, change: PartitionCommit) => Partition,
+): void {
+  const byId = new Map(changes.map((change) => [change.partitionId, change]));
+  for (const member of familyOf(state, table)) {
+    const partitions = member.partitions.map((partition) => {
+      const change = byId.get(partition.id);
+      return change ? edit(partition, change) : partition;
+    });
+    putRelation(state, { ...member, partitions });
+  }
+}
+
+export function commit(state: State, committed: Commit): void {
+  const { tableId, deletion, txnId, committedAt: createdAt } = committed;
+  dropCopies(state, tableId, committed.outdated ?? []);
+  const table = tableOf(state, tableId);
+  const deletions = deletion && [...(table.deletions ?? []), { ...deletion, txnId, createdAt }].slice(-MAX_DELETIONS);
+  editPartitions(state, deletions ? { ...table, deletions } : table, committed, (partition, { version }) => ({
+    ...partition,
+    committedVersion: version,
+  }));
+  markMissed(state, tableId, committed.missed);
+  state.unpublished.set(txnId, committed);
+  rememberLabel(databaseOf(state, table.database), committed);
+}
+
+function rememberLabel(database: Database, { label, isLabelGenerated, txnId, committedAt }: Commit): void {
+  const origin = isLabelGenerated ? 'generated' : 'given';
+  const labels = database.labels[origin];
+  labels.set(label, { txnId, committedAt });
+  for (const [oldest, used] of labels) {
+    if (labels.size <= MAX_LABELS[origin] && committedAt - used.committedAt <= LABEL_RETENTION_MS) break;
+    labels.delete(oldest);
+  }
+}
+
+/** The table, or some of the partitions, may have been dropped since the commit. */
+export function makeVisible(state: State, txnId: number): void {
+  const committed = required(state.unpublished.get(txnId), `transaction ${txnId}`);
+  state.unpublished.delete(txnId);
+  const table = state.tablesById.get(committed.tableId);
+  const changed = new Set(committed.partitions.map(({ partitionId }) => partitionId));
+  if (!table?.partitions.some(({ id }) => changed.has(id))) return;
+  const statistics = mergeStatistics(table.statistics, unpackStatistics(committed.statistics));
+  editPartitions(state, { ...table, statistics }, committed, (partition, change) => ({
+    ...partition,
+    visibleVersion: change.version,
+    visibleAt: committed.committedAt,
+    rowCount: partition.rowCount + change.rowCount,
+    dataBytes: partition.dataBytes + change.dataBytes,
+  }));
+}
+
+export function editReplicas(state: State, table: Table, changes: readonly ReplicaChange[]): void {
+  if (changes.length > 0) putRelation(state, { ...table, partitions: changeReplicas(table.partitions, changes) });
+}
+
+/** A replica may have gone since, and a tablet's last current one is never given up. */
+export function markMissed(state: State, tableId: number | undefined, missed: readonly ReplicaId[] | undefined): void {
+  const table = missed && state.tablesById.get(tableId ?? Number.NaN);
+  if (!table) return;
+  for (const member of familyOf(state, table)) {
+    const current = new Map(
+      bucketsOf(member.partitions).map((bucket) => [bucket.tabletId, new Set(currentOf(bucket))]),
+    );
+    const marked = missed.filter(
+      ([tabletId, backendId]) => (current.get(tabletId)?.size ?? 0) > 1 && current.get(tabletId)?.delete(backendId),
+    );
+    editReplicas(state, member, asStale(marked));
+  }
+}

@@ -1,0 +1,58 @@
+import { databaseOf, forgetTable, putJob, redefined, tableOf } from './apply-shapes.ts';
+import { ended, runningJobsOf } from './jobs.ts';
+import type { Database, State, Table } from './state.ts';
+import { familyOf, groupKey, putRelation, tablesIn } from './state.ts';
+
+// What dropping, recovering and purging do to the state. What is in the recycle bin keeps its place among the tables.
+
+/** For good: with its copies, and those of its partitions that are in the bin. */
+export function purge(state: State, table: Table): void {
+  const parts = [...state.tablesById.values()].filter(({ binned }) => binned?.partitionOf === table.id);
+  for (const each of [...familyOf(state, table), ...parts]) forgetTable(state, each);
+}
+
+function cancelJobs(state: State, table: Table, at: number): Table {
+  for (const job of runningJobsOf(table))
+    putJob(state, table.id, ended(job, 'CANCELLED', at, 'The table was dropped.'));
+  return tableOf(state, table.id);
+}
+
+export function dropRelation(state: State, database: string, name: string, binnedAt: number | undefined): void {
+  const { relations } = databaseOf(state, database);
+  const relation = relations.get(name);
+  if (relation?.kind === 'table') {
+    if (binnedAt === undefined) purge(state, relation);
+    else putRelation(state, { ...cancelJobs(state, relation, binnedAt), binned: { at: binnedAt } });
+  }
+  relations.delete(name);
+}
+
+export function recoverTable(state: State, { binned: _, ...table }: Table, name: string): void {
+  for (const member of familyOf(state, table))
+    putRelation(state, redefined(member, member.copyOf ? member.definition : { ...member.definition, name }, name));
+}
+
+export function dropDatabase(state: State, name: string, binnedAt: number | undefined): void {
+  const database = databaseOf(state, name);
+  if (binnedAt !== undefined) {
+    for (const table of tablesIn(database)) cancelJobs(state, table, binnedAt);
+    moveDatabase(state, name, `\0${database.id}`, { at: binnedAt, name });
+    return;
+  }
+  for (const table of [...state.tablesById.values()]) if (table.database === name) forgetTable(state, table);
+  for (const [key, group] of state.groups) if (group.database === name) state.groups.delete(key);
+  state.databases.delete(name);
+}
+
+export function moveDatabase(state: State, from: string, to: string, binned: Database['binned']): void {
+  const database = databaseOf(state, from);
+  state.databases.delete(from);
+  state.databases.set(to, { ...database, name: to, binned, relations: new Map() });
+  for (const relation of new Set([...database.relations.values(), ...state.tablesById.values()]))
+    if (relation.database === from) putRelation(state, { ...relation, database: to });
+  for (const [key, group] of [...state.groups]) {
+    if (group.database !== from) continue;
+    state.groups.delete(key);
+    state.groups.set(groupKey({ ...group, database: to }), { ...group, database: to });
+  }
+}

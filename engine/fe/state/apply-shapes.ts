@@ -1,0 +1,182 @@
+import { required } from '../../core/errors.ts';
+import { isText, sameType } from '../../core/types.ts';
+import { inOrder } from '../catalog/bounds.ts';
+import type { TableDefinition } from '../catalog/definition.ts';
+import { allColumnsOf } from '../catalog/definition.ts';
+import type { AlterTable, ChangePartitions } from './entries.ts';
+import type { Job } from './jobs.ts';
+import { hasEnded, isRewrite, withJob } from './jobs.ts';
+import { majorityOf } from './replicas.ts';
+import type { Database, Partition, State, Table } from './state.ts';
+import { copiesOf, familyOf, groupKey, groupNamedBy, membersOf, putRelation, shadowsOf, tabletsOf } from './state.ts';
+
+// What the entries that make and reshape tables do to the state.
+export const databaseOf = (state: State, name: string): Database =>
+  required(state.databases.get(name), `database ${name}`);
+export const tableOf = (state: State, id: number): Table => required(state.tablesById.get(id), `table ${id}`);
+
+function adoptTablets(state: State, partitions: readonly Partition[]): void {
+  for (const id of tabletsOf(partitions)) state.plannedTablets.delete(id);
+}
+
+function dropTablets(state: State, partitions: readonly Partition[]): void {
+  for (const id of tabletsOf(partitions)) state.droppedTablets.add(id);
+}
+
+export function adoptTable(state: State, table: Table): void {
+  putRelation(state, table);
+  adoptTablets(state, table.partitions);
+}
+
+function leaveGroup(state: State, former: Table): void {
+  const group = groupNamedBy(state, former);
+  if (group && !group.isDeclared && membersOf(state, group).length === 0) state.groups.delete(groupKey(group));
+}
+
+/** With its tablets. */
+export function forgetTable(state: State, table: Table): void {
+  state.tablesById.delete(table.id);
+  dropTablets(state, table.partitions);
+  leaveGroup(state, table);
+}
+
+export function dropCopies(state: State, tableId: number, ids: readonly number[]): void {
+  if (ids.length === 0) return;
+  const table = tableOf(state, tableId);
+  for (const copy of copiesOf(state, table)) if (ids.includes(copy.id)) forgetTable(state, copy);
+  putRelation(state, { ...table, copyIds: table.copyIds?.filter((id) => !ids.includes(id)) });
+}
+
+export function putShadows(state: State, tableId: number, shadows: readonly Table[]): void {
+  dropCopies(
+    state,
+    tableId,
+    shadowsOf(state, tableOf(state, tableId)).map(({ id }) => id),
+  );
+  const table = tableOf(state, tableId);
+  for (const shadow of shadows) adoptTable(state, shadow);
+  if (shadows.length > 0)
+    putRelation(state, { ...table, copyIds: [...(table.copyIds ?? []), ...shadows.map(({ id }) => id)] });
+}
+
+export function putJob(state: State, tableId: number, job: Job): void {
+  putRelation(state, withJob(tableOf(state, tableId), job));
+  if (isRewrite(job) && hasEnded(job)) putShadows(state, tableId, []);
+}
+
+/** A table's definition lists its partitions. A copy's does not. */
+export function withPartitions(table: Table, given: readonly Partition[]): Table {
+  const [{ definition }, partitions] = [table, inOrder(given)];
+  if (table.copyOf) return { ...table, partitions };
+  const listed = partitions.map(({ name, bounds, isAutomatic }) => ({
+    name,
+    bounds,
+    ...(isAutomatic && { isAutomatic }),
+  }));
+  return {
+    ...table,
+    partitions,
+    definition: { ...definition, partitioning: { ...definition.partitioning, partitions: listed } },
+  };
+}
+
+/** The one partition of a table that is not partitioned has the table's name. */
+export function redefined(table: Table, definition: TableDefinition, name: string): Table {
+  const partitions = table.partitions.map((partition) => ({
+    ...partition,
+    name: partition.bounds.kind === 'all' ? name : partition.name,
+    quorum: Math.min(partition.quorum, majorityOf(definition.replicaCount)),
+  }));
+  return withPartitions({ ...table, name, definition }, partitions);
+}
+
+/** Bounds are values of the column's type, so they do not outlast that. */
+function statisticsAfter({ statistics, definition: before }: Table, after: TableDefinition): Table['statistics'] {
+  const kept = allColumnsOf(after).flatMap(({ id, type }) => {
+    const [known, former] = [statistics[id], allColumnsOf(before).find((column) => column.id === id)];
+    if (!known || !former) return [];
+    const keepsValues = sameType(former.type, type) || (isText(former.type) && isText(type));
+    return [[id, keepsValues ? known : { ...known, zoneMap: { hasNull: known.zoneMap.hasNull } }]];
+  });
+  return Object.fromEntries(kept);
+}
+
+export function alterTable(state: State, { tableId, definition, shadowId, rollups }: AlterTable): void {
+  const before = tableOf(state, tableId);
+  const [{ name }, stored] = [definition, tableOf(state, shadowId ?? tableId)];
+  const copyIds = Object.keys(rollups).map(Number);
+  if (!before.binned) databaseOf(state, before.database).relations.delete(before.name);
+  const statistics = statisticsAfter(before, definition);
+  putRelation(
+    state,
+    redefined(
+      { ...before, indexId: stored.indexId, partitions: stored.partitions, copyIds, statistics },
+      definition,
+      name,
+    ),
+  );
+  for (const copy of copiesOf(state, before)) {
+    const copyOf = { tableId, rollupId: copy.copyOf?.rollupId };
+    if (copy === stored) state.tablesById.delete(copy.id);
+    else if (copyIds.includes(copy.id)) putRelation(state, redefined({ ...copy, copyOf }, rollups[copy.id], name));
+    else forgetTable(state, copy);
+  }
+  if (stored !== before) dropTablets(state, before.partitions);
+  leaveGroup(state, before);
+}
+
+export function changePartitions(state: State, { tableId, removed = [], edited = [], added }: ChangePartitions): void {
+  const unserved = copiesOf(state, tableOf(state, tableId)).filter(({ indexId }) => added && !added[indexId]);
+  dropCopies(
+    state,
+    tableId,
+    unserved.map(({ id }) => id),
+  );
+  const binnedAt = new Map(removed.map((each) => [each.name, each.binnedAt]));
+  const edits = new Map(edited.map(({ name, to }) => [name, to]));
+
+  for (const member of familyOf(state, tableOf(state, tableId))) {
+    const fresh = new Map(added?.[member.indexId]?.map((partition) => [partition.name, partition]));
+    adoptTablets(state, [...fresh.values()]);
+    const partitions = member.partitions.flatMap((partition): Partition[] => {
+      const [at, edit] = [binnedAt.get(partition.name), edits.get(partition.name)];
+      if (edit) return [{ ...partition, ...edit }];
+      const successor = fresh.get(partition.name);
+      if (!binnedAt.has(partition.name) && !successor) return [partition];
+      if (at === undefined || member.copyOf) dropTablets(state, [partition]);
+      else putRelation(state, binnedPartition(member, partition, at));
+      fresh.delete(partition.name);
+      return successor ? [successor] : [];
+    });
+    // A sketch cannot forget, so while other partitions have rows, the statistics stay as upper bounds.
+    const statistics = partitions.some(({ rowCount }) => rowCount > 0) ? member.statistics : {};
+    putRelation(state, withPartitions({ ...member, statistics }, [...partitions, ...fresh.values()]));
+  }
+}
+
+function binnedPartition(
+  { id, database, name, indexId, createdAt, definition }: Table,
+  partition: Partition,
+  at: number,
+): Table {
+  const alone = { ...definition, rollups: [], colocateWith: undefined, dynamic: undefined, retentionCount: undefined };
+  const table = {
+    kind: 'table',
+    id: partition.id,
+    database,
+    name,
+    indexId,
+    createdAt,
+    definition: alone,
+    statistics: {},
+  } as const;
+  return withPartitions({ ...table, partitions: [], binned: { at, partitionOf: id } }, [partition]);
+}
+
+export function raiseQuorums(state: State, table: Table, partitionIds: readonly number[]): void {
+  const quorum = majorityOf(table.definition.replicaCount);
+  putRelation(state, {
+    ...table,
+    partitions: table.partitions.map((each) => (partitionIds.includes(each.id) ? { ...each, quorum } : each)),
+  });
+}

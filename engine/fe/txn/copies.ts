@@ -1,0 +1,187 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Bound } from '../../core/domain.ts';
+import { required } from '../../core/errors.ts';
+import type { ColumnSchema, TableLayout } from '../../core/schema.ts';
+import { isUnique, storedColumnOf, storedTypeOf } from '../../core/schema.ts';
+import { isText } from '../../core/types.ts';
+import type { Value } from '../../core/values.ts';
+import { call } from '../../functions/build.ts';
+import type { Expression } from '../../proto/expression.ts';
+import { literal, referenceTo } from '../../proto/expression.ts';
+import type { Conversion, Copy, LoadRequest } from '../../proto/load.ts';
+import type { DeletePredicate } from '../../proto/tablet.ts';
+import type { Retyping } from '../alter/retyping.ts';
+import { holdsAsItIs, retypeValue, retypingOf } from '../alter/retyping.ts';
+import type { ColumnDefinition, TableDefinition } from '../catalog/definition.ts';
+import { allColumnsOf, idsOfColumns, keysOfTable } from '../catalog/definition.ts';
+import { isHashable } from '../catalog/keys.ts';
+import { schemaOf } from '../catalog/snapshot.ts';
+import type { Partition, Table } from '../state/state.ts';
+import type { Clock } from './load-plan.ts';
+import { fillerOf, zeroOf } from './load-plan.ts';
+
+// How the rows of a table become those of its copies, both as they are loaded and when they are converted.
+
+/** Whether each row of the copy lies in the bucket of the same number as in the table. */
+export const keepsBuckets = (table: TableDefinition, { bucketCount, distribution }: TableDefinition): boolean =>
+  bucketCount === table.bucketCount &&
+  (distribution.kind === 'random' || isDeepStrictEqual(distribution, table.distribution));
+
+/** Random buckets are drawn from the rows themselves, so that every replica draws alike, whenever it converts them. */
+function hashedIdsOf(copy: TableDefinition): readonly number[] {
+  if (copy.distribution.kind === 'hash') return copy.distribution.columnIds;
+  return idsOfColumns((copy.model === 'duplicate' ? copy.columns : keysOfTable(copy)).filter(isHashable));
+}
+
+/** The request, writing each row to the copies too. `clock` is for a partial update's new keys. */
+export function withCopies(
+  request: LoadRequest,
+  table: TableDefinition,
+  copies: readonly Pick<Table, 'definition' | 'partitions'>[],
+  clock: Clock,
+): LoadRequest {
+  if (copies.length === 0) return request;
+  const { layout, partial } = request;
+  const [temporaries, derived, defaults] = [
+    [...(request.temporaries ?? [])],
+    [...(request.derived ?? [])],
+    { ...request.defaults },
+  ];
+  const own = new Map(layout.schema.columns.map((column) => [column.id, column]));
+  const sign = own.get(layout.schema.deleteSignId ?? Number.NaN);
+  /** By column id. Copies that change a column all change it alike. */
+  const made = new Map<number, number>();
+
+  function temporaryFor(column: ColumnDefinition, mayBeFiller: boolean): number | undefined {
+    const source = own.get(column.id);
+    if (source && holdsAsItIs(source.type, column.type)) return undefined;
+    const known = made.get(column.id);
+    if (known !== undefined) return known;
+    const id = Math.min(0, ...temporaries.map((each) => each.id)) - 1;
+    made.set(column.id, id);
+    temporaries.push({ id, name: column.name, type: column.type, nullable: column.nullable });
+    if (source) derived.push({ columnId: id, expression: retyped(source, column, mayBeFiller ? sign : undefined) });
+    else defaults[id] = column.initial ?? null;
+    return id;
+  }
+
+  const planned = copies.map(({ definition, partitions }): Copy => {
+    const columns = allColumnsOf(definition);
+    const given = columns.filter(
+      ({ id }, index) => !partial || index < definition.keyCount || partial.columnIds.includes(id),
+    );
+    const sourceIds = given.flatMap((column) => {
+      const id = temporaryFor(
+        column,
+        columns.indexOf(column) >= definition.keyCount && column.id !== definition.sequenceId,
+      );
+      return id === undefined ? [] : [[column.id, id]];
+    });
+    const defaultFor = (column: ColumnDefinition): Value => {
+      const [source, value = null] = [own.get(column.id), partial?.defaults[column.id]];
+      if (!source) return column.initial ?? null;
+      return value === null ? null : (retypeValue(value, source.type, column.type) ?? fillerOf(column, clock));
+    };
+    const tabletsByName = new Map(partitions.map(({ name, tabletIds }) => [name, tabletIds]));
+    return {
+      schema: schemaOf(definition),
+      sourceIds: Object.fromEntries(sourceIds),
+      hashedIds: keepsBuckets(table, definition) ? undefined : hashedIdsOf(definition),
+      bucketCount: definition.bucketCount,
+      tabletIds: layout.partitions.map(({ name }) => required(tabletsByName.get(name), `copy of partition ${name}`)),
+      partial: partial && {
+        columnIds: idsOfColumns(given),
+        defaults: Object.fromEntries(
+          columns.filter((column) => !given.includes(column)).map((column) => [column.id, defaultFor(column)]),
+        ),
+        newKeys: partial.newKeys,
+      },
+    };
+  });
+  return { ...request, temporaries, derived, defaults, copies: planned };
+}
+
+/** A row that has the `sign` set only marks a deletion, and may hold what no value converts from. */
+function retyped(source: ColumnSchema, { type }: ColumnDefinition, sign: ColumnSchema | undefined): Expression {
+  const operand = referenceTo(source);
+  // Text stays as it is, and is measured when it is stored.
+  const value: Expression =
+    isText(source.type) && isText(type)
+      ? operand
+      : { kind: 'cast', type, operand, onFailure: 'error', isRetyping: true };
+  if (!sign) return value;
+  const condition = call('not_equal', referenceTo(sign), literal(0, sign.type));
+  return { kind: 'case', type, branches: [{ condition, result: literal(zeroOf(type), type) }], otherwise: value };
+}
+
+/** With sums in the types in which they are stored. */
+const asStored = (definition: TableDefinition): TableDefinition => ({
+  ...definition,
+  columns: definition.columns.map((column) => ({
+    ...column,
+    type: storedTypeOf(column),
+    initial: storedColumnOf(column).initial,
+  })),
+});
+
+/** For the tablets of one of the shadow's partitions. */
+export function planConversion(
+  table: TableDefinition,
+  shadow: TableDefinition,
+  partition: Partition,
+  tabletIds: readonly number[],
+  clock: Clock,
+): Conversion {
+  const [source, wanted] = [asStored(table), new Set(idsOfColumns(allColumnsOf(shadow)))];
+  const schema = schemaOf(source);
+  const columns = schema.columns.filter(({ id }) => wanted.has(id));
+  const layout: TableLayout = {
+    schema: { ...schema, columns, keyCount: 0, indexes: [] },
+    partitionColumnIds: [],
+    // No tablet has a negative id, so none of these is written.
+    partitions: [
+      {
+        id: 0,
+        name: partition.name,
+        bounds: { kind: 'all' },
+        tabletIds: Array.from({ length: table.bucketCount }, () => -1),
+      },
+    ],
+    distribution: { kind: 'random' },
+  };
+  const request = { txnId: 0, layout, tabletIds, format: { kind: 'batches' }, fields: [], defaults: {} } as const;
+
+  const [before, after] = [keysOfTable(table), keysOfTable(shadow)];
+  const ruleFor = ({ id, type }: ColumnDefinition): Retyping | undefined =>
+    retypingOf(before.find((key) => key.id === id)?.type ?? type, type);
+  const isPrefix = after.every((key, index) => key.id === before[index]?.id && ruleFor(key)?.keepsOrder);
+  const losesRows = isUnique(table.model) || shadow.columns.some(({ aggregate }) => aggregate?.startsWith('replace'));
+  return {
+    source: schemaOf(table),
+    load: withCopies(request, table, [{ definition: asStored(shadow), partitions: [partition] }], clock),
+    keepsOrder:
+      keepsBuckets(table, shadow) && isPrefix && (table.model === 'duplicate' || after.length === before.length),
+    checksKeys:
+      losesRows && before.every(({ id }) => wanted.has(id)) && after.some((key) => !ruleFor(key)?.keepsDistinct),
+  };
+}
+
+/** What deletes the same rows from a copy, if anything does. */
+export function predicateForCopy(predicate: DeletePredicate, copy: TableDefinition): DeletePredicate | undefined {
+  const domains = predicate.flatMap((domain) => {
+    const column = allColumnsOf(copy).find(({ id }) => id === domain.columnId);
+    if (!column || !retypingOf(domain.type, column.type)?.keepsOrder) return [];
+    const convert = (bound: Bound | undefined): Bound | undefined | null => {
+      const value = bound && (isText(column.type) ? bound.value : retypeValue(bound.value, domain.type, column.type));
+      return bound && (value === undefined ? null : { ...bound, value });
+    };
+    const intervals = domain.intervals.flatMap((interval) => {
+      const [low, high] = [convert(interval.low), convert(interval.high)];
+      return low === null || high === null ? [] : [{ low, high }];
+    });
+    return intervals.length < domain.intervals.length
+      ? []
+      : [{ ...domain, intervals, type: column.type, initial: column.initial }];
+  });
+  return domains.length === predicate.length ? domains : undefined;
+}

@@ -1,0 +1,27 @@
+import { asTypeOfKey, momentOf, startOfPeriod } from '../core/periods.ts';
+import { serialize } from '../core/serialize.ts';
+import type { DataType } from '../core/types.ts';
+import type { NonNullValue, Value } from '../core/values.ts';
+import type { LoadRequest } from '../proto/load.ts';
+
+// The partitions that the rows of a load ask for, in a table that makes its own.
+export class NewKeys {
+  /** A list's key, or the start of a range. */
+  readonly keys: (readonly Value[])[] = [];
+  readonly #numbers = new Map<Value, number>();
+  readonly #rule: NonNullable<LoadRequest['automatic']>;
+  readonly #types: readonly DataType[];
+
+  constructor(rule: NonNullable<LoadRequest['automatic']>, types: readonly DataType[]) {
+    [this.#rule, this.#types] = [rule, types];
+  }
+
+  /** Its position among `keys`. Undefined if there would be too many. */
+  numberOf(row: readonly Value[]): number | undefined {
+    const { unit, mostKeys } = this.#rule;
+    const key = unit ? [asTypeOfKey(startOfPeriod(momentOf(row[0] as NonNullValue), unit), this.#types[0])] : row;
+    const name = key.length === 1 ? key[0] : serialize(key);
+    if (!this.#numbers.has(name) && this.keys.length < mostKeys) this.#numbers.set(name, this.keys.push(key) - 1);
+    return this.#numbers.get(name);
+  }
+}

@@ -1,0 +1,76 @@
+import { isPoint } from '../../core/domain.ts';
+import type { IndexSchema } from '../../core/index-schema.ts';
+import type { Expression } from '../../proto/expression.ts';
+import { referencedColumns } from '../../proto/expression.ts';
+import type { TableSnapshot } from '../catalog.ts';
+import type { LogicalPlan, Scan } from '../logical.ts';
+import { pruneTablets } from '../physical/prune-tablets.ts';
+import { mapInputs } from '../tree.ts';
+import type { ValueSet } from '../value-sets.ts';
+import { valueSetsOf } from '../value-sets.ts';
+
+// Has a scan read a rollup in place of its table, where that gives the same answer from fewer rows.
+
+/** A range is taken to keep this share of the rows, and so is a value of a column that has no statistics. */
+const SHARE_OF_RANGE = 1 / 3;
+
+export function chooseRollups(plan: LogicalPlan): LogicalPlan {
+  if (plan.kind === 'scan') return choose(plan, []);
+  if (plan.kind === 'filter' && plan.input.kind === 'scan') {
+    const input = choose(plan.input, plan.conditions);
+    return input === plan.input ? plan : { ...plan, input };
+  }
+  return mapInputs(plan, chooseRollups);
+}
+
+function choose(scan: Scan, filters: readonly Expression[]): Scan {
+  const { table, columns } = scan;
+  if (!table.rollups) return scan;
+  const [sets, tested] = [valueSetsOf(filters), referencedColumns(filters)];
+  // Only the table has secondary indexes.
+  const helps = ({ columnId, kind }: IndexSchema): boolean =>
+    columns.some(({ id, storedId }) => storedId === columnId && (kind === 'ann' || tested.has(id)));
+  if (table.layout.schema.indexes?.some(helps)) return scan;
+
+  const limits = new Map(
+    columns.flatMap(({ id, storedId }) => (sets.has(id) ? [[storedId, sets.get(id) as ValueSet]] : [])),
+  );
+  let [best, fewest] = [scan, rowsRead(table, limits)];
+  for (const { name, table: rollup } of table.rollups) {
+    const rows = answers(rollup, scan) ? rowsRead(rollup, limits) : Infinity;
+    if (rows < fewest) [best, fewest] = [{ ...scan, table: rollup, rollup: name }, rows];
+  }
+  return best;
+}
+
+/** One that has merged rows by fewer keys serves only an aggregation that would merge them the same way. */
+function answers({ layout: { schema } }: TableSnapshot, { table, columns, skipsMerge }: Scan): boolean {
+  const hasEveryRow = schema.model !== 'aggregate' || schema.keyCount === table.layout.schema.keyCount;
+  return (
+    (hasEveryRow || !!skipsMerge) && columns.every(({ storedId }) => schema.columns.some(({ id }) => id === storedId))
+  );
+}
+
+/** What is left once partitions, buckets and the leading keys have pruned. */
+function rowsRead(table: TableSnapshot, limits: ReadonlyMap<number, ValueSet>): number {
+  const { partitions, schema, distribution } = table.layout;
+  const read = new Set(pruneTablets(table, limits).map(({ tabletId }) => tabletId));
+  let rows = 0;
+  for (const { id, tabletIds } of partitions)
+    rows +=
+      ((table.partitions.get(id)?.rowCount ?? 0) * tabletIds.filter((each) => read.has(each)).length) /
+      tabletIds.length;
+  for (const { id } of schema.columns.slice(0, schema.keyCount)) {
+    const intervals = limits.get(id)?.intervals;
+    if (!intervals) break;
+    if (!intervals.every(isPoint)) return rows * SHARE_OF_RANGE;
+    const distinct = table.statistics.get(id)?.distinctCount;
+    const share = distinct ? Math.min(1, Math.max(1, intervals.length) / distinct) : SHARE_OF_RANGE;
+    // Where it chose the bucket too, the rows that it keeps are a larger share of those that are left.
+    const isCounted = distribution.kind === 'hash' && String(distribution.columnIds) === String(id);
+    rows *= isCounted
+      ? Math.min(1, (share * (partitions[0]?.tabletIds.length ?? 1)) / Math.max(1, intervals.length))
+      : share;
+  }
+  return rows;
+}
