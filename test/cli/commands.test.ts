@@ -86,15 +86,53 @@ describe('apply', () => {
     expect(await query('SELECT * FROM totals')).toEqual([[1, '14']]);
 
     const changed = [latest.replace('sequenceColumn: at,', ''), totals.replace('SUM', 'MAX')].join('---\n');
-    expect(await nerite(['apply', '-f', '-'], { input: changed })).toMatchObject(failure(/sequence_col.*SUM.*MAX/s));
+    expect(await nerite(['apply', '-f', '-'], { input: changed })).toMatchObject(failure(/sequence column.*SUM.*MAX/s));
+  });
+
+  test('prints the class and SQL of a change, and waits for its job', async () => {
+    const table = (type: string) => manifest('grown').replace('}] }', `}, { name: v, type: ${type} }] }`);
+    await nerite(['apply', '-f', '-'], { input: table('INT') });
+    expect((await nerite(['apply', '-f', '-', '--dry-run'], { input: table('BIGINT') })).stdout).toBe(
+      "shop.grown: would be applied\n  [heavy] Change the column 'v' from INT to BIGINT.\n    ALTER TABLE `shop`.`grown` MODIFY COLUMN `v` bigint NULL KEY;\n",
+    );
+    expect((await nerite(['apply', '-f', '-'], { input: table('BIGINT') })).stdout).toMatch(
+      /SchemaChange job .*shop.grown: applied\n$/s,
+    );
+    expect(String(await query('DESC grown'))).toContain('bigint');
   });
 
   test('applies nothing when one table cannot be had, and reports every reason', async () => {
-    write('mixed.yaml', [manifest('fine'), manifest('first', 'DATE'), manifest('odd', 'INTEGRAL')].join('---\n'));
+    write('mixed.yaml', [manifest('fine'), manifest('first', 'TINYINT'), manifest('odd', 'INTEGRAL')].join('---\n'));
     expect(await nerite(['apply', '-f', 'mixed.yaml'])).toMatchObject(
-      failure(/Nothing was applied.*mixed.yaml line 6, shop.first: .*date.*mixed.yaml line 11, shop.odd: .*INTEGRAL/is),
+      failure(
+        /Nothing was applied.*mixed.yaml line 6, shop.first: .*TINYINT.*mixed.yaml line 11, shop.odd: .*INTEGRAL/is,
+      ),
     );
     expect(await query("SHOW TABLES LIKE 'fine'")).toEqual([]);
+  });
+});
+
+describe('export', () => {
+  test('prints manifests that apply as no change, and that make the same tables elsewhere', async () => {
+    const tables = {
+      '`odd: name`': `(\`no\` VARCHAR(9) NOT NULL DEFAULT 'off' COMMENT 'a, b: #c', n DECIMAL(12, 2) DEFAULT 1.50, at DATETIME(3) DEFAULT CURRENT_TIMESTAMP(3),
+        INDEX words (\`no\`) USING INVERTED PROPERTIES ('parser' = 'english')) DUPLICATE KEY (\`no\`)
+        PARTITION BY LIST (\`no\`) (PARTITION p VALUES IN ('007', 'yes', 'null')) ROLLUP (r (n, at) DUPLICATE KEY (n))`,
+      sets: "(k INT, day DATE, users BITMAP BITMAP_UNION NOT NULL) AGGREGATE KEY (k, day) PARTITION BY RANGE (day, k) (PARTITION a VALUES LESS THAN ('2020-01-01'), PARTITION b VALUES [('2021-01-01', 5), (MAXVALUE)))",
+      latest:
+        "(k INT, v INT) UNIQUE KEY (k) DISTRIBUTED BY HASH (k) BUCKETS 2 PROPERTIES ('colocate_with' = 'g', 'function_column.sequence_col' = 'v', 'bloom_filter_columns' = 'v')",
+    };
+    await query('CREATE DATABASE adopted');
+    await query("CREATE COLOCATE GROUP adopted.g (INT) PROPERTIES ('bucket_num' = '2')");
+    for (const [name, ddl] of Object.entries(tables)) await query(`CREATE TABLE adopted.${name} ${ddl}`);
+    const { stdout: input } = await nerite(['export', 'adopted', '--cluster=c']);
+    expect(input).toContain('name: adopted-odd-name\n');
+    expect((await nerite(['apply', '-f', '-'], { input })).stdout.match(/: unchanged\n/g)).toHaveLength(4);
+    expect(
+      await nerite(['apply', '-f', '-'], { input: input.replaceAll('database: adopted', 'database: copy') }),
+    ).toMatchObject({ code: 0 });
+    for (const name of Object.keys(tables))
+      expect(await query(`SHOW CREATE TABLE copy.${name}`)).toEqual(await query(`SHOW CREATE TABLE adopted.${name}`));
   });
 });
 

@@ -93,6 +93,24 @@ test('a query that was planned before it still reads its own version, and the ol
   expect(await rig.query('SELECT count(*) FROM t')).toEqual([[15]]);
 });
 
+test('an ALTER while it runs does not take the old files from a query that was planned before it', async () => {
+  const rig = await startWith('DUPLICATE KEY (k)');
+  await rig.fill(0, 10);
+  const paused = rig.pauseAt('execute');
+  const reading = rig.connect().then((other) => other.query({ sql: 'SELECT sum(k) FROM d.t', rowsAsArray: true }));
+  await paused.reached;
+  await rig.fill(0, 5);
+  const held = rig.holdResult();
+  const compacting = compactTablet(rig, rig.tabletId);
+  await held.reached;
+  await rig.run('ALTER TABLE t ADD COLUMN x INT');
+  held.resume();
+  await compacting;
+  await rig.run('INSERT INTO t (k) VALUES (1)');
+  paused.resume();
+  expect((await reading)[0]).toEqual([[45]]);
+});
+
 test('routine compaction absorbs delete predicates without rewriting the base', async () => {
   const rig = await startWith('DUPLICATE KEY (k)');
   await rig.fill(0, 50_000);

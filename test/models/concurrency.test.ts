@@ -102,7 +102,9 @@ test('an INSERT OVERWRITE shows the old rows until it shows the new, and a crash
 test('a crash between altering the catalog and the tablets leaves a table that takes loads in its new form', async () => {
   const rig = await start();
   const crashed = rig.crashAt('after', 'together');
-  await rig.run(`ALTER TABLE d.t ENABLE FEATURE "SEQUENCE_LOAD" WITH PROPERTIES ("function_column.sequence_type" = "INT")`);
+  await rig.run(
+    `ALTER TABLE d.t ENABLE FEATURE "SEQUENCE_LOAD" WITH PROPERTIES ("function_column.sequence_type" = "INT")`,
+  );
   const after = await startRig({ dataDir: crashed });
   await after.run('INSERT INTO d.t (k, a, b, __DORIS_SEQUENCE_COL__) VALUES (1, 9, 9, 5)');
   await after.run('INSERT INTO d.t (k, a, b, __DORIS_SEQUENCE_COL__) VALUES (1, 8, 8, 4)');

@@ -5,25 +5,39 @@
 //   1 | NULL              its rows, in order; or
 //   error 1054 text       its error's number and part of its message; or
 //   has text, lacks text  lines that name what its result does and does not contain
+//
+// An ALTER TABLE is waited for. If its job is cancelled, its result is CANCELLED and the reason.
 import { readdirSync, readFileSync } from 'node:fs';
 import type { Connection } from 'mysql2/promise';
 import { expect } from 'vitest';
 import { askNerite } from '../support/answers.ts';
+
+import { lastRewrite, rewritesOf } from '../support/jobs.ts';
 
 const FOLDER = new URL('.', import.meta.url);
 export const FILES = readdirSync(FOLDER, { recursive: true, encoding: 'utf8' }).filter((file) =>
   file.endsWith('.test'),
 );
 
+async function answerTo(connection: Connection, sql: string): Promise<unknown[][]> {
+  const ask = (statement: string) => askNerite(connection, statement);
+  if (!sql.startsWith('ALTER TABLE')) return ask(sql);
+  const before = await rewritesOf(ask, 'test');
+  await ask(sql);
+  const last = await lastRewrite(ask, 'test');
+  return last.startsWith('CANCELLED') && (await rewritesOf(ask, 'test')).length > before.length ? [[last]] : [];
+}
+
 export async function runFile(connection: Connection, file: string): Promise<void> {
-  for (const sql of ['DROP DATABASE IF EXISTS test', 'CREATE DATABASE test', 'USE test']) await connection.query(sql);
+  for (const sql of ['DROP DATABASE IF EXISTS test FORCE', 'CREATE DATABASE test', 'USE test'])
+    await connection.query(sql);
   const cases = readFileSync(new URL(file, FOLDER), 'utf8')
     .replace(/^#.*\n/gm, '')
     .trim()
     .split(/\n{2,}/);
   for (const text of cases) {
     const [sql, expected] = text.split(/\n----(?:\n|$)/);
-    const actual = await askNerite(connection, sql).then(
+    const actual = await answerTo(connection, sql).then(
       (rows) =>
         rows
           .map((row) =>
@@ -40,7 +54,7 @@ export async function runFile(connection: Connection, file: string): Promise<voi
       expect.soft(actual, sql).toMatch(new RegExp(`^${failure[1]} `));
       expect.soft(actual, sql).toContain(failure[2]);
     } else if (expected === undefined || /^(has|lacks) /.test(expected)) {
-      expect.soft(actual, sql).not.toMatch(/^error /);
+      expect.soft(actual, sql).not.toMatch(expected ? /^error / : /^(error|CANCELLED) /);
       for (const [, verb, part] of expected?.matchAll(/^(has|lacks) (.*)$/gm) ?? []) {
         expect.soft(actual.includes(part), `${sql}\n${verb} ${part}\n${actual}`).toBe(verb === 'has');
       }

@@ -41,7 +41,10 @@ export type Fe = Role<{ 'query-port': number; 'http-port': number; 'rpc-port': n
   clients(): Clients;
   cutFromEtcd(isCut: boolean): void;
 };
-export type Be = Role<{ 'rpc-port': number; 'http-port': number }>;
+export type Be = Role<{ 'rpc-port': number; 'http-port': number }> & {
+  sidecar?: Program;
+  startSidecar(): Promise<void>;
+};
 
 export interface ClusterOptions {
   readonly etcdMembers?: number;
@@ -106,7 +109,7 @@ export class Cluster {
   async addBe(extra: Flags = {}, env?: NodeJS.ProcessEnv): Promise<Be> {
     const dataDir = this.#newFolder('be');
     const sidecar = this.#options.hasSidecars ? `${dataDir}.sock` : undefined;
-    const be = new Role('be', {
+    const role = new Role('be', {
       ...{ 'data-dir': dataDir, 'rpc-port': await freePort(), 'http-port': await freePort() },
       ...{
         fe: this.fes.map(({ flags }) => `127.0.0.1:${flags['rpc-port']}`).join(),
@@ -115,9 +118,14 @@ export class Cluster {
       ...(sidecar && { sidecar }),
       ...extra,
     });
+    const be: Be = Object.assign(role, {
+      async startSidecar() {
+        be.sidecar = (await spawnSidecar({ dataDir, sidecar })).program;
+      },
+    });
     this.bes.push(be);
-    const helper = sidecar ? await spawnSidecar({ dataDir, sidecar }) : undefined;
-    this.#cleanUps.push(() => helper?.program.stop('SIGKILL'));
+    if (sidecar) await be.startSidecar();
+    this.#cleanUps.push(() => be.sidecar?.stop('SIGKILL'));
     return be.start(env);
   }
 

@@ -1,8 +1,11 @@
 // A node in this process, on free ports, reached as a client reaches it.
+
+import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { type IncomingMessage, request } from 'node:http';
-import { Readable } from 'node:stream';
+import { PassThrough, Readable } from 'node:stream';
 import { json } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { type Connection, type ConnectionOptions, createConnection } from 'mysql2/promise';
 import { type NodeOptions, type RunningNode, startNode } from '../../engine/cli/node.ts';
 import { makeTemporaryFolder, removeFolder } from './process.ts';
@@ -32,6 +35,8 @@ export function clientsOf({ queryPort, httpPort }: Omit<RunningNode, 'close'>, p
   const url = `http://127.0.0.1:${httpPort}`;
   const authorization = `Basic ${Buffer.from(`root:${password}`).toString('base64')}`;
   const connections: Connection[] = [];
+  // mysql2 never settles a query whose connection is destroyed.
+  const interrupts = new Set<(reason: Error) => void>();
   let lasting: Promise<Connection> | undefined;
 
   async function connect(options?: ConnectionOptions): Promise<Connection> {
@@ -48,7 +53,11 @@ export function clientsOf({ queryPort, httpPort }: Omit<RunningNode, 'close'>, p
     connect,
     async query(sql) {
       lasting ??= connect();
-      const [rows] = await (await lasting).query({ sql, rowsAsArray: true });
+      const asking = (await lasting).query({ sql, rowsAsArray: true });
+      const [rows] = await new Promise<unknown[]>((resolve, reject) => {
+        interrupts.add(reject);
+        asking.then(resolve, reject).finally(() => interrupts.delete(reject));
+      });
       return Array.isArray(rows) ? (rows as unknown[][]) : [];
     },
     async streamLoad(database, table, body, headers) {
@@ -57,6 +66,7 @@ export function clientsOf({ queryPort, httpPort }: Omit<RunningNode, 'close'>, p
       if (typeof body === 'string' || body instanceof Uint8Array) put.end(Buffer.from(body));
       else {
         const source = Readable.from(body).on('error', (error) => put.destroy(error));
+        put.flushHeaders();
         source.pipe(put);
       }
       const [response] = (await once(put, 'response')) as [IncomingMessage];
@@ -66,7 +76,27 @@ export function clientsOf({ queryPort, httpPort }: Omit<RunningNode, 'close'>, p
     fetch: (path, init) => fetch(url + path, { ...init, headers: { authorization, ...init?.headers } }),
     disconnect() {
       for (const connection of connections) connection.destroy();
+      for (const interrupt of interrupts) interrupt(new Error('The client was disconnected.'));
     },
+  };
+}
+
+/** Starts a load, and leaves it open. Gives the way to end it. */
+export async function openLoad(
+  node: Clients,
+  database: string,
+  table: string,
+  csv: string,
+): Promise<() => Promise<LoadReport>> {
+  const [label, body] = [randomUUID(), new PassThrough()];
+  body.write(csv);
+  const report = node.streamLoad(database, table, body, { label });
+  report.catch(() => {});
+  while (!(await (await node.fetch(`/api/${database}/get_load_state?label=${label}`)).text()).includes('PREPARE'))
+    await sleep(2);
+  return () => {
+    body.end();
+    return report;
   };
 }
 

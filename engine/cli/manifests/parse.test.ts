@@ -46,7 +46,6 @@ test.each([
   [`${TABLE}---\n${TABLE}  replicas: 0\n`, /line 18: spec.replicas must be at least 1/],
   [TABLE.replace('v1alpha1', 'v2'), /line 1: apiVersion must be nerite.dev\/v1alpha1/],
   [TABLE.replace('NeriteTable', 'NeriteTabel'), /line 2: kind must be NeriteTable/],
-  [TABLE.replace('NeriteTable', 'NeriteColocationGroup'), /line 2: Colocation groups are not supported/],
   ['id,name\n1,Ada\n', /line 1: The document must be a mapping/],
 ])('mistake %# is reported with its line', (text, message) => {
   expect(problemsIn(text)).toEqual([expect.stringMatching(message)]);

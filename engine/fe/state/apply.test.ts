@@ -12,7 +12,19 @@ function stateWithTable() {
   applyEntry(state, { kind: 'createDatabase', id: 9, name: 'd' });
   applyEntry(state, {
     kind: 'createTable',
-    family: [{ kind: 'table', id: 1, indexId: 1, database: 'd', name: 't', definition, createdAt: 0, partitions: [], statistics: {} }],
+    family: [
+      {
+        kind: 'table',
+        id: 1,
+        indexId: 1,
+        database: 'd',
+        name: 't',
+        definition,
+        createdAt: 0,
+        partitions: [],
+        statistics: {},
+      },
+    ],
   });
   let txnId = 1;
   const commit = (label: string, committedAt: number, isLabelGenerated = false) => {

@@ -268,7 +268,9 @@ export class TabletStore {
   }
 
   #sweepOnceUnread(tabletIds: readonly number[], files: readonly string[]): void {
-    void this.readers.outlast(tabletIds).then(() => this.sweep(files.filter((file) => this.#state.garbage.has(file))));
+    // Chosen now: one that a compaction replaces meanwhile is still read at earlier versions.
+    const unused = files.filter((file) => this.#state.garbage.has(file));
+    void this.readers.outlast(tabletIds).then(() => this.sweep(unused));
   }
 
   #inTurn(change: () => Promise<void>): Promise<void> {

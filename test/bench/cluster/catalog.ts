@@ -49,22 +49,26 @@ async function imageWith(tableCount: number): Promise<Buffer> {
         committedVersion: 9,
         visibleVersion: 9,
         visibleAt: Date.now(),
+        quorum: 2,
         rowCount: 1e6,
         dataBytes: 1e8,
       };
     });
     applyEntry(state, {
       kind: 'createTable',
-      table: {
-        kind: 'table',
-        id: id++,
-        database: 'd',
-        name: request.name,
-        definition,
-        createdAt: Date.now(),
-        partitions,
-        statistics: {},
-      },
+      family: [
+        {
+          kind: 'table',
+          indexId: id,
+          id: id++,
+          database: 'd',
+          name: request.name,
+          definition,
+          createdAt: Date.now(),
+          partitions,
+          statistics: {},
+        },
+      ],
     });
   }
   applyEntry(state, { kind: 'reserveIds', nextFreeId: id });

@@ -54,7 +54,7 @@ export class GraphSearch {
     return nodes;
   }
 
-  /** Widens the search until a whole beam of what it finds is too far. */
+  /** Widens the search until a beam, and as many again as are within reach, of what it finds is too far. */
   #within(distance: number, beam: number, spare: (count: number) => number): number | undefined {
     const limit = this.#index.metric === 'l2_distance' ? distance * Math.abs(distance) : -distance;
     const isWithin = (hit: number): boolean =>
@@ -63,7 +63,7 @@ export class GraphSearch {
       const found = this.#nearest(most);
       const count = firstPassing(found, (hit) => !isWithin(hit));
       if (count > Math.max(FEW_ROWS, this.#graph.nodeCount * LARGEST_SHARE)) return undefined;
-      if (found < most || spare(count) + beam <= found) return Math.min(found, spare(count));
+      if (found < most || 2 * spare(count) + beam <= found) return Math.min(found, spare(count));
     }
   }
 
