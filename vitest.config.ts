@@ -18,7 +18,7 @@ export default defineConfig({
       },
       {
         extends: true,
-        test: { name: 'k8s', include: ['test/k8s/**/*.test.ts'], globalSetup: 'test/k8s/control-plane/install.ts' },
+        test: { name: 'k8s', include: ['test/k8s/**/*.test.ts'] },
       },
       { extends: true, test: { name: 'crash', include: ['test/crash/**/*.test.ts'] } },
       {

@@ -27,6 +27,9 @@ spec:
         - name: Buckets
           type: integer
           jsonPath: .spec.buckets
+        - name: Stable
+          type: string
+          jsonPath: .status.stable
         - name: Ready
           type: string
           jsonPath: .status.conditions[?(@.type=="Ready")].status
@@ -80,6 +83,13 @@ spec:
                   minLength: 1
                   maxLength: 256
                   description: The NeriteCluster, in this namespace, that holds the group.
+                deletionPolicy:
+                  default: Retain
+                  description: Whether deleting this resource keeps the group, or lets it go with its last table.
+                  type: string
+                  enum:
+                    - Retain
+                    - Delete
               required:
                 - buckets
                 - keyTypes
@@ -133,6 +143,78 @@ spec:
                       - reason
                       - message
                       - lastTransitionTime
+                owned:
+                  description: "What this resource created or adopted. `deletionPolicy: Delete` drops nothing else."
+                  type: object
+                  properties:
+                    cluster:
+                      type: string
+                      description: The NeriteCluster that holds it.
+                    database:
+                      description: Its database.
+                      type: string
+                    name:
+                      type: string
+                      description: Its name.
+                  required:
+                    - cluster
+                    - name
+                plan:
+                  description: The steps that are held back, or that a job is taking.
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      class:
+                        type: string
+                        description: light, heavy, destructive or impossible.
+                      description:
+                        type: string
+                        description: What it does.
+                      sql:
+                        description: The same in SQL.
+                        type: string
+                    required:
+                      - class
+                      - description
+                job:
+                  description: The background job that is running, or that has failed.
+                  type: object
+                  properties:
+                    id:
+                      type: integer
+                      minimum: -9007199254740991
+                      maximum: 9007199254740991
+                      description: Its JobId.
+                    kind:
+                      type: string
+                      description: SchemaChange, Rollup or IndexBuild.
+                    state:
+                      type: string
+                      description: Its phase.
+                    progress:
+                      description: Replicas done, as M/N.
+                      type: string
+                    message:
+                      description: What it waits for, or why it was cancelled.
+                      type: string
+                  required:
+                    - id
+                    - kind
+                    - state
+                stable:
+                  description: Whether its buckets lie together on live backends, so that joins exchange no rows.
+                  type: boolean
+                tables:
+                  description: Its tables.
+                  type: array
+                  items:
+                    type: string
+                bucketMap:
+                  description: For each bucket, the backends on which it belongs.
+                  type: array
+                  items:
+                    type: string
               description: What the operator last saw.
           required:
             - spec

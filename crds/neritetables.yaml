@@ -30,6 +30,12 @@ spec:
         - name: Table
           type: string
           jsonPath: .status.owned.name
+        - name: Rows
+          type: integer
+          jsonPath: .status.rows
+        - name: Progress
+          type: string
+          jsonPath: .status.job.progress
         - name: Ready
           type: string
           jsonPath: .status.conditions[?(@.type=="Ready")].status
@@ -123,6 +129,7 @@ spec:
                       - name
                       - type
                   description: The columns, in order.
+                  maxItems: 2048
                 partitioning:
                   description: "How rows are split into partitions. Default: one partition."
                   type: object
@@ -140,6 +147,7 @@ spec:
                         type: string
                         minLength: 1
                         maxLength: 256
+                      maxItems: 32
                       description: The columns that choose the partition.
                     partitions:
                       default: []
@@ -200,6 +208,7 @@ spec:
                         type: string
                         minLength: 1
                         maxLength: 256
+                      maxItems: 32
                     buckets:
                       description: "Buckets in each partition. Default: the engine chooses."
                       type: integer
@@ -262,6 +271,7 @@ spec:
                           type: string
                           minLength: 1
                           maxLength: 256
+                        maxItems: 32
                         description: The column that it covers. A BloomFilter may have several.
                       comment:
                         description: What it is for.
@@ -275,6 +285,7 @@ spec:
                       - name
                       - type
                       - columns
+                  maxItems: 64
                 rollups:
                   description: Narrower copies that are kept in step, and read where they serve a query better.
                   type: array
@@ -322,6 +333,25 @@ spec:
                 - columns
                 - cluster
               description: The table that is wanted.
+              x-kubernetes-validations:
+                - rule: self.model == oldSelf.model
+                  message: The model cannot be changed. Declare a new table.
+                - rule: self.model != 'Unique' || (has(self.keys) && size(self.keys) > 0)
+                  message: A Unique table needs keys.
+                - rule: "!has(self.keys) || [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25,
+                    26, 27, 28, 29, 30, 31].all(i, i >= size(self.keys) || (i < size(self.columns) &&
+                    self.columns[i].name == self.keys[i]))"
+                  message: The keys must be the first columns, in their order and spelled as they are.
+                - rule: "!has(self.indexes) || self.indexes.all(i, sets.contains(self.columns.map(c, c.name), i.columns))"
+                  message: An index names a column that is not in spec.columns.
+                - rule: "!has(self.partitioning) || sets.contains(self.columns.map(c, c.name), self.partitioning.columns)"
+                  message: The partitioning names a column that is not in spec.columns.
+                - rule: "!has(self.distribution) || !has(self.distribution.columns) || sets.contains(self.columns.map(c, c.name),
+                    self.distribution.columns)"
+                  message: The distribution names a column that is not in spec.columns.
+                - rule: "!has(self.sequenceColumn) || (self.model == 'Unique' && sets.contains(self.columns.map(c, c.name),
+                    [self.sequenceColumn]))"
+                  message: The sequence column must be a column of a Unique table.
             status:
               type: object
               properties:
@@ -371,22 +401,74 @@ spec:
                       - message
                       - lastTransitionTime
                 owned:
-                  description: "The table that this resource created or adopted. `deletionPolicy: Delete` drops no other."
+                  description: "What this resource created or adopted. `deletionPolicy: Delete` drops nothing else."
                   type: object
                   properties:
                     cluster:
                       type: string
                       description: The NeriteCluster that holds it.
                     database:
-                      type: string
                       description: Its database.
+                      type: string
                     name:
                       type: string
                       description: Its name.
                   required:
                     - cluster
-                    - database
                     - name
+                plan:
+                  description: The steps that are held back, or that a job is taking.
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      class:
+                        type: string
+                        description: light, heavy, destructive or impossible.
+                      description:
+                        type: string
+                        description: What it does.
+                      sql:
+                        description: The same in SQL.
+                        type: string
+                    required:
+                      - class
+                      - description
+                job:
+                  description: The background job that is running, or that has failed.
+                  type: object
+                  properties:
+                    id:
+                      type: integer
+                      minimum: -9007199254740991
+                      maximum: 9007199254740991
+                      description: Its JobId.
+                    kind:
+                      type: string
+                      description: SchemaChange, Rollup or IndexBuild.
+                    state:
+                      type: string
+                      description: Its phase.
+                    progress:
+                      description: Replicas done, as M/N.
+                      type: string
+                    message:
+                      description: What it waits for, or why it was cancelled.
+                      type: string
+                  required:
+                    - id
+                    - kind
+                    - state
+                rows:
+                  description: Its rows as stored, before any that wait to be merged are.
+                  type: integer
+                  minimum: -9007199254740991
+                  maximum: 9007199254740991
+                bytes:
+                  description: The size of one replica of them.
+                  type: integer
+                  minimum: -9007199254740991
+                  maximum: 9007199254740991
               description: What the operator last saw.
           required:
             - spec

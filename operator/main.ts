@@ -1,4 +1,5 @@
 #!/usr/bin/env node
+import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { createRequire } from 'node:module';
 import { Command, InvalidArgumentError, Option } from 'commander';
@@ -9,10 +10,9 @@ function parsePort(text: string): number {
   throw new InvalidArgumentError('Give a port from 0 to 65535.');
 }
 
-async function run(options: OperatorOptions & { engineImage?: string }): Promise<void> {
-  if (options.engineImage !== undefined) {
-    throw new Error('--engine-image is not supported: the operator runs no pods. Use an external NeriteCluster.');
-  }
+const DEFAULT_ETCD_IMAGE = 'registry.k8s.io/etcd:3.7.0-0';
+
+async function run(options: OperatorOptions): Promise<void> {
   const askedToStop = Promise.race([once(process, 'SIGTERM'), once(process, 'SIGINT')]);
   const { startOperator } = await import('./operator.ts');
   const operator = await startOperator(options);
@@ -21,7 +21,7 @@ async function run(options: OperatorOptions & { engineImage?: string }): Promise
 }
 
 const program = new Command('nerite-operator')
-  .description('Keeps Nerite tables in step with their Kubernetes resources')
+  .description('Runs Nerite clusters, and keeps their tables in step with their Kubernetes resources')
   .version(createRequire(import.meta.url)('#package').version)
   .addOption(
     new Option('--kubeconfig <file>', "default: KUBECONFIG, ~/.kube/config, or the pod's service account").env(
@@ -29,7 +29,15 @@ const program = new Command('nerite-operator')
     ),
   )
   .addOption(new Option('--namespace <name>', 'the one namespace to watch (default: all)').env('NERITE_NAMESPACE'))
-  .addOption(new Option('--engine-image <image>').env('NERITE_ENGINE_IMAGE').hideHelp())
+  .addOption(new Option('--engine-image <image>', 'for new clusters that name none').env('NERITE_ENGINE_IMAGE'))
+  .addOption(
+    new Option('--etcd-image <image>', 'the same, for their etcd').env('NERITE_ETCD_IMAGE').default(DEFAULT_ETCD_IMAGE),
+  )
+  .addOption(
+    new Option('--lease-identity <name>', 'its name in the election, which no other running copy may have')
+      .env('NERITE_LEASE_IDENTITY')
+      .default(randomUUID(), 'a random one'),
+  )
   .addOption(
     new Option('--host <address>', 'where to serve metrics and health').env('NERITE_HOST').default('127.0.0.1'),
   )

@@ -1,20 +1,18 @@
 import { pino } from 'pino';
-import { CLUSTER } from '../crds/schema/cluster.ts';
-import { COLOCATION_GROUP } from '../crds/schema/colocation-group.ts';
-import { TABLE } from '../crds/schema/table.ts';
-import { Connections } from './cluster/connections.ts';
-import { reconcileCluster } from './cluster/reconcile.ts';
-import { reconcileColocationGroup } from './colocation-group/reconcile.ts';
+import { createControllers } from './controllers.ts';
 import { KubernetesApi } from './runtime/api.ts';
-import { Controller } from './runtime/controller.ts';
 import { serveHealthAndMetrics } from './runtime/http.ts';
+import { LEASE } from './runtime/kinds.ts';
 import { loadKubeconfig } from './runtime/kubeconfig.ts';
+import { Election } from './runtime/lease.ts';
 import { createMetrics } from './runtime/metrics.ts';
-import { reconcileTable, type TableResource, usesCluster } from './table/reconcile.ts';
 
 export interface OperatorOptions {
   readonly kubeconfig?: string;
   readonly namespace?: string;
+  readonly engineImage?: string;
+  readonly etcdImage: string;
+  readonly leaseIdentity: string;
   readonly host: string;
   readonly httpPort: number;
 }
@@ -25,32 +23,40 @@ export async function startOperator(options: OperatorOptions): Promise<{ stop():
     timestamp: pino.stdTimeFunctions.isoTime,
     formatters: { level: (level) => ({ level }) },
   });
-  const api = new KubernetesApi(loadKubeconfig(options.kubeconfig));
-  const metrics = createMetrics();
-  const runtime = { api, log, metrics, namespace: options.namespace };
-
-  const connections = new Connections(api);
-  const clusters = new Controller(runtime, CLUSTER, (cluster) => reconcileCluster(cluster, connections));
-  const groups = new Controller(runtime, COLOCATION_GROUP, reconcileColocationGroup);
-  const tables: Controller<TableResource> = new Controller(runtime, TABLE, (table) =>
-    reconcileTable(table, { api, connections, clusters: clusters.cache, tables: tables.cache }),
+  const [config, metrics] = [loadKubeconfig(options.kubeconfig), createMetrics()];
+  const api = new KubernetesApi(config, (path) =>
+    metrics.writes.inc(Number(!path.startsWith(`/apis/${LEASE.apiVersion}/`))),
   );
-  clusters.cache.onChange((cluster) => tables.enqueueWhere((table) => usesCluster(table, cluster)));
+  const runtime = { api, log, metrics, namespace: options.namespace };
+  const controllers = createControllers(runtime, options);
 
-  const controllers = [clusters, groups, tables];
-  const findProblem = (): string | undefined => controllers.map(({ cache }) => cache.problem).find(Boolean);
-  const http = await serveHealthAndMetrics(options.host, options.httpPort, metrics.registry, findProblem);
+  const home = config.getContextObject(config.getCurrentContext())?.namespace ?? options.namespace ?? 'default';
+  const election = new Election(runtime, home, options.leaseIdentity);
+  const findProblem = (): string | undefined =>
+    controllers.map(({ cache }) => cache.problem).find(Boolean) ?? election.problem;
+  const http = await serveHealthAndMetrics(options.host, options.httpPort, metrics.registry, findProblem, () => {
+    for (const controller of controllers) controller.countStates();
+  });
   log.info({ httpPort: http.port, namespace: options.namespace }, 'started');
 
+  const lead = (): void => {
+    log.info('leading');
+    metrics.leading.set(1);
+    for (const controller of controllers) controller.start();
+  };
+  // Work that is under way cannot be recalled, so the process must not outlast its lease.
+  const stepDown = (): void => {
+    log.error('lost the lease');
+    process.exit(1);
+  };
   for (const { cache } of controllers) cache.start();
   // With a cache still empty, a table would take its cluster for deleted.
-  void Promise.all(controllers.map(({ cache }) => cache.listed)).then(() => {
-    for (const controller of controllers) controller.start();
-  });
+  void Promise.all(controllers.map(({ cache }) => cache.listed)).then(() => election.start(lead, stepDown));
 
   return {
     async stop(): Promise<void> {
       await Promise.all(controllers.map((controller) => controller.stop()));
+      await election.stop();
       await http.close();
       log.info('stopped');
     },

@@ -1,5 +1,5 @@
-// Writes crds/*.yaml from the compiled schemas.
+// Writes crds/*.yaml, the chart's copies of them and docs/resources.md, from the compiled schemas.
 import { writeFileSync } from 'node:fs';
-import { renderDefinitions } from '../dist/crds/schema/definitions.js';
+import { renderGeneratedFiles } from '../dist/crds/schema/generated.js';
 
-for (const [name, text] of renderDefinitions()) writeFileSync(new URL(`../crds/${name}`, import.meta.url), text);
+for (const [path, text] of renderGeneratedFiles()) writeFileSync(new URL(`../${path}`, import.meta.url), text);

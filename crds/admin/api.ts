@@ -5,6 +5,8 @@ import type { DeclaredTable, TableManifest } from '../schema/table.ts';
 export const ADMIN_PATHS = {
   /** GET. Answers whenever the FE is up and accepts the credentials. */
   ping: '/api/admin/v1/ping',
+  /** POST an ApplyClusterRequest, for a ClusterReport. */
+  applyCluster: '/api/admin/v1/apply-cluster',
   /** POST an ApplyTableRequest, for a Plan. */
   applyTable: '/api/admin/v1/apply-table',
   /** POST a DropTableRequest, for a Plan. */
@@ -16,6 +18,28 @@ export const ADMIN_PATHS = {
   /** POST an ExportRequest, for Exported. */
   exportAll: '/api/admin/v1/export',
 } as const;
+
+/** With the cluster's token for a password, it may use these routes and no others. */
+export const OPERATOR_USER = 'nerite-operator';
+
+/** Members go by the hosts that they advertise. Other BEs are drained and dropped, and other FEs forgotten once they stop. */
+export interface ApplyClusterRequest {
+  readonly frontends: readonly string[];
+  readonly backends: readonly string[];
+  /** Null sets one back to its default. */
+  readonly settings: Readonly<Record<string, string | null>>;
+}
+
+export interface ClusterReport {
+  readonly frontends: readonly { readonly host: string; readonly isAlive: boolean; readonly isLeader: boolean }[];
+  readonly backends: readonly { readonly host: string; readonly isAlive: boolean; readonly replicas: number }[];
+  /** Those that have too few current replicas on live BEs. */
+  readonly unsoundTablets: number;
+  /** Why no BE is being drained, though some are unwanted. */
+  readonly drainRefusal?: string;
+  /** Why no setting was changed. */
+  readonly settingsRefusal?: string;
+}
 
 interface ApplyRequest {
   readonly dryRun: boolean;

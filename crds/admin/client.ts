@@ -1,4 +1,11 @@
-import type { ApplyGroupRequest, DropGroupRequest, Exported, ExportRequest } from './api.ts';
+import type {
+  ApplyClusterRequest,
+  ApplyGroupRequest,
+  ClusterReport,
+  DropGroupRequest,
+  Exported,
+  ExportRequest,
+} from './api.ts';
 import { ADMIN_PATHS, type ApplyTableRequest, type DropTableRequest, type Plan } from './api.ts';
 import type { FrontendConnection } from './connection.ts';
 
@@ -20,3 +27,6 @@ export const dropGroup = (frontend: FrontendConnection, request: DropGroupReques
 
 export const exportAll = (frontend: FrontendConnection, request: ExportRequest): Promise<Exported> =>
   frontend.call(ADMIN_PATHS.exportAll, request);
+
+export const applyCluster = (frontend: FrontendConnection, request: ApplyClusterRequest): Promise<ClusterReport> =>
+  frontend.call(ADMIN_PATHS.applyCluster, request);

@@ -10,7 +10,7 @@ export interface Credentials {
   readonly password: string;
 }
 
-export type FailureKind = 'unreachable' | 'unauthorized' | 'notNerite' | 'rejected';
+export type FailureKind = 'unreachable' | 'unauthorized' | 'notNerite' | 'unavailable' | 'rejected';
 
 export class FrontendError extends Error {
   readonly kind: FailureKind;
@@ -46,7 +46,11 @@ export class FrontendConnection {
     const signal = AbortSignal.timeout(REPLY_TIMEOUT_MS);
     const envelope = await this.send({ method: body ? 'POST' : 'GET', path, signal, ...content });
     if (typeof envelope.code !== 'number') throw this.notNerite();
-    if (envelope.code !== 0) throw new FrontendError('rejected', String(envelope.data ?? envelope.msg));
+    if (envelope.code !== 0)
+      throw new FrontendError(
+        envelope.code === 503 ? 'unavailable' : 'rejected',
+        String(envelope.data ?? envelope.msg),
+      );
     return envelope.data as Data;
   }
 

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { baseStatus, count, engineName, name, type ResourceKind } from './common.ts';
+import { count, declarationStatus, deletionPolicy, engineName, name, type ResourceKind } from './common.ts';
 
 /** What the engine is told. */
 export const declaredGroup = z.strictObject({
@@ -14,8 +14,22 @@ export const groupSpec = declaredGroup
   .extend({
     cluster: name.describe('The NeriteCluster, in this namespace, that holds the group.'),
     name: name.optional().describe("The group's name. Default: metadata.name, with - as _."),
+    deletionPolicy: deletionPolicy.describe(
+      'Whether deleting this resource keeps the group, or lets it go with its last table.',
+    ),
   })
   .describe('The group that is wanted.');
+
+const groupStatus = declarationStatus
+  .extend({
+    stable: z
+      .boolean()
+      .optional()
+      .describe('Whether its buckets lie together on live backends, so that joins exchange no rows.'),
+    tables: z.array(z.string()).optional().describe('Its tables.'),
+    bucketMap: z.array(z.string()).optional().describe('For each bucket, the backends on which it belongs.'),
+  })
+  .describe('What the operator last saw.');
 
 export type DeclaredGroup = z.output<typeof declaredGroup>;
 export type GroupSpec = z.output<typeof groupSpec>;
@@ -24,7 +38,7 @@ export function toDeclaredGroup(
   resourceName: string,
   spec: Omit<GroupSpec, 'cluster'> & { cluster?: string },
 ): DeclaredGroup {
-  const { cluster: _cluster, ...group } = spec;
+  const { cluster: _cluster, deletionPolicy: _deletionPolicy, ...group } = spec;
   return { ...group, name: spec.name ?? engineName(resourceName) };
 }
 
@@ -49,9 +63,10 @@ export const COLOCATION_GROUP: ResourceKind = {
   shortName: 'ncg',
   description: 'Tables whose matching buckets stay on the same backends.',
   spec: groupSpec,
-  status: baseStatus,
+  status: groupStatus,
   columns: [
     { name: 'Cluster', type: 'string', jsonPath: '.spec.cluster' },
     { name: 'Buckets', type: 'integer', jsonPath: '.spec.buckets' },
+    { name: 'Stable', type: 'string', jsonPath: '.status.stable' },
   ],
 };

@@ -56,3 +56,48 @@ export interface ResourceKind {
 
 /** The name in the database for a resource's. */
 export const engineName = (resourceName: string): string => resourceName.replaceAll('-', '_');
+
+export const PAUSE_ANNOTATION = `${GROUP}/paused`;
+/** Any change to its value has a job that failed tried again. */
+export const RETRY_ANNOTATION = `${GROUP}/retry`;
+
+/** CEL rules, each with its message, that the API server checks at `kubectl apply`. */
+export const rules = (...pairs: readonly (readonly [rule: string, message: string])[]): object => ({
+  'x-kubernetes-validations': pairs.map(([rule, message]) => ({ rule, message })),
+});
+
+export const deletionPolicy = z.enum(['Retain', 'Delete']).default('Retain');
+
+/** The status of a resource that declares something in a database. */
+export const declarationStatus = baseStatus.extend({
+  owned: z
+    .strictObject({
+      cluster: z.string().describe('The NeriteCluster that holds it.'),
+      database: z.string().optional().describe('Its database.'),
+      name: z.string().describe('Its name.'),
+    })
+    .optional()
+    .describe('What this resource created or adopted. `deletionPolicy: Delete` drops nothing else.'),
+  plan: z
+    .array(
+      z.strictObject({
+        class: z.string().describe('light, heavy, destructive or impossible.'),
+        description: z.string().describe('What it does.'),
+        sql: z.string().optional().describe('The same in SQL.'),
+      }),
+    )
+    .optional()
+    .describe('The steps that are held back, or that a job is taking.'),
+  job: z
+    .strictObject({
+      id: z.int().describe('Its JobId.'),
+      kind: z.string().describe('SchemaChange, Rollup or IndexBuild.'),
+      state: z.string().describe('Its phase.'),
+      progress: z.string().optional().describe('Replicas done, as M/N.'),
+      message: z.string().optional().describe('What it waits for, or why it was cancelled.'),
+    })
+    .optional()
+    .describe('The background job that is running, or that has failed.'),
+});
+
+export type DeclarationStatus = z.output<typeof declarationStatus>;

@@ -1,7 +1,8 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { renderDefinitions } from './definitions.ts';
+import { renderGeneratedFiles } from './generated.ts';
 
 const FOLDER = new URL('..', import.meta.url);
 /** `kubectl apply` keeps a copy of each object in an annotation, which holds at most 256 KiB. */
@@ -21,10 +22,8 @@ function undescribedFields({ properties = {}, items }: Schema, path: string): st
   ]);
 }
 
-test('crds/*.yaml are what `npm run generate:crds` writes', () => {
-  const names = readdirSync(FOLDER).filter((name) => name.endsWith('.yaml'));
-  const files = new Map(names.map((name) => [name, readFileSync(new URL(name, FOLDER), 'utf8')]));
-  expect(files).toEqual(renderDefinitions());
+test.each([...renderGeneratedFiles()])('%s is what `npm run generate:crds` writes', (path, text) => {
+  expect(readFileSync(new URL(`../${path}`, FOLDER), 'utf8')).toBe(text);
 });
 
 test.each([...renderDefinitions()])('%s is small, and describes every field', (_name, text) => {

@@ -1,3 +1,5 @@
+import { isDeepStrictEqual } from 'node:util';
+
 // Turns the schemas into the CustomResourceDefinitions in crds/.
 import { stringify } from 'yaml';
 import { z } from 'zod';
@@ -57,6 +59,10 @@ function toStructuralSchema(schema: z.ZodType): object {
     io: 'input',
     override: ({ jsonSchema: node }) => {
       if (node.additionalProperties === false) delete node.additionalProperties;
+      if (isDeepStrictEqual(node.additionalProperties, {})) {
+        delete node.additionalProperties;
+        node['x-kubernetes-preserve-unknown-fields'] = true;
+      }
       if (node.anyOf === undefined) return;
       if (node.anyOf.some((option) => option.nullable)) node.nullable = true;
       if (!node['x-kubernetes-int-or-string']) node['x-kubernetes-preserve-unknown-fields'] = true;

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { baseStatus, count, engineName, name, type ResourceKind } from './common.ts';
+import { count, declarationStatus, deletionPolicy, engineName, name, type ResourceKind, rules } from './common.ts';
 
 const MAX_EXACT_DIGITS = 15;
 
@@ -19,6 +19,12 @@ const listKey = z.union(
   'must be a value, or a list with one for each column',
 );
 const names = z.array(name);
+
+/** The API server takes a rule only if its cost is bounded, so these limits hold for `kubectl apply` alone. */
+const [MOST_COLUMNS, MOST_INDEXES, MOST_NAMES] = [2048, 64, 32];
+const fewNames = names.meta({ maxItems: MOST_NAMES });
+const areColumns = (list: string): string => `sets.contains(self.columns.map(c, c.name), ${list})`;
+
 const properties = z.record(z.string(), z.string());
 
 const column = z.strictObject({
@@ -48,7 +54,7 @@ const partition = z.strictObject({
 
 const partitioning = z.strictObject({
   type: z.enum(['Range', 'List']).describe('Whether a partition holds a range of keys or a list of them.'),
-  columns: names.min(1).describe('The columns that choose the partition.'),
+  columns: fewNames.min(1).describe('The columns that choose the partition.'),
   partitions: z.array(partition).default([]).describe('The partitions. A row that fits none fails its load.'),
   automatic: z
     .strictObject({
@@ -62,7 +68,7 @@ const partitioning = z.strictObject({
 });
 
 const distribution = z.strictObject({
-  columns: names
+  columns: fewNames
     .optional()
     .describe(
       'The columns whose hash chooses the bucket. Default: the keys, or for a Duplicate table buckets are chosen at random.',
@@ -73,7 +79,7 @@ const distribution = z.strictObject({
 const index = z.strictObject({
   name: name.describe("The index's name."),
   type: z.enum(['Bitmap', 'BloomFilter', 'NgramBloomFilter', 'Inverted', 'Ann']).describe('Its kind.'),
-  columns: names.min(1).describe('The column that it covers. A BloomFilter may have several.'),
+  columns: fewNames.min(1).describe('The column that it covers. A BloomFilter may have several.'),
   comment: z.string().optional().describe('What it is for.'),
   properties: properties.optional().describe('Settings of its kind, such as `parser`.'),
 });
@@ -103,7 +109,7 @@ export const declaredTable = z.strictObject({
     .describe(
       'The leading columns, by which rows are sorted and merged. A Unique table needs them; for the others the engine can choose.',
     ),
-  columns: z.array(column).min(1).describe('The columns, in order.'),
+  columns: z.array(column).min(1).meta({ description: 'The columns, in order.', maxItems: MOST_COLUMNS }),
   partitioning: partitioning.optional().describe('How rows are split into partitions. Default: one partition.'),
   distribution: distribution.optional().describe('How the rows of a partition are split into buckets.'),
   replicas: count.optional().describe('Copies of each bucket. Default: 3, or the number of backends if lower.'),
@@ -118,7 +124,7 @@ export const declaredTable = z.strictObject({
     .describe(
       'The colocation group to join, with - as _. It gives `distribution.buckets` and `replicas` their defaults.',
     ),
-  indexes: z.array(index).optional().describe('Secondary indexes.'),
+  indexes: z.array(index).meta({ maxItems: MOST_INDEXES }).optional().describe('Secondary indexes.'),
   rollups: z
     .array(rollup)
     .optional()
@@ -129,23 +135,42 @@ export const tableSpec = declaredTable
   .extend({
     cluster: name.describe('The NeriteCluster, in this namespace, that holds the table.'),
     name: name.optional().describe("The table's name. Default: metadata.name, with - as _."),
-    deletionPolicy: z
-      .enum(['Retain', 'Delete'])
-      .default('Retain')
-      .describe('Whether deleting this resource keeps the table, or drops it with its rows.'),
+    deletionPolicy: deletionPolicy.describe(
+      'Whether deleting this resource keeps the table, or drops it with its rows.',
+    ),
   })
-  .describe('The table that is wanted.');
+  .meta({
+    description: 'The table that is wanted.',
+    ...rules(
+      ['self.model == oldSelf.model', 'The model cannot be changed. Declare a new table.'],
+      ["self.model != 'Unique' || (has(self.keys) && size(self.keys) > 0)", 'A Unique table needs keys.'],
+      [
+        `!has(self.keys) || [${[...Array(MOST_NAMES).keys()].join(', ')}].all(i, i >= size(self.keys) || (i < size(self.columns) && self.columns[i].name == self.keys[i]))`,
+        'The keys must be the first columns, in their order and spelled as they are.',
+      ],
+      [
+        `!has(self.indexes) || self.indexes.all(i, ${areColumns('i.columns')})`,
+        'An index names a column that is not in spec.columns.',
+      ],
+      [
+        `!has(self.partitioning) || ${areColumns('self.partitioning.columns')}`,
+        'The partitioning names a column that is not in spec.columns.',
+      ],
+      [
+        `!has(self.distribution) || !has(self.distribution.columns) || ${areColumns('self.distribution.columns')}`,
+        'The distribution names a column that is not in spec.columns.',
+      ],
+      [
+        `!has(self.sequenceColumn) || (self.model == 'Unique' && ${areColumns('[self.sequenceColumn]')})`,
+        'The sequence column must be a column of a Unique table.',
+      ],
+    ),
+  });
 
-const tableStatus = baseStatus
+const tableStatus = declarationStatus
   .extend({
-    owned: z
-      .strictObject({
-        cluster: z.string().describe('The NeriteCluster that holds it.'),
-        database: z.string().describe('Its database.'),
-        name: z.string().describe('Its name.'),
-      })
-      .optional()
-      .describe('The table that this resource created or adopted. `deletionPolicy: Delete` drops no other.'),
+    rows: z.int().optional().describe('Its rows as stored, before any that wait to be merged are.'),
+    bytes: z.int().optional().describe('The size of one replica of them.'),
   })
   .describe('What the operator last saw.');
 
@@ -175,5 +200,7 @@ export const TABLE: ResourceKind = {
     { name: 'Cluster', type: 'string', jsonPath: '.spec.cluster' },
     { name: 'Database', type: 'string', jsonPath: '.spec.database' },
     { name: 'Table', type: 'string', jsonPath: '.status.owned.name' },
+    { name: 'Rows', type: 'integer', jsonPath: '.status.rows' },
+    { name: 'Progress', type: 'string', jsonPath: '.status.job.progress' },
   ],
 };

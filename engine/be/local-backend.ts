@@ -1,3 +1,4 @@
+import { watchWorkers } from '../exec/workers/metrics.ts';
 import { convertTablets } from './converter.ts';
 import { Loads } from './loads.ts';
 
@@ -40,6 +41,8 @@ export interface BackendOptions {
   /** The BE closes it. */
   readonly sidecar: Sidecar;
   readonly logger: Logger;
+  /** What caches and buffers are sized by. Default: all that the process may use. */
+  readonly memoryBytes?: number;
   readonly pageCacheBytes?: number;
   readonly writeBufferBytes?: number;
   readonly registry?: Registry;
@@ -63,7 +66,7 @@ export class LocalBackend implements Backend {
 
   private constructor(store: TabletStore, options: BackendOptions) {
     const { threads, sidecar, logger, pageCacheBytes, writeBufferBytes, registry } = options;
-    const memory = Math.min(totalmem(), process.constrainedMemory() || Infinity);
+    const memory = options.memoryBytes ?? Math.min(totalmem(), process.constrainedMemory() || Infinity);
     const settings: WorkerSettings = {
       pages: PageCache.allocate(pageCacheBytes ?? memory * PAGE_CACHE_SHARE),
       graphs: GraphCache.allocate(memory * GRAPH_CACHE_SHARE),
@@ -73,6 +76,7 @@ export class LocalBackend implements Backend {
     };
     this.#store = store;
     this.#pool = new WorkerPool(createRequire(import.meta.url).resolve('#worker'), threads, settings);
+    if (registry) watchWorkers(registry, 'nerite_be', [this.#pool]);
     this.#membership = options.membership;
     this.#postOffice = new PostOffice(options.membership?.peers);
     this.#queries = new QueryRunner(this.#pool, store, this.#postOffice, registry);

@@ -16,6 +16,7 @@ export class Member implements Membership {
   readonly #token: string;
   readonly #clients = new Map<string, RpcClient<Backend>>();
   #identity: Identity | undefined;
+  #hasJoined = false;
   #saving = Promise.resolve();
 
   private constructor(folder: string, token: string, identity: Identity | undefined) {
@@ -28,8 +29,9 @@ export class Member implements Membership {
     return new Member(folder, token, await readIdentity(folder));
   }
 
+  /** Since it was started. */
   get hasJoined(): boolean {
-    return this.#identity !== undefined;
+    return this.#hasJoined;
   }
 
   readonly badge = (): Badge => ({ token: this.#token, clusterId: this.#identity?.clusterId });
@@ -52,7 +54,9 @@ export class Member implements Membership {
       try {
         const patience = AbortSignal.any([signal, AbortSignal.timeout(REGISTER_TIMEOUT_MS)]);
         const joined = await client.api.register({ ...registration, backendId: this.#identity?.backendId }, patience);
-        return await this.#save({ ...this.#identity, ...joined });
+        await this.#save({ ...this.#identity, ...joined });
+        this.#hasJoined = true;
+        return;
       } catch (error) {
         if (error instanceof NeriteError && ['accessDenied', 'invalid'].includes(error.kind)) throw error;
         if (attempt % 20 === 19) logger.warn(`Still waiting to join the cluster: ${messageOf(error)}`);

@@ -4,7 +4,7 @@ import type { Plan } from '../../crds/admin/api.ts';
 import { applyGroup, applyTable } from '../../crds/admin/client.ts';
 import { type FrontendConnection, FrontendError } from '../../crds/admin/connection.ts';
 import { groupJoinedBy } from '../../crds/schema/colocation-group.ts';
-import { invalid } from '../fe/catalog/limits.ts';
+import { invalid } from '../core/errors.ts';
 import { connectToFrontend } from './client/frontend.ts';
 import type { Declaration, Manifest } from './manifests/parse.ts';
 import { readManifests } from './manifests/read.ts';

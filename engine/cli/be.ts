@@ -2,7 +2,6 @@ import { existsSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join, resolve } from 'node:path';
 import { pino } from 'pino';
-import { Registry } from 'prom-client';
 import { LocalBackend } from '../be/local-backend.ts';
 import { Member } from '../be/member.ts';
 import { connectToSidecar } from '../be/sidecar-client.ts';
@@ -13,6 +12,7 @@ import { BACKEND_SERVICE } from '../proto/backend.ts';
 import { serveRpc } from '../proto/rpc/server.ts';
 import { JobRunner } from '../sidecar/job-runner.ts';
 import { type MemberOptions, runMember } from './server/member.ts';
+import { processRegistry } from './server/metrics.ts';
 import { backendFolder, socketPath } from './server/paths.ts';
 import { serveStatus } from './server/status.ts';
 
@@ -21,11 +21,13 @@ export interface BeOptions extends MemberOptions {
   readonly fe: readonly string[];
   readonly zone?: string;
   readonly threads?: number;
+  readonly memory?: number;
   readonly sidecar?: string;
 }
 
 export function be(options: BeOptions): Promise<void> {
-  const { host, zone, threads = availableParallelism() } = options;
+  const { host, threads = availableParallelism() } = options;
+  const zone = options.zone || undefined;
   return runMember(options, async ({ token, advertiseHost, signal, onStop }) => {
     const dataDirs = (options.dataDir ?? ['nerite-data']).map((dataDir) => resolve(dataDir));
     for (const dataDir of dataDirs) {
@@ -44,15 +46,16 @@ export function be(options: BeOptions): Promise<void> {
         'invalid',
         `${dataDirs[misplaced + 1]} holds a BE's journal, so it must be the first --data-dir.`,
       );
-    const [logger, registry] = [pino({ level: 'warn' }, process.stderr), new Registry()];
+    const [logger, registry] = [pino({ level: 'warn' }, process.stderr), processRegistry()];
     const member = await Member.open(folder, token);
     const sidecar = options.sidecar
       ? connectToSidecar(socketPath(options.sidecar, '--sidecar'))
-      : new JobRunner(folder);
+      : new JobRunner(folder, threads);
     const backend = await LocalBackend.open({
       dataDir: folder,
       otherDataDirs,
       threads,
+      memoryBytes: options.memory,
       sidecar,
       logger,
       registry,

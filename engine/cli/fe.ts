@@ -1,17 +1,18 @@
 import { resolve } from 'node:path';
 import { pino } from 'pino';
-import { Registry } from 'prom-client';
 import { formatAddress } from '../core/address.ts';
 import { startInCluster } from '../fe/cluster/start.ts';
 import { lockFolder } from '../fe/journal/folder-lock.ts';
 import { readRootPassword } from './secrets.ts';
+import type { EtcdOptions } from './server/etcd.ts';
+import { etcdAccessOf } from './server/etcd.ts';
 import { type MemberOptions, runMember } from './server/member.ts';
+import { processRegistry } from './server/metrics.ts';
 import { checkHost } from './server/start.ts';
 
-export interface FeOptions extends MemberOptions {
+export interface FeOptions extends MemberOptions, EtcdOptions {
   readonly dataDir: string;
   readonly queryPort: number;
-  readonly etcd: readonly string[];
   readonly observer?: boolean;
   readonly clusterId?: number;
 }
@@ -25,10 +26,18 @@ export function fe(options: FeOptions): Promise<void> {
     const parts = {
       rootPassword: readRootPassword(),
       logger: pino({ level: 'warn' }, process.stderr),
-      registry: new Registry(),
+      registry: processRegistry(),
     };
     const server = await startInCluster(
-      { ...options, ...parts, dataDir, token, advertiseHost, isObserver: options.observer === true },
+      {
+        ...options,
+        ...parts,
+        etcd: etcdAccessOf(options),
+        dataDir,
+        token,
+        advertiseHost,
+        isObserver: options.observer === true,
+      },
       signal,
     );
     onStop(server.close);

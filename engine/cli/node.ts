@@ -20,6 +20,7 @@ export interface NodeOptions {
   readonly rootPassword: string;
   /** Without one, the sidecar's jobs run in this process. */
   readonly sidecarSocket?: string;
+  readonly registry?: Registry;
   readonly logLevel?: LevelWithSilent;
 }
 
@@ -35,6 +36,7 @@ export async function startNode({
   threads,
   sidecarSocket,
   logLevel = 'warn',
+  registry = new Registry(),
   ...options
 }: NodeOptions): Promise<RunningNode> {
   const lock = await lockFolder(dataDir);
@@ -50,7 +52,6 @@ export async function startNode({
   };
 
   try {
-    const registry = new Registry();
     const logger = pino({ level: logLevel }, process.stderr);
     const folder = backendFolder(dataDir);
     // Imported late, because gRPC would slow every start.

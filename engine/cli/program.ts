@@ -18,6 +18,7 @@ import {
 } from './flags.ts';
 
 const MAX_THREADS = 256;
+const MIN_MEMORY_BYTES = 256 << 20;
 const MAX_DEMO_ROWS = 1_000_000_000;
 const port = wholeNumber(0, 65_535);
 
@@ -40,14 +41,22 @@ const advertiseFlag = (): Option =>
     '--advertise-host <name>',
     "the name at which the others reach it (default: --host, or this machine's name)",
   ).argParser(nonEmpty);
-const etcdFlag = (): Option =>
-  flag('--etcd <urls>', "etcd's members")
-    .argParser(listOf(/^http:\/\/[^\s/]+:\d+$/, 'http://etcd-0:2379,http://etcd-1:2379'))
-    .makeOptionMandatory();
+const withEtcdFlags = (command: Command): Command =>
+  command
+    .addOption(
+      flag('--etcd <urls>', "etcd's members")
+        .argParser(listOf(/^https?:\/\/[^\s/]+:\d+$/, 'http://etcd-0:2379,http://etcd-1:2379'))
+        .makeOptionMandatory(),
+    )
+    .addOption(flag('--etcd-user <name>', 'who to be to etcd, with NERITE_ETCD_PASSWORD').argParser(nonEmpty))
+    .addOption(
+      flag('--etcd-tls-dir <folder>', "has etcd's ca.crt, and perhaps a client's tls.crt and tls.key").argParser(
+        nonEmpty,
+      ),
+    );
 
 function addClusterCommands(program: Command): void {
-  program
-    .command('fe')
+  withEtcdFlags(program.command('fe'))
     .description("run a cluster's frontend: its catalog, transactions and planner")
     .addOption(dataDirFlag("where to note the cluster's id").default('nerite-fe'))
     .addOption(hostFlag())
@@ -55,7 +64,6 @@ function addClusterCommands(program: Command): void {
     .addOption(queryPortFlag('the MySQL port; 0 takes a free one').default(DEFAULT_QUERY_PORT))
     .addOption(httpPortFlag('the HTTP port; 0 takes a free one').default(DEFAULT_HTTP_PORT))
     .addOption(rpcPortFlag(DEFAULT_FE_RPC_PORT))
-    .addOption(etcdFlag())
     .addOption(flag('--observer', 'serve reads and pass writes on, but never lead'))
     .addOption(
       flag('--cluster-id <number>', 'the id for a new cluster (default: a random one)').argParser(
@@ -82,7 +90,12 @@ function addClusterCommands(program: Command): void {
         .argParser(listOf(/^[^\s/]+:\d+$/, 'fe-0:9020,fe-1:9020'))
         .makeOptionMandatory(),
     )
-    .addOption(flag('--zone <name>', "its failure zone; a tablet's replicas go to different ones").argParser(nonEmpty))
+    .addOption(flag('--zone <name>', "its failure zone; a tablet's replicas go to different ones"))
+    .addOption(
+      flag('--memory <bytes>', 'what to size its caches by (default: all that it may use)').argParser(
+        wholeNumber(MIN_MEMORY_BYTES, Number.MAX_SAFE_INTEGER),
+      ),
+    )
     .addOption(threadsFlag())
     .addOption(sidecarFlag())
     .action(async (options) => (await import('./be.ts')).be(options));
@@ -93,11 +106,9 @@ function addClusterCommands(program: Command): void {
     restore: 'put a saved catalog into an empty etcd',
   } as const;
   for (const name of ['save', 'restore'] as const) {
-    catalog
-      .command(name)
+    withEtcdFlags(catalog.command(name))
       .description(operations[name])
       .argument('<file>')
-      .addOption(etcdFlag())
       .action(async (file, options) => (await import('./catalog.ts'))[name](file, options));
   }
 }
@@ -144,6 +155,7 @@ export function createProgram(): Command {
     .addOption(flag('--socket <path>', 'the unix socket to take jobs on').argParser(nonEmpty).makeOptionMandatory())
     .addOption(flag('--host <address>', 'the address for metrics and health').argParser(nonEmpty).default(DEFAULT_HOST))
     .addOption(httpPortFlag('the HTTP port; 0 takes a free one').default(DEFAULT_SIDECAR_PORT))
+    .addOption(threadsFlag())
     .action(async (options) => (await import('./sidecar.ts')).sidecar(options));
 
   program

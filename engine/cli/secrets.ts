@@ -5,6 +5,8 @@ import { messageOf, NeriteError } from '../core/errors.ts';
 export const readRootPassword = (): string => readSecret('NERITE_ROOT_PASSWORD');
 export const readClusterToken = (): string => readSecret('NERITE_CLUSTER_TOKEN');
 
+export const readEtcdPassword = (): string => readSecret('NERITE_ETCD_PASSWORD');
+
 function readSecret(variable: string): string {
   const value = process.env[variable] ?? '';
   const path = process.env[`${variable}_FILE`];

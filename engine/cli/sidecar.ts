@@ -1,9 +1,10 @@
 import { resolve } from 'node:path';
-import { Registry } from 'prom-client';
 import { formatAddress } from '../core/address.ts';
+import { watchWorkers } from '../exec/workers/metrics.ts';
 import { JobRunner } from '../sidecar/job-runner.ts';
 import { serveJobs } from '../sidecar/rpc-server.ts';
 import { explainListenFailure } from './server/listen-failure.ts';
+import { processRegistry } from './server/metrics.ts';
 import { backendFolder, socketPath } from './server/paths.ts';
 import { serveStatus } from './server/status.ts';
 import { whenAskedToStop } from './server/stop.ts';
@@ -11,6 +12,7 @@ import { whenAskedToStop } from './server/stop.ts';
 export interface SidecarOptions {
   readonly dataDir: string;
   readonly socket: string;
+  readonly threads?: number;
   readonly host: string;
   readonly httpPort: number;
 }
@@ -18,8 +20,9 @@ export interface SidecarOptions {
 export async function sidecar(options: SidecarOptions): Promise<void> {
   const askedToStop = whenAskedToStop();
   const socket = socketPath(options.socket, '--socket');
-  const registry = new Registry();
-  const runner = new JobRunner(backendFolder(resolve(options.dataDir)));
+  const registry = processRegistry();
+  const runner = new JobRunner(backendFolder(resolve(options.dataDir)), options.threads);
+  watchWorkers(registry, 'nerite_sidecar', runner.pools);
   const stopJobs = await serveJobs(runner, socket, registry);
   try {
     const http = await serveStatus(options, registry).catch((error: unknown) => {

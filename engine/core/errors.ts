@@ -73,3 +73,5 @@ export function required<T>(value: T | undefined | null, what: string): T {
   if (value === undefined || value === null) throw new NeriteError('internal', `Internal error: missing ${what}`);
   return value;
 }
+
+export const invalid = (message: string): NeriteError => new NeriteError('invalid', message);

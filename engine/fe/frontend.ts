@@ -1,4 +1,7 @@
 import { Upkeep } from './jobs/upkeep.ts';
+import { countUnsound } from './placement/soundness.ts';
+import { runningJobsOf } from './state/jobs.ts';
+import { liveTables } from './state/state.ts';
 
 // Puts an FE together: replays its log, takes its place as a single node or in a cluster, and opens its ports.
 
@@ -35,6 +38,8 @@ export interface CommonOptions extends Readonly<Addresses> {
   /** The FE closes it. */
   readonly journal: Journal;
   readonly rootPassword: string;
+  /** Lets the operator use the admin API, whatever becomes of root's password. */
+  readonly operatorToken?: string;
   readonly logger: Logger;
   readonly registry: Registry;
   readonly loginTimeoutMs?: number;
@@ -71,7 +76,7 @@ export class Frontend {
       jobs: new JobRunner(() => this.services),
       upkeep: new Upkeep(() => this.services),
       sessions,
-      accounts: new Accounts(options.rootPassword),
+      accounts: new Accounts(options.rootPassword, options.operatorToken),
       addresses: this.addresses,
       startedAt: Date.now(),
       urgentTables: new Set(),
@@ -153,6 +158,17 @@ function addGauges({ metrics, sessions, transactions, backends, log }: Services)
   metrics.gauge('doris_fe_tablet_num', 'Tablets in the catalog', () =>
     partitions().reduce((sum, { tabletIds }) => sum + tabletIds.length, 0),
   );
+  metrics.gauge('nerite_fe_unsound_tablets', 'Tablets that have too few current replicas on live BEs', () =>
+    countUnsound(state, backends),
+  );
+  metrics.gauge('nerite_fe_running_jobs', 'Schema changes, rollups and index builds that have not ended', () => {
+    const types = liveTables(state)
+      .flatMap(runningJobsOf)
+      .map(({ type }) => type);
+    return Object.fromEntries(
+      ['column', 'rollup', 'index'].map((type) => [type, types.filter((each) => each === type).length]),
+    );
+  });
   metrics.gauge('nerite_fe_stale_replicas', 'Replicas that wait to be cloned', () =>
     partitions().reduce((sum, { stale = {} }) => sum + Object.values(stale).flat().length, 0),
   );

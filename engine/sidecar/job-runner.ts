@@ -25,12 +25,16 @@ export class JobRunner implements Sidecar {
   #nextCallId = 0;
 
   /** `folder` is the BE's. */
-  constructor(folder: string) {
-    const threads = Math.min(MOST_THREADS, Math.ceil(availableParallelism() / CORES_PER_THREAD));
+  constructor(folder: string, cores = availableParallelism()) {
+    const threads = Math.min(MOST_THREADS, Math.ceil(cores / CORES_PER_THREAD));
     this.#folder = folder;
     const entry = createRequire(import.meta.url).resolve('#sidecar-worker');
     this.#pool = new WorkerPool(entry, threads, folder, LIMITS);
-    this.#converters = new WorkerPool(entry, Math.min(MOST_CONVERTING_THREADS, availableParallelism()), folder, LIMITS);
+    this.#converters = new WorkerPool(entry, Math.min(MOST_CONVERTING_THREADS, cores), folder, LIMITS);
+  }
+
+  get pools(): readonly WorkerPool<JobService>[] {
+    return [this.#pool, this.#converters];
   }
 
   compact(request: CompactionJob, signal: AbortSignal): Promise<CompactionResult> {

@@ -43,6 +43,7 @@ function counted(sidecar: SidecarJobs, registry: Registry): SidecarJobs {
       return outcome.value;
     };
   const types = Object.keys(SIDECAR_SERVICE.methods) as (keyof SidecarJobs)[];
+  for (const type of types) for (const status of ['success', 'failed']) jobs.inc({ type, status }, 0);
   return Object.fromEntries(types.map((type) => [type, counting(type)])) as SidecarJobs;
 }
 

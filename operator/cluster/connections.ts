@@ -1,82 +1,79 @@
-import { type Credentials, FrontendConnection } from '../../crds/admin/connection.ts';
-import { clusterSpec } from '../../crds/schema/cluster.ts';
-import { check, joinProblems } from '../../crds/schema/problems.ts';
-import { hasStatus, type KubernetesApi } from '../runtime/api.ts';
+import { OPERATOR_USER } from '../../crds/admin/api.ts';
+import type { Credentials } from '../../crds/admin/connection.ts';
+import { FrontendConnection } from '../../crds/admin/connection.ts';
+import type { ClusterSpec, ClusterStatus } from '../../crds/schema/cluster.ts';
+import type { KubernetesApi } from '../runtime/api.ts';
+import type { ResourceCache } from '../runtime/cache.ts';
 import type { Resource } from '../runtime/resource.ts';
-import { stalled, type Verdict, waiting } from '../runtime/status.ts';
+import { keyOf } from '../runtime/resource.ts';
+import { readSecret } from '../runtime/secrets.ts';
+import type { Verdict } from '../runtime/status.ts';
+import { findCondition, stalled, waiting } from '../runtime/status.ts';
+import { namesOf, PORTS } from './layout.ts';
 
 const NO_PASSWORD: Credentials = { username: 'root', password: '' };
+
+export type ClusterResource = Resource<ClusterSpec, ClusterStatus>;
 
 /** A connection, or the reason why there is none. */
 export type Connected = FrontendConnection | Verdict;
 
-/** The way to each cluster's FE. It is remembered, so that a thousand tables do not each read the Secret. */
+/** The way to each cluster's FE, as its last reconcile found it, so that a thousand tables do not each read the Secret. */
 export class Connections {
   private readonly api: KubernetesApi;
-  /** Keyed by the cached object, so an entry goes when its cluster is changed or deleted. */
-  private readonly known = new WeakMap<Resource, FrontendConnection>();
+  private readonly clusters: ResourceCache<ClusterResource>;
+  /** By the cluster's key. */
+  private readonly known = new Map<string, { readonly uid: string; readonly frontend: FrontendConnection }>();
 
-  constructor(api: KubernetesApi) {
+  constructor(api: KubernetesApi, clusters: ResourceCache<ClusterResource>) {
     this.api = api;
+    this.clusters = clusters;
   }
 
-  async get(cluster: Resource): Promise<Connected> {
-    return this.known.get(cluster) ?? this.refresh(cluster);
+  findCluster(namespace: string, name: string): ClusterResource | undefined {
+    return this.clusters.get(keyOf({ namespace, name }));
+  }
+
+  /** A table's default replica count goes by the BEs that have joined, so a new one waits for them all. */
+  async toClusterOf(namespace: string, name: string, { needsEveryBackend = false } = {}): Promise<Connected> {
+    const cluster = this.findCluster(namespace, name);
+    if (cluster === undefined) return waiting('ClusterNotFound', `Create the NeriteCluster ${name} in ${namespace}.`);
+    const { metadata, spec, status } = cluster;
+    const readiness = findCondition(cluster, 'Ready');
+    const isUsable = spec.external
+      ? readiness?.status === 'True'
+      : (status?.joinedBackends ?? 0) >= (needsEveryBackend ? (spec.be?.replicas ?? 1) : 1);
+    if (!isUsable)
+      return waiting(
+        'ClusterNotReady',
+        `The NeriteCluster ${name} is not ready. ${spec.external ? (readiness?.message ?? '') : 'Its backends have yet to join.'}`.trim(),
+      );
+    const known = this.known.get(keyOf(metadata));
+    return known?.uid === metadata.uid ? known.frontend : this.refresh(cluster);
   }
 
   /** Reads the Secret again. */
-  async refresh(cluster: Resource): Promise<Connected> {
-    const spec = check(clusterSpec, cluster.spec);
-    if (spec.kind === 'invalid') return stalled('InvalidSpec', joinProblems(spec.problems));
-    const { external, ...managed } = spec.value;
-    const managedFields = Object.keys(managed).map((field) => `spec.${field}`);
-    if (external === undefined || managedFields.length > 0) {
-      const remove = managedFields.length > 0 ? `Remove ${managedFields.join(', ')}. ` : '';
-      const wayOut = `${remove}Run \`nerite serve\` yourself, and give its address in spec.external.url.`;
-      return stalled('Unsupported', `Clusters run by the operator are not supported. ${wayOut}`);
-    }
-    if (!URL.canParse(external.url)) return stalled('InvalidSpec', `spec.external.url, ${external.url}, is not a URL.`);
-
-    const { credentialsSecret } = external;
-    const credentials = credentialsSecret
-      ? await this.readSecret(cluster.metadata.namespace, credentialsSecret)
-      : NO_PASSWORD;
+  async refresh({ metadata, spec: { external } }: ClusterResource): Promise<Connected> {
+    const { namespace, name, uid } = metadata;
+    const url = external?.url ?? `http://${namesOf(name).frontService}.${namespace}.svc:${PORTS.fe.http}`;
+    if (!URL.canParse(url)) return stalled('InvalidSpec', `spec.external.url, ${url}, is not a URL.`);
+    const credentials = await this.credentialsFor(namespace, name, external);
     if ('state' in credentials) return credentials;
-    const frontend = new FrontendConnection(new URL(external.url), credentials);
-    this.known.set(cluster, frontend);
+    const frontend = new FrontendConnection(new URL(url), credentials);
+    this.known.set(keyOf(metadata), { uid, frontend });
     return frontend;
   }
 
-  private async readSecret(namespace: string, name: string): Promise<Credentials | Verdict> {
-    let secret: { data?: Record<string, string | undefined> };
-    try {
-      secret = await this.api.get(`/api/v1/namespaces/${namespace}/secrets/${encodeURIComponent(name)}`);
-    } catch (error) {
-      if (hasStatus(error, 404)) {
-        return waiting(
-          'SecretNotFound',
-          `Create the Secret ${name} in ${namespace}, with the keys username and password.`,
-        );
-      }
-      if (hasStatus(error, 403)) {
-        return waiting(
-          'SecretForbidden',
-          `The operator may not read the Secret ${name}. Let it get secrets in ${namespace}.`,
-        );
-      }
-      throw error;
-    }
-    const { username, password } = secret.data ?? {};
-    if (username === undefined || password === undefined) {
-      const missing = username === undefined ? 'username' : 'password';
-      return waiting('SecretIncomplete', `The Secret ${name} lacks the key ${missing}. Add it.`);
-    }
-    return { username: decode(username), password: decode(password) };
+  private async credentialsFor(
+    namespace: string,
+    name: string,
+    external: ClusterSpec['external'],
+  ): Promise<Credentials | Verdict> {
+    if (external)
+      return external.credentialsSecret
+        ? readSecret(this.api, namespace, external.credentialsSecret, ['username', 'password'])
+        : NO_PASSWORD;
+    const secret = await readSecret(this.api, namespace, namesOf(name).tokenSecret, ['token']);
+    return 'state' in secret ? secret : { username: OPERATOR_USER, password: secret.token };
   }
 }
-
-/** A final line break is dropped, as the engine drops it when the same Secret is mounted as its password file. */
-const decode = (base64: string): string =>
-  Buffer.from(base64, 'base64')
-    .toString()
-    .replace(/\r?\n$/, '');

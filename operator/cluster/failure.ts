@@ -7,12 +7,14 @@ export function verdictOnFailure(error: unknown): Verdict {
   switch (error.kind) {
     case 'unreachable':
     case 'notNerite':
-      return waiting('Unreachable', `${error.message} Check that it runs, and the cluster's spec.external.url.`);
+      return waiting('Unreachable', `${error.message} Check the NeriteCluster's status, and any spec.external.url.`);
     case 'unauthorized':
       return waiting(
         'Unauthorized',
         `${error.message} Check the Secret in the cluster's spec.external.credentialsSecret.`,
       );
+    case 'unavailable':
+      return waiting('Unavailable', error.message);
     case 'rejected':
       return stalled('Rejected', error.message);
   }

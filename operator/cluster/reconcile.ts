@@ -1,16 +1,217 @@
-import { ping } from '../../crds/admin/client.ts';
-import type { Resource } from '../runtime/resource.ts';
-import { ready, type Verdict } from '../runtime/status.ts';
-import type { Connections } from './connections.ts';
+import type { ClusterReport } from '../../crds/admin/api.ts';
+import { applyCluster, ping } from '../../crds/admin/client.ts';
+import { CLUSTER, clusterSpec, partsOf } from '../../crds/schema/cluster.ts';
+import { check, joinProblems } from '../../crds/schema/problems.ts';
+import type { Outcome } from '../runtime/controller.ts';
+import { recordEvent } from '../runtime/events.ts';
+import { POD } from '../runtime/kinds.ts';
+import { resourcePath } from '../runtime/resource.ts';
+import type { Runtime } from '../runtime/runtime.ts';
+import type { Verdict } from '../runtime/status.ts';
+import { ready, stalled, waiting } from '../runtime/status.ts';
+import type { ClusterResource, Connections } from './connections.ts';
 import { verdictOnFailure } from './failure.ts';
+import type { Layout, Role } from './layout.ts';
+import { CLUSTER_NAME, hostOf, namesOf, ordinalOf, podNames, podOf, ROLES } from './layout.ts';
+import type { Observed, StatefulSet } from './observe.ts';
+import { findUnwellEtcdMember, observe, roleOf } from './observe.ts';
+import { decide, leaderIn } from './rollout.ts';
+import { ensureSecrets } from './secrets.ts';
+import { ensureWorkloads, findTakenName } from './workloads.ts';
 
-export async function reconcileCluster(cluster: Resource, connections: Connections): Promise<Verdict> {
+/** Nothing is watched but the resource itself. */
+const [BUSY_RECHECK_MS, RECHECK_MS] = [1000, 10_000];
+
+const MOST_ETCD_MEMBERS = 5;
+
+export interface ClusterContext {
+  readonly runtime: Runtime;
+  readonly connections: Connections;
+  readonly engineImage?: string;
+  readonly etcdImage: string;
+}
+
+export async function reconcileCluster(cluster: ClusterResource, context: ClusterContext): Promise<Outcome> {
+  const spec = check(clusterSpec, cluster.spec);
+  if (spec.kind === 'invalid') return stalled('InvalidSpec', joinProblems(spec.problems));
+  // Making its objects again would hold up a deletion in the foreground.
+  if (cluster.metadata.deletionTimestamp) return waiting('Deleting', 'Kubernetes is removing its objects.');
+  if (!spec.value.external) {
+    const outcome = await runCluster({ ...cluster, spec: spec.value }, context);
+    return { ...outcome, recheckMs: outcome.state === 'waiting' ? BUSY_RECHECK_MS : RECHECK_MS };
+  }
+  const frontend = await context.connections.refresh(cluster);
+  if ('state' in frontend) return frontend;
+  return ping(frontend).then(
+    () => ready('Connected', `${frontend.url.origin} answers, and accepts the credentials.`),
+    verdictOnFailure,
+  );
+}
+
+async function runCluster(
+  cluster: ClusterResource,
+  context: ClusterContext,
+): Promise<Verdict & { fields?: Record<string, unknown> }> {
+  const { api } = context.runtime;
+  const observed = await observe(api, cluster.metadata);
+  const layout = layOut(cluster, observed, context);
+  if ('state' in layout) return layout;
+  const taken = await findTakenName(api, layout, observed);
+  if (taken) return taken;
+  const digests = await ensureSecrets(api, layout);
+  if ('state' in digests) return digests;
+
+  const report = await tellFrontend(cluster, layout, observed, context);
+  const counts = { ...layout.counts, be: backendsToRun(layout, observed, report) };
+  const workloads = await ensureWorkloads(api, layout, observed, counts, digests);
+  const { restart, verdict } = decide({
+    expected: ROLES.flatMap((role) => podNames(layout, role, counts[role])),
+    members: (['fe', 'observer', 'be'] as const).flatMap((role) => podNames(layout, role, layout.counts[role])),
+    pods: observed.pods,
+    revisions: workloads.revisions,
+    report,
+    unwellEtcdMember: 'state' in report ? undefined : await findUnwellEtcdMember(layout),
+  });
+  // Until Kubernetes has seen the new template, a pod would come back as it was.
+  if (restart && workloads.areSettled) {
+    const { name, uid } = restart.pod;
+    await api.delete(resourcePath(POD, { namespace: layout.namespace, name }), uid);
+    await recordEvent(context.runtime, CLUSTER, cluster, {
+      reason: 'Restarting',
+      message: `Restarting ${name}, since ${restart.because}.`,
+    });
+  }
+  const refusal = workloads.refusal ?? refusalIn(layout, report);
+  const running = ready(
+    'Running',
+    `Connect to ${namesOf(layout.name).frontService}.${layout.namespace}.svc, with the password in the Secret ${namesOf(layout.name).rootSecret}.`,
+  );
+  const unsettled = workloads.areSettled
+    ? undefined
+    : waiting('Updating', 'Kubernetes has yet to act on the StatefulSets.');
+  return {
+    ...(refusal ?? verdict ?? drainingIn(layout, report) ?? unsettled ?? running),
+    fields: statusFields(layout, observed, workloads.revisions, report),
+  };
+}
+
+/** What is fixed at creation comes from the status, or else from what is there, so an upgraded operator changes none of it. */
+function layOut(
+  { metadata, spec, status }: ClusterResource,
+  { sets, claims }: Observed,
+  defaults: ClusterContext,
+): Layout | Verdict {
+  const { name, namespace, uid } = metadata;
+  if (!CLUSTER_NAME.test(name))
+    return stalled(
+      'InvalidSpec',
+      'The name of a cluster has up to 40 letters, digits and -, and begins with a letter. Declare it under another.',
+    );
+  const parts = partsOf(spec);
+  const setOf = (role: Role): StatefulSet | undefined => sets.find((set) => roleOf(set.metadata) === role);
+  const imageOf = (role: Role): string | undefined => setOf(role)?.spec.template.spec?.containers[0].image;
+  const image = spec.image ?? status?.image ?? imageOf('fe') ?? defaults.engineImage;
+  if (image === undefined) return stalled('InvalidSpec', 'Give spec.image, or start the operator with --engine-image.');
+  const etcdImage = parts.etcd.image ?? status?.etcdImage ?? imageOf('etcd') ?? defaults.etcdImage;
+  const keptVolumes = claims.filter((claim) => roleOf(claim.metadata) === 'etcd').length || undefined;
+  const members =
+    status?.etcd?.replicas ??
+    setOf('etcd')?.spec.replicas ??
+    keptVolumes ??
+    parts.etcd.replicas ??
+    Math.min(parts.fe.replicas, MOST_ETCD_MEMBERS);
+  const counts = {
+    etcd: parts.etcd.endpoints ? 0 : members,
+    fe: parts.fe.replicas,
+    observer: parts.fe.observers,
+    be: parts.be.replicas,
+  };
+  return { name, namespace, uid, spec, image, etcdImage, counts, ...parts };
+}
+
+async function tellFrontend(
+  cluster: ClusterResource,
+  layout: Layout,
+  { pods }: Observed,
+  { connections }: ClusterContext,
+): Promise<ClusterReport | Verdict> {
   const frontend = await connections.refresh(cluster);
   if ('state' in frontend) return frontend;
-  try {
-    await ping(frontend);
-    return ready('Connected', `${frontend.url.origin} answers, and accepts the credentials.`);
-  } catch (error) {
-    return verdictOnFailure(error);
-  }
+  if (!pods.some(({ role, isReady }) => role === 'fe' && isReady))
+    return waiting('PodsNotReady', 'No frontend is ready.');
+  const hostsOf = (role: Role): string[] =>
+    podNames(layout, role, layout.counts[role]).map((pod) => hostOf(layout, pod));
+  const settings = Object.fromEntries([
+    ...(cluster.status?.settings ?? []).map((name) => [name, null]),
+    ...Object.entries(layout.spec.settings ?? {}).map(([name, value]) => [name, String(value)]),
+  ]);
+  return applyCluster(frontend, {
+    frontends: [...hostsOf('fe'), ...hostsOf('observer')],
+    backends: hostsOf('be'),
+    settings,
+  }).catch(verdictOnFailure);
+}
+
+/** A BE runs until the database has dropped it. While the database cannot be asked, none is stopped. */
+function backendsToRun(layout: Layout, { sets, claims }: Observed, report: ClusterReport | Verdict): number {
+  const through = (names: readonly string[]): number =>
+    Math.max(layout.counts.be, ...names.map((name) => ordinalOf(name) + 1));
+  if (!('state' in report))
+    return through(report.backends.flatMap(({ host }) => (host === hostOf(layout, podOf(host)) ? [podOf(host)] : [])));
+  const running = sets.find(({ metadata }) => roleOf(metadata) === 'be')?.spec.replicas;
+  return running === undefined
+    ? through(claims.flatMap(({ metadata }) => (roleOf(metadata) === 'be' ? [metadata.name] : [])))
+    : Math.max(running, layout.counts.be);
+}
+
+function refusalIn({ etcd, counts }: Layout, report: ClusterReport | Verdict): Verdict | undefined {
+  if ((etcd.replicas ?? counts.etcd) !== counts.etcd)
+    return stalled(
+      'EtcdSizeFixed',
+      `etcd was made with ${counts.etcd} members, and keeps them. Put spec.metadata.etcd.replicas back.`,
+    );
+  if ('state' in report) return undefined;
+  if (report.drainRefusal)
+    return stalled('ScaleInRefused', `${report.drainRefusal} Lower its replicas first, or put spec.be.replicas back.`);
+  return report.settingsRefusal === undefined
+    ? undefined
+    : stalled('InvalidSetting', `No setting was changed. ${report.settingsRefusal}`);
+}
+
+function drainingIn(layout: Layout, report: ClusterReport | Verdict): Verdict | undefined {
+  const leaving =
+    'state' in report ? [] : report.backends.filter(({ host }) => ordinalOf(podOf(host)) >= layout.counts.be);
+  if (leaving.length === 0) return undefined;
+  const left = leaving.reduce((sum, { replicas }) => sum + replicas, 0);
+  return waiting('ScalingIn', `Draining ${leaving.map(({ host }) => podOf(host)).join(', ')}. Replicas left: ${left}.`);
+}
+
+function statusFields(
+  layout: Layout,
+  { pods }: Observed,
+  revisions: Readonly<Record<Role, string>>,
+  report: ClusterReport | Verdict,
+): Record<string, unknown> {
+  const roles = ROLES.map((role) => {
+    const [own, replicas] = [pods.filter((pod) => pod.role === role), layout.counts[role]];
+    const ready = own.filter(({ isReady }) => isReady).length;
+    return [
+      role,
+      replicas === 0
+        ? null
+        : { ready, outdated: own.filter(({ revision }) => revision !== revisions[role]).length, replicas },
+    ];
+  });
+  const pinned = {
+    image: layout.image,
+    etcdImage: layout.counts.etcd > 0 ? layout.etcdImage : null,
+    ...Object.fromEntries(roles),
+  };
+  if ('state' in report) return { ...pinned, leader: null };
+  return {
+    ...pinned,
+    leader: leaderIn(report) ?? null,
+    joinedBackends: report.backends.filter(({ host }) => ordinalOf(podOf(host)) < layout.counts.be).length,
+    settings: report.settingsRefusal ? undefined : Object.keys(layout.spec.settings ?? {}),
+  };
 }

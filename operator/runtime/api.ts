@@ -6,6 +6,7 @@ import type { KubeConfig } from '@kubernetes/client-node';
 
 const REQUEST_TIMEOUT_MS = 30_000;
 const WATCH_SECONDS = 240;
+const AS_MANAGER = 'fieldManager=nerite-operator&fieldValidation=Strict';
 
 export interface WatchEvent<T> {
   readonly type: 'ADDED' | 'MODIFIED' | 'DELETED' | 'BOOKMARK';
@@ -32,7 +33,10 @@ export const hasStatus = (error: unknown, status: number): error is ApiError =>
 export class KubernetesApi {
   private readonly config: KubeConfig;
 
-  constructor(config: KubeConfig) {
+  private readonly onWrite: (path: string) => void;
+
+  constructor(config: KubeConfig, onWrite: (path: string) => void = () => {}) {
+    this.onWrite = onWrite;
     this.config = config;
   }
 
@@ -40,12 +44,41 @@ export class KubernetesApi {
     return JSON.parse(await text(await this.open(path, { method: 'GET', signal, timeout: REQUEST_TIMEOUT_MS })));
   }
 
+  async find<T>(path: string): Promise<T | undefined> {
+    return this.get<T>(path).catch((error: unknown) => (hasStatus(error, 404) ? undefined : Promise.reject(error)));
+  }
+
+  create<T>(collection: string, object: object): Promise<T> {
+    return this.write('POST', `${collection}?${AS_MANAGER}`, 'application/json', object);
+  }
+
   /** Fails with 409 if the object has changed since `resourceVersion`, or been deleted and made again. */
-  async patch<T>(path: string, resourceVersion: string, patch: { metadata?: object; status?: object }): Promise<T> {
-    const body = JSON.stringify({ ...patch, metadata: { ...patch.metadata, resourceVersion } });
-    const headers = { 'content-type': 'application/merge-patch+json' };
-    const options = { method: 'PATCH', headers, timeout: REQUEST_TIMEOUT_MS };
-    return JSON.parse(await text(await this.open(`${path}?fieldManager=nerite-operator`, options, body)));
+  patch<T>(
+    path: string,
+    resourceVersion: string,
+    patch: { metadata?: object; spec?: object; status?: object },
+  ): Promise<T> {
+    return this.write('PATCH', `${path}?${AS_MANAGER}`, 'application/merge-patch+json', {
+      ...patch,
+      metadata: { ...patch.metadata, resourceVersion },
+    });
+  }
+
+  /** Server-side apply: it sets the fields that the object has, and removes those that an earlier one had. */
+  apply<T>(path: string, object: object): Promise<T> {
+    return this.write('PATCH', `${path}?${AS_MANAGER}&force=true`, 'application/apply-patch+yaml', object);
+  }
+
+  /** Fails with 409 if another object has the name by now. */
+  async delete(path: string, uid: string, options: object = {}): Promise<void> {
+    await this.write('DELETE', path, 'application/json', { ...options, preconditions: { uid } });
+  }
+
+  private async write<T>(method: string, path: string, type: string, content: object): Promise<T> {
+    const body = JSON.stringify(content);
+    const headers = { 'content-type': type, 'content-length': Buffer.byteLength(body) };
+    this.onWrite(path);
+    return JSON.parse(await text(await this.open(path, { method, headers, timeout: REQUEST_TIMEOUT_MS }, body)));
   }
 
   /** The changes after `resourceVersion`, until the server ends the watch. Throws when it breaks or falls silent. */

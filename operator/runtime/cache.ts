@@ -1,16 +1,29 @@
 import { EventEmitter, once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { ResourceKind } from '../../crds/schema/common.ts';
 import { hasStatus } from './api.ts';
 import { backoffMs } from './backoff.ts';
+import type { Kind, Metadata } from './resource.ts';
 import { collectionPath, keyOf, type Resource } from './resource.ts';
 import type { Runtime } from './runtime.ts';
 
 /** A watch that ends sooner than this is not opened again at once, lest a faulty proxy cause a storm of requests. */
 const SHORT_WATCH_MS = 1000;
 
+const PAGE_SIZE = 250;
+
+/** These two are most of an object's size, and nothing here reads them. */
+function slimmed<R extends Resource>(resource: R): R {
+  const {
+    managedFields: _,
+    annotations: all = {},
+    ...metadata
+  } = resource.metadata as Metadata & { managedFields?: unknown };
+  const { 'kubectl.kubernetes.io/last-applied-configuration': __, ...annotations } = all;
+  return { ...resource, metadata: { ...metadata, annotations } };
+}
+
 interface ResourceList<R> {
-  readonly metadata: { readonly resourceVersion: string };
+  readonly metadata: { readonly resourceVersion: string; readonly continue?: string };
   readonly items: readonly R[];
 }
 
@@ -19,7 +32,7 @@ export class ResourceCache<R extends Resource = Resource> {
   private readonly events = new EventEmitter();
   private readonly stopping = new AbortController();
   private readonly runtime: Runtime;
-  private readonly kind: ResourceKind;
+  private readonly kind: Kind;
   private readonly path: string;
   private resources = new Map<string, R>();
   private failures = 0;
@@ -29,10 +42,11 @@ export class ResourceCache<R extends Resource = Resource> {
   /** Why the cache may be out of date, if it may be. */
   problem: string | undefined;
 
-  constructor(runtime: Runtime, kind: ResourceKind) {
+  constructor(runtime: Runtime, kind: Kind) {
     this.runtime = runtime;
     this.kind = kind;
     this.path = collectionPath(kind, runtime.namespace);
+    runtime.metrics.watchFailures.inc({ kind: kind.kind }, 0);
     this.problem = `${kind.plural} have not been listed yet.`;
   }
 
@@ -73,16 +87,22 @@ export class ResourceCache<R extends Resource = Resource> {
   }
 
   private async list(): Promise<string> {
-    const { metadata, items } = await this.runtime.api.get<ResourceList<R>>(this.path, this.stopping.signal);
+    const listed = new Map<string, R>();
+    let page: ResourceList<R> | undefined;
+    do {
+      const query = new URLSearchParams({ limit: String(PAGE_SIZE), continue: page?.metadata.continue ?? '' });
+      page = await this.runtime.api.get<ResourceList<R>>(`${this.path}?${query}`, this.stopping.signal);
+      for (const item of page.items) listed.set(keyOf(item.metadata), slimmed(item));
+    } while (page.metadata.continue);
     const before = this.resources;
-    this.resources = new Map(items.map((item) => [keyOf(item.metadata), item]));
+    this.resources = listed;
     this.problem = undefined;
     for (const [key, resource] of new Map([...before, ...this.resources])) {
       const isSame = before.get(key)?.metadata.resourceVersion === this.get(key)?.metadata.resourceVersion;
       if (!isSame) this.events.emit('change', resource);
     }
     this.events.emit('listed');
-    return metadata.resourceVersion;
+    return page.metadata.resourceVersion;
   }
 
   /** Follows one watch to its end, and gives the version that it reached. */
@@ -94,7 +114,7 @@ export class ResourceCache<R extends Resource = Resource> {
       this.failures = 0;
       if (type === 'BOOKMARK') continue;
       if (type === 'DELETED') this.resources.delete(keyOf(object.metadata));
-      else this.resources.set(keyOf(object.metadata), object);
+      else this.resources.set(keyOf(object.metadata), slimmed(object));
       this.events.emit('change', object);
     }
     if (performance.now() - startedAt < SHORT_WATCH_MS) await this.backOff();

@@ -1,11 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { ResourceKind } from '../../crds/schema/common.ts';
+import { PAUSE_ANNOTATION } from '../../crds/schema/common.ts';
 import { hasStatus } from './api.ts';
 import { ResourceCache } from './cache.ts';
+import { recordEvent } from './events.ts';
 import { KeyedQueue, type Next } from './queue.ts';
 import { keyOf, type Resource, resourcePath } from './resource.ts';
 import type { Runtime } from './runtime.ts';
-import { statusFor, type Verdict } from './status.ts';
+import { CONDITION_TYPES, findCondition, stalled, statusFor, type Verdict, waiting } from './status.ts';
 
 const CONCURRENCY = 8;
 /** Nothing tells the operator of a change inside the database or to a Secret, so it looks again this often. */
@@ -13,14 +15,29 @@ const RECHECK_MS = 30_000;
 
 export type Outcome =
   /** `fields` are the kind's own part of the status. One that is left out stays as it is, and null removes it. */
-  | (Verdict & { readonly fields?: Readonly<Record<string, object | null>> })
+  | (Verdict & { readonly fields?: Readonly<Record<string, unknown>>; readonly recheckMs?: number })
   /** The reconcile wrote the resource itself, and the watch will bring the new version, if there is one. */
   | { readonly state: 'updated' };
+
+const PAUSED = {
+  ...waiting('Paused', `Nothing is done until the annotation ${PAUSE_ANNOTATION} is removed.`),
+  recheckMs: RECHECK_MS,
+};
+
+const isPaused = ({ metadata }: Resource): boolean => metadata.annotations?.[PAUSE_ANNOTATION] === 'true';
+
+/** What the API server will refuse again belongs in the status, where its reader looks. */
+function verdictOnRefusal(error: unknown): Verdict {
+  if ([400, 403, 422].some((status) => hasStatus(error, status)))
+    return stalled('RefusedByKubernetes', (error as Error).message);
+  throw error;
+}
 
 /** Reconciles each resource of one kind when it changes, and at intervals. This is the only writer of status. */
 export class Controller<R extends Resource = Resource> {
   readonly cache: ResourceCache<R>;
   private readonly queue = new KeyedQueue(CONCURRENCY, (key) => this.work(key));
+  private readonly written = new Map<string, string>();
   private readonly runtime: Runtime;
   private readonly kind: ResourceKind;
   private readonly reconcile: (resource: R) => Promise<Outcome>;
@@ -30,7 +47,21 @@ export class Controller<R extends Resource = Resource> {
     this.kind = kind;
     this.reconcile = reconcile;
     this.cache = new ResourceCache(runtime, kind);
-    this.cache.onChange(({ metadata }) => this.queue.add(keyOf(metadata)));
+    this.cache.onChange(({ metadata }) => {
+      const key = keyOf(metadata);
+      // Its own write of the status is no news.
+      if (this.written.get(key) !== metadata.resourceVersion) this.queue.add(key);
+      this.written.delete(key);
+    });
+    runtime.metrics.statusWrites.inc({ kind: kind.kind }, 0);
+    runtime.metrics.reconciles.inc({ kind: kind.kind, result: 'error' }, 0);
+  }
+
+  countStates(): void {
+    for (const state of Object.values(CONDITION_TYPES)) {
+      const count = this.cache.all().filter((resource) => findCondition(resource, state)?.status === 'True').length;
+      this.runtime.metrics.resources.set({ kind: this.kind.kind, state }, count);
+    }
   }
 
   enqueueWhere(matches: (resource: R) => boolean): void {
@@ -53,9 +84,10 @@ export class Controller<R extends Resource = Resource> {
     const { kind } = this.kind;
     const stopTimer = metrics.reconcileSeconds.startTimer({ kind });
     try {
-      const outcome = await this.reconcile(resource);
+      const outcome: Outcome = isPaused(resource) ? PAUSED : await this.reconcile(resource).catch(verdictOnRefusal);
       if (outcome.state !== 'updated') await this.writeStatus(resource, outcome, outcome.fields);
       metrics.reconciles.inc({ kind, result: outcome.state });
+      if ('recheckMs' in outcome && outcome.recheckMs) return { kind: 'after', ms: outcome.recheckMs };
       return outcome.state === 'waiting' ? { kind: 'retry' } : { kind: 'after', ms: RECHECK_MS };
     } catch (error) {
       const wasOutdated = hasStatus(error, 409) || hasStatus(error, 404);
@@ -70,15 +102,33 @@ export class Controller<R extends Resource = Resource> {
   private async writeStatus(resource: R, verdict: Verdict, fields: object = {}): Promise<void> {
     const { api, log, metrics } = this.runtime;
     const { metadata } = resource;
-    const status = { ...fields, ...statusFor(resource, verdict, new Date()) };
-    const before = new Map(Object.entries(resource.status ?? {}));
-    if (Object.entries(status).every(([field, value]) => isDeepStrictEqual(before.get(field) ?? null, value))) return;
-
-    await api.patch(`${resourcePath(this.kind, metadata)}/status`, metadata.resourceVersion, { status });
-    metrics.statusWrites.inc({ kind: this.kind.kind });
-    log.info(
-      { kind: this.kind.kind, key: keyOf(metadata), state: verdict.state, reason: verdict.reason },
-      verdict.message,
+    const status: Record<string, unknown> = JSON.parse(
+      JSON.stringify({ ...fields, ...statusFor(resource, verdict, new Date()) }),
     );
+    const before = new Map<string, unknown>(Object.entries(resource.status ?? {}));
+    if (Object.entries(status).every(([field, value]) => isDeepStrictEqual(before.get(field) ?? null, value))) return;
+    const patch = Object.fromEntries(
+      Object.entries(status).map(([field, value]) => [field, replacing(before.get(field), value)]),
+    );
+    const after = await api.patch<R>(`${resourcePath(this.kind, metadata)}/status`, metadata.resourceVersion, {
+      status: patch,
+    });
+    this.written.set(keyOf(metadata), after.metadata.resourceVersion);
+    metrics.statusWrites.inc({ kind: this.kind.kind });
+    const { state, reason, message } = verdict;
+    if (findCondition(resource, 'Ready')?.reason === reason) return;
+    log.info({ kind: this.kind.kind, key: keyOf(metadata), state, reason }, message);
+    // Waiting is routine, and a thousand tables would report it at once.
+    if (state === 'stalled' || (state === 'ready' && resource.status))
+      await recordEvent(this.runtime, this.kind, resource, { reason, message, isWarning: state === 'stalled' });
   }
+}
+
+/** A merge patch keeps the fields that it does not mention. */
+function replacing(before: unknown, value: unknown): unknown {
+  const isMapping = (each: unknown): each is object =>
+    typeof each === 'object' && each !== null && !Array.isArray(each);
+  return isMapping(before) && isMapping(value)
+    ? { ...Object.fromEntries(Object.keys(before).map((key) => [key, null])), ...value }
+    : value;
 }

@@ -14,10 +14,12 @@ export async function serveHealthAndMetrics(
   port: number,
   registry: Registry,
   findProblem: () => string | undefined,
+  beforeScrape: () => void,
 ): Promise<HttpServer> {
   const server = createServer(async (request, response) => {
     const path = request.url?.split('?')[0];
     if (path === '/metrics') {
+      beforeScrape();
       response.writeHead(200, { 'content-type': registry.contentType }).end(await registry.metrics());
     } else if (path === '/api/health') {
       const problem = findProblem();

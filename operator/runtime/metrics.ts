@@ -1,4 +1,4 @@
-import { Counter, collectDefaultMetrics, Histogram, Registry } from 'prom-client';
+import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
 
 export interface Metrics {
   readonly registry: Registry;
@@ -6,6 +6,9 @@ export interface Metrics {
   readonly reconcileSeconds: Histogram<'kind'>;
   readonly statusWrites: Counter<'kind'>;
   readonly watchFailures: Counter<'kind'>;
+  readonly writes: Counter;
+  readonly resources: Gauge<'kind' | 'state'>;
+  readonly leading: Gauge;
 }
 
 export function createMetrics(): Metrics {
@@ -26,6 +29,18 @@ export function createMetrics(): Metrics {
       ...byKind,
     }),
     statusWrites: new Counter({ name: 'nerite_operator_status_writes_total', help: 'Changes of status.', ...byKind }),
+    writes: new Counter({
+      name: 'nerite_operator_api_writes_total',
+      help: 'Writes to the Kubernetes API, other than of the lease.',
+      registers: [registry],
+    }),
+    resources: new Gauge({
+      name: 'nerite_operator_resources',
+      help: 'Resources, by the condition that holds.',
+      labelNames: ['kind', 'state'],
+      registers: [registry],
+    }),
+    leading: new Gauge({ name: 'nerite_operator_leading', help: '1 while it holds the lease.', registers: [registry] }),
     watchFailures: new Counter({
       name: 'nerite_operator_watch_failures_total',
       help: 'Lists and watches that failed.',

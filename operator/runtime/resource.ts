@@ -7,6 +7,9 @@ export interface Metadata {
   readonly resourceVersion: string;
   readonly generation: number;
   readonly deletionTimestamp?: string;
+  readonly labels?: Readonly<Record<string, string>>;
+  readonly annotations?: Readonly<Record<string, string>>;
+  readonly ownerReferences?: readonly object[];
   readonly finalizers?: readonly string[];
 }
 
@@ -19,10 +22,13 @@ export interface Resource<Spec = unknown, Status extends BaseStatus = BaseStatus
 
 export const keyOf = ({ namespace, name }: Pick<Metadata, 'namespace' | 'name'>): string => `${namespace}/${name}`;
 
-export function collectionPath(kind: ResourceKind, namespace: string | undefined): string {
+/** A kind of Kubernetes's own has an `apiVersion`. */
+export type Kind = Pick<ResourceKind, 'kind' | 'plural'> & { readonly apiVersion?: string };
+
+export function collectionPath({ plural, apiVersion = API_VERSION }: Kind, namespace: string | undefined): string {
   const scope = namespace ? `/namespaces/${encodeURIComponent(namespace)}` : '';
-  return `/apis/${API_VERSION}${scope}/${kind.plural}`;
+  return `/${apiVersion === 'v1' ? 'api' : 'apis'}/${apiVersion}${scope}/${plural}`;
 }
 
-export const resourcePath = (kind: ResourceKind, { namespace, name }: Metadata): string =>
+export const resourcePath = (kind: Kind, { namespace, name }: Pick<Metadata, 'namespace' | 'name'>): string =>
   `${collectionPath(kind, namespace)}/${encodeURIComponent(name)}`;

@@ -13,7 +13,10 @@ export const waiting = (reason: string, message: string): Verdict => ({ state: '
 export const stalled = (reason: string, message: string): Verdict => ({ state: 'stalled', reason, message });
 
 const MAX_MESSAGE_LENGTH = 4096;
-const CONDITION_TYPES = { ready: 'Ready', waiting: 'Reconciling', stalled: 'Stalled' } as const;
+export const CONDITION_TYPES = { ready: 'Ready', waiting: 'Reconciling', stalled: 'Stalled' } as const;
+
+export const shortened = (text: string, most: number): string =>
+  text.length <= most ? text : `${[...text].slice(0, most - 1).join('')}…`;
 
 export const findCondition = (resource: Resource, type: string): Condition | undefined =>
   resource.status?.conditions?.find((condition) => condition.type === type);
@@ -30,7 +33,7 @@ export function statusFor(resource: Resource, verdict: Verdict, now: Date): Requ
       type,
       status,
       reason: verdict.reason,
-      message: explains ? [...verdict.message].slice(0, MAX_MESSAGE_LENGTH).join('') : '',
+      message: explains ? shortened(verdict.message, MAX_MESSAGE_LENGTH) : '',
       observedGeneration,
       lastTransitionTime: before?.status === status ? before.lastTransitionTime : timestamp,
     };

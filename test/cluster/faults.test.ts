@@ -3,8 +3,9 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFailed, onTestFinished, test } from 'vitest';
 import { Cluster, type Fe, recordsOf } from '../support/cluster.ts';
+import { eventually } from '../support/eventually.ts';
 import { removeFolder } from '../support/process.ts';
-import { eventually, expectEqualReplicas, leaderOf, Workload } from './workload.ts';
+import { expectEqualReplicas, leaderOf, Workload } from './workload.ts';
 
 let cluster: Cluster;
 let observer: Fe;

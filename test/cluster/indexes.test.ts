@@ -2,9 +2,10 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { builtStates, checkIndexes } from '../indexes/scenario.ts';
 import { Cluster } from '../support/cluster.ts';
+import { eventually } from '../support/eventually.ts';
 import { removeFolder } from '../support/process.ts';
 import { compactTable } from '../support/storage.ts';
-import { eventually, leaderOf } from './workload.ts';
+import { leaderOf } from './workload.ts';
 
 let cluster: Cluster;
 beforeAll(async () => {

@@ -1,8 +1,8 @@
 // Join strategies, colocation groups and runtime filters, as EXPLAIN shows them and as they answer.
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { Cluster, recordsOf } from '../support/cluster.ts';
+import { eventually } from '../support/eventually.ts';
 import type { Clients } from '../support/node.ts';
-import { eventually } from './workload.ts';
 
 const ROWS = 60_000;
 let cluster: Cluster;

@@ -6,9 +6,10 @@ import { BACKEND_SERVICE } from '../../engine/proto/backend.ts';
 import { RpcClient } from '../../engine/proto/rpc/client.ts';
 import { Cluster, type Fe, Role, recordsOf, TOKEN } from '../support/cluster.ts';
 import { freePort, startEtcd } from '../support/etcd.ts';
+import { eventually } from '../support/eventually.ts';
 import type { Clients } from '../support/node.ts';
 import { runNerite } from '../support/process.ts';
-import { eventually, expectEqualReplicas, Workload } from './workload.ts';
+import { expectEqualReplicas, Workload } from './workload.ts';
 
 let cluster: Cluster;
 let observer: Fe;

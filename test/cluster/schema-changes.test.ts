@@ -3,9 +3,10 @@ import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { walkChain } from '../schema/chain.ts';
 import { Churn, heavyChange } from '../schema/churn.ts';
 import { Cluster, type Fe } from '../support/cluster.ts';
+import { eventually } from '../support/eventually.ts';
 import { lastRewrite, rewritesOf } from '../support/jobs.ts';
 import { type Clients, openLoad } from '../support/node.ts';
-import { eventually, expectEqualReplicas, leaderOf } from './workload.ts';
+import { expectEqualReplicas, leaderOf } from './workload.ts';
 
 let cluster: Cluster;
 let observer: Fe;

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'vitest';
 import type { Cluster, Fe } from '../support/cluster.ts';
 import { recordsOf } from '../support/cluster.ts';
+import { eventually } from '../support/eventually.ts';
 import type { Clients } from '../support/node.ts';
 
 const ROWS_PER_LOAD = 60;
@@ -13,16 +14,6 @@ const TABLES = {
   events: '(batch INT, n INT) DUPLICATE KEY (batch) DISTRIBUTED BY HASH (n) BUCKETS 4',
   latest: '(n INT, batch INT) UNIQUE KEY (n) DISTRIBUTED BY HASH (n) BUCKETS 2',
 };
-
-export async function eventually(check: () => Promise<unknown>, seconds = 60): Promise<void> {
-  for (const giveUpAt = Date.now() + seconds * 1000; ; await sleep(200)) {
-    try {
-      return void (await check());
-    } catch (error) {
-      if (Date.now() > giveUpAt) throw error;
-    }
-  }
-}
 
 export async function leaderOf(cluster: Cluster, asked: Fe = cluster.fes[0]): Promise<Fe> {
   let leader: Fe | undefined;

@@ -1,7 +1,7 @@
-// One story, in order: the operator runs under the example's RBAC, against a real API server and a real engine.
+// One story, in order: the operator runs under the chart's RBAC, against a real API server and a real engine.
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import type { Condition } from '../../crds/schema/common.ts';
 import { freePorts } from '../support/ports.ts';
 import {
   makeTemporaryFolder,
@@ -13,7 +13,9 @@ import {
   type SpawnedServer,
   spawnServer,
 } from '../support/process.ts';
+import { renderChartText } from './chart.ts';
 import { ControlPlane } from './control-plane/control-plane.ts';
+import { resourcesBy } from './resources.ts';
 
 const PASSWORD = 'pä55:word';
 const PATIENCE = { timeout: 45_000, interval: 200 };
@@ -29,8 +31,15 @@ const startEngine = async () => {
   engine = await spawnServer({ dataDir, httpPort: enginePort, rootPassword: PASSWORD, threads: 1 });
 };
 
-async function startOperator() {
-  const args = [join(PROJECT_ROOT, 'dist/operator/main.js'), '--kubeconfig', operatorConfig, '--http-port', '0'];
+async function startOperator(identity = 'first') {
+  const args = [
+    join(PROJECT_ROOT, 'dist/operator/main.js'),
+    '--kubeconfig',
+    operatorConfig,
+    '--http-port',
+    '0',
+    `--lease-identity=${identity}`,
+  ];
   const program = new Program(process.execPath, args, { env: { NERITE_NAMESPACE: 'default' } });
   const [, port] = await program.waitForOutput(/"httpPort":(\d+)/);
   operator = { program, url: `http://127.0.0.1:${port}` };
@@ -53,7 +62,7 @@ const applySecret = (stringData: object) =>
     ['apply', '-f', '-'],
     JSON.stringify({ apiVersion: 'v1', kind: 'Secret', metadata: { name: 'root' }, stringData }),
   );
-const get = async (resource: string) => JSON.parse(await kubectl(`get ${resource} -o json`));
+const { get, patch, expectCondition, eventsOf } = resourcesBy((args) => plane.kubectl(args), PATIENCE);
 const health = async () => (await fetch(`${operator.url}/api/health`)).json();
 
 async function metric(name: string) {
@@ -67,21 +76,15 @@ async function sql(statement: string) {
   return csv.trim().split('\n').slice(1);
 }
 
-/** Waits until exactly one condition holds for the current generation, and it is the one given. */
-async function expectCondition(resource: string, type: string, reason: string, message = /./) {
-  const holding = async () => {
-    const { metadata, status } = await get(resource);
-    if (status?.observedGeneration !== metadata.generation) return [];
-    return status.conditions.filter((condition: Condition) => condition.status === 'True');
-  };
-  await expect.poll(holding, PATIENCE).toMatchObject([{ type, reason, message: expect.stringMatching(message) }]);
-}
 const expectReady = (table: string) => expectCondition(`neritetable/${table}`, 'Ready', 'InSync');
 
 beforeAll(async () => {
   plane = await ControlPlane.start();
   [enginePort] = await freePorts(1);
-  await plane.kubectl(['apply', '-f', join(PROJECT_ROOT, 'examples/operator/rbac.yaml')]);
+  await plane.kubectl(
+    ['apply', '-f', '-'],
+    await renderChartText('--set=scope=Namespace', '--namespace=default', '--show-only=templates/rbac.yaml'),
+  );
   operatorConfig = plane.writeKubeconfig((await kubectl('create token nerite-operator')).trim());
   await startOperator();
 }, 120_000);
@@ -109,9 +112,20 @@ describe('the CRDs', () => {
     [{ colums: [] }, 'unknown field "spec.colums"'],
     [{ model: 'Uniq' }, 'Unsupported value: "Uniq"'],
     [{ distribution: { buckets: 0 } }, 'spec.distribution.buckets'],
+    [{ keys: ['other'] }, 'The keys must be the first columns'],
+    [{ model: 'Unique' }, 'A Unique table needs keys'],
+    [{ indexes: [{ name: 'i', type: 'Bitmap', columns: ['other'] }] }, 'An index names a column that is not'],
+    [{ distribution: { columns: ['other'] } }, 'The distribution names a column'],
   ])('refuse %j', async (spec, message) => {
     const result = await plane.tryKubectl(['apply', '-f', '-'], manifest('NeriteTable', 'bad', tableSpec(spec)));
     expect(result).toMatchObject({ code: 1, stderr: expect.stringContaining(message) });
+  });
+
+  test.each([
+    [{ external: { url: 'http://127.0.0.1:1' }, fe: {} }, 'With external, no pods are run'],
+    [{ metadata: { etcd: { endpoints: ['http://127.0.0.1:1'] } } }, 'endpoints needs credentialsSecret or tlsSecret'],
+  ])('refuse the cluster %j', async (spec, message) => {
+    await expect(apply('NeriteCluster', 'bad', spec)).rejects.toThrow(message);
   });
 });
 
@@ -141,7 +155,7 @@ describe('a table', () => {
     await kubectl('wait --for=condition=Ready neritecluster/analytics neritetable/order-lines --timeout=45s');
     await sql("INSERT INTO shop.order_lines (region, id) VALUES ('eu', 1), (NULL, 2)");
     expect(await sql('SELECT * FROM shop.order_lines ORDER BY id')).toEqual(['eu,1,0.50', ',2,0.50']);
-    expect(await kubectl('get nerite')).toMatch(/order-lines\s+analytics\s+shop\s+order_lines\s+True\s+InSync/);
+    expect(await kubectl('get nerite')).toMatch(/order-lines\s+analytics\s+shop\s+order_lines\s+\d+\s+True\s+InSync/);
     expect(operator.program.stdout).not.toContain(PASSWORD);
   }, 120_000);
 
@@ -149,8 +163,9 @@ describe('a table', () => {
     await applyTable('edited');
     await expectReady('edited');
     await sql('INSERT INTO shop.edited VALUES (7)');
-    await applyTable('edited', { columns: [{ name: 'id', type: 'DATE' }] });
-    await expectCondition('neritetable/edited', 'Stalled', 'ImpossibleChange', /id.*int.*date/is);
+    await applyTable('edited', { columns: [{ name: 'id', type: 'TINYINT' }] });
+    await expectCondition('neritetable/edited', 'Stalled', 'ImpossibleChange', /id.*int.*tinyint/is);
+    await expect(applyTable('edited', { model: 'Aggregate' })).rejects.toThrow('The model cannot be changed');
     await applyTable('edited', { name: 'renamed' });
     await expectCondition('neritetable/edited', 'Stalled', 'TargetChanged', /shop\.edited/);
     await applyTable('edited', { columns: [{ name: 'id', type: 'integer(11)' }] });
@@ -174,9 +189,9 @@ describe('a table', () => {
   });
 
   test('is not dropped by a resource that never matched it', async () => {
-    await sql('CREATE TABLE shop.by_hand (note VARCHAR(8))');
+    await sql('CREATE TABLE shop.by_hand (id INT, note VARCHAR(8))');
     await applyTable('by-hand', { deletionPolicy: 'Delete' });
-    await expectCondition('neritetable/by-hand', 'Stalled', 'ImpossibleChange');
+    await expectCondition('neritetable/by-hand', 'Stalled', 'DataLossRefused');
     await kubectl('delete neritetable/by-hand --timeout=45s');
     expect(await sql('SHOW TABLES FROM shop')).toContain('by_hand');
   });
@@ -197,6 +212,67 @@ describe('a table', () => {
   });
 });
 
+describe('an edit', () => {
+  const columnsOf = (type: string) => [
+    { name: 'id', type: 'INT' },
+    { name: 'v', type },
+  ];
+
+  test('whose job fails is stalled, until it is asked for again', async () => {
+    await applyTable('texts', { columns: columnsOf('VARCHAR(9)'), keys: ['id'], deletionPolicy: 'Delete' });
+    await expectReady('texts');
+    await sql("INSERT INTO shop.texts VALUES (1, 'one'), (2, '2')");
+    await patch('neritetable/texts', { columns: columnsOf('INT') });
+    await expectCondition('neritetable/texts', 'Stalled', 'JobFailed', /'one'.*nerite.dev\/retry/);
+    expect((await get('neritetable/texts')).status).toMatchObject({
+      job: { state: 'CANCELLED' },
+      plan: [{ class: 'heavy' }],
+    });
+    await sql('DELETE FROM shop.texts WHERE id = 1');
+    await kubectl('annotate neritetable/texts nerite.dev/retry=1');
+    await expectReady('texts');
+    expect(Object.keys((await get('neritetable/texts')).status)).toEqual([
+      'bytes',
+      'conditions',
+      'observedGeneration',
+      'owned',
+      'rows',
+    ]);
+  });
+
+  test('waits while the resource is paused, and can rename the table', async () => {
+    await kubectl('annotate neritetable/texts nerite.dev/paused=true');
+    await patch('neritetable/texts', { name: 'numbers', renamedFrom: 'texts' });
+    await expectCondition('neritetable/texts', 'Reconciling', 'Paused');
+    expect(await sql('SHOW TABLES FROM shop')).toContain('texts');
+    await kubectl('annotate neritetable/texts nerite.dev/paused-');
+    await expectReady('texts');
+    expect(await sql('SELECT v + 1 FROM shop.numbers')).toEqual(['3']);
+  });
+
+  test('made by SQL is undone within a minute if that loses nothing, and is otherwise reported', async () => {
+    await sql("ALTER TABLE shop.numbers MODIFY COMMENT 'drifted'; ALTER TABLE shop.edited ADD COLUMN extra INT");
+    await expectCondition('neritetable/heir', 'Stalled', 'DataLossRefused', /extra/);
+    await expect.poll(() => eventsOf('texts'), PATIENCE).toContain('DriftRepaired: Change the comment.');
+    await patch('neritetable/heir', { allowDataLoss: ['extra'] });
+    await expectReady('heir');
+    await kubectl('delete neritetable/texts --timeout=45s');
+  }, 120_000);
+
+  test('by two resources that arrive together is made by one alone', async () => {
+    const twins = ['a', 'b'].map((comment) =>
+      manifest('NeriteTable', `twin-${comment}`, tableSpec({ name: 'twin', comment })),
+    );
+    await plane.kubectl(['apply', '-f', '-'], twins.join('\n'));
+    const reasons = async () =>
+      (await kubectl('get ntb twin-a twin-b -o=jsonpath={..conditions[0].reason}')).split(' ');
+    await expect.poll(async () => (await reasons()).sort(), PATIENCE).toEqual(['Conflict', 'InSync']);
+    const loser = (await reasons())[0] === 'Conflict' ? 'twin-a' : 'twin-b';
+    expect(String(await eventsOf(loser))).not.toContain('Applied');
+    await kubectl(`delete ntb ${loser}`);
+  });
+});
+
 test.each([
   ['NeriteTable', tableSpec({ replicas: 2 }), 'Rejected', /2 replicas/],
   [
@@ -205,8 +281,14 @@ test.each([
     'InvalidSpec',
     /columns\[0\]\.default/,
   ],
-  ['NeriteCluster', { fe: { replicas: 3 }, be: { storage: { size: '1Gi' } } }, 'Unsupported', /spec\.fe, spec\.be/],
-  ['NeriteColocationGroup', { cluster: 'analytics', buckets: 8, keyTypes: ['INT'] }, 'Unsupported', /Colocation/],
+  ['NeriteCluster', { fe: { replicas: 3 } }, 'InvalidSpec', /Give spec.image/],
+  ['NeriteCluster', { image: 'nerite', fe: { tolerations: [{ keys: 'a' }] } }, 'RefusedByKubernetes', /keys/],
+  [
+    'NeriteColocationGroup',
+    { cluster: 'analytics', buckets: 8, keyTypes: ['DOUBLE'] },
+    'Rejected',
+    /cannot choose a bucket/,
+  ],
 ])('a %s that cannot be had is stalled, and says why', async (kind, spec, reason, message) => {
   await apply(kind, 'refused', spec);
   await expectCondition(`${kind}/refused`, 'Stalled', reason, message);
@@ -228,14 +310,28 @@ describe('the operator', () => {
     expect((await get('nerite')).items).toEqual(before.items);
   });
 
+  test('waits while another holds the lease, and takes over once that one has died', async () => {
+    const first = operator;
+    await startOperator('second');
+    await applyTable('during');
+    await expectReady('during');
+    expect(await metric('nerite_operator_reconciles_total')).toBe(0);
+    await first.program.stop('SIGKILL');
+    await patch('neritetable/during', { comment: 'later' });
+    await expectReady('during');
+  }, 120_000);
+
   test('watches again after the API server has crashed', async () => {
     await plane.killApiServer();
     await expect.poll(health, PATIENCE).toMatchObject({ status: 'Unavailable' });
+    expect(await metric('nerite_operator_watch_failures_total')).toBeGreaterThan(0);
     await plane.startApiServer();
+    await sleep(3000);
+    // As a kubelet would, if it has given up its lease meanwhile.
+    if (operator.program.child.exitCode === 1) await startOperator('second');
     await applyTable('afterwards', { deletionPolicy: 'Delete' });
     await expectReady('afterwards');
     await expect.poll(health, PATIENCE).toMatchObject({ status: 'OK' });
-    expect(await metric('nerite_operator_watch_failures_total')).toBeGreaterThan(0);
   }, 120_000);
 
   test('lets go of a table whose cluster is gone', async () => {

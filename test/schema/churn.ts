@@ -1,7 +1,7 @@
 // Upserts, partial updates and deletes that go on without a pause, each sent until it is acknowledged.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'vitest';
-import { eventually } from '../cluster/workload.ts';
+import { eventually } from '../support/eventually.ts';
 import type { Clients } from '../support/node.ts';
 import { Random } from '../support/random.ts';
 

@@ -63,6 +63,20 @@ export class Maintenance {
       'The largest arena that converting a tablet has needed',
       () => this.#conversionBytes,
     );
+    metrics.gauge('doris_be_tablet_num', 'Replicas that this BE holds', () => store.tablets.size);
+    metrics.gauge('doris_be_disks_local_used_capacity', 'Bytes of the segments in use', () =>
+      measured(({ rowsets }) => rowsets.reduce((sum, rowset) => sum + bytesOf(rowset), 0)).reduce((a, b) => a + b, 0),
+    );
+    metrics.gauge(
+      'doris_be_disks_avail_capacity',
+      'Free bytes on its disks',
+      async () => (await store.files.capacity()).freeBytes,
+    );
+    metrics.gauge(
+      'doris_be_disks_total_capacity',
+      'The size of its disks',
+      async () => (await store.files.capacity()).totalBytes,
+    );
     metrics.gauge('nerite_be_damaged_segments', 'Segments in use that failed their last scrub', () =>
       measured((tablet) => this.scrubber.damageIn(tablet).length).reduce((a, b) => a + b, 0),
     );

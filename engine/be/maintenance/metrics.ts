@@ -18,6 +18,8 @@ export class StorageMetrics {
     this.#rowsets = this.#counter('doris_be_compaction_deltas_total', 'Rowsets that compactions merged', ['type']);
     this.#requests = this.#counter('doris_be_engine_requests_total', 'Compactions', ['type', 'status']);
     for (const type of COMPACTION_KINDS) for (const counter of [this.#bytes, this.#rowsets]) counter.inc({ type }, 0);
+    for (const kind of COMPACTION_KINDS)
+      for (const status of ['total', 'failed']) this.#requests.inc({ type: `${kind}_compaction`, status }, 0);
   }
 
   countCompaction(type: CompactionKind, bytes: number, rowsets: number): void {
@@ -31,13 +33,13 @@ export class StorageMetrics {
   }
 
   /** One that is read at each scrape. */
-  gauge(name: string, help: string, read: () => number): void {
+  gauge(name: string, help: string, read: () => number | Promise<number>): void {
     new Gauge({
       name,
       help,
       registers: this.#registers,
-      collect() {
-        this.set(read());
+      async collect() {
+        this.set(await read());
       },
     });
   }

@@ -26,6 +26,7 @@ export function explainFailure(error: unknown): string {
       return `${error.message} Check --url.`;
     case 'unauthorized':
       return `${error.message} Set NERITE_ROOT_PASSWORD to the server's.`;
+    case 'unavailable':
     case 'rejected':
       return error.message;
   }

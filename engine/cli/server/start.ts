@@ -6,6 +6,7 @@ import { NeriteError } from '../../core/errors.ts';
 import { startNode } from '../node.ts';
 import { readRootPassword } from '../secrets.ts';
 import { explainListenFailure } from './listen-failure.ts';
+import { processRegistry } from './metrics.ts';
 import { backendFolder, socketPath } from './paths.ts';
 
 export interface ServerOptions {
@@ -51,6 +52,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
       threads,
       rootPassword,
       sidecarSocket,
+      registry: processRegistry(),
     });
   } catch (error) {
     throw explainListenFailure(error, options) ?? error;

@@ -2,21 +2,13 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { Gauge, type Registry } from 'prom-client';
+import type { Registry } from 'prom-client';
 
 export async function serveStatus(
   { host, httpPort }: { readonly host: string; readonly httpPort: number },
   registry: Registry,
   problem: () => string | undefined = () => undefined,
 ): Promise<{ readonly port: number; close(): Promise<void> }> {
-  new Gauge({
-    name: 'process_resident_memory_bytes',
-    help: 'The memory that the process holds',
-    registers: [registry],
-    collect() {
-      this.set(process.memoryUsage.rss());
-    },
-  });
   const health = (msg = problem()): readonly [number, string, string] =>
     msg ? [503, 'Unavailable', msg] : [200, 'OK', 'OK'];
   const http = createServer(async ({ url = '' }, response) => {

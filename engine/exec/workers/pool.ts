@@ -40,6 +40,18 @@ export class WorkerPool<S extends Service> {
     return this.#threads.flatMap((thread, index) => (thread ? [index] : []));
   }
 
+  /** The time that the running workers have spent at work. */
+  get busySeconds(): number {
+    return (
+      this.#threads.reduce((sum, thread) => sum + (thread?.worker.performance.eventLoopUtilization().active ?? 0), 0) /
+      1000
+    );
+  }
+
+  get pendingCalls(): number {
+    return this.#threads.reduce((sum, thread) => sum + (thread?.pending.size ?? 0), 0);
+  }
+
   call<M extends keyof S & string>(
     worker: number,
     method: M,

@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
+import { invalid } from '../../core/errors.ts';
 import type { TableChange } from '../../sql/table-changes.ts';
 import { isPartitionChange } from '../../sql/table-changes.ts';
 import type { TableDefinition } from '../catalog/definition.ts';
 import { checkPeriodCount } from '../catalog/dynamic.ts';
-import { invalid } from '../catalog/limits.ts';
 import { definitionOfRollup, withoutPartitions } from '../catalog/rollups.ts';
 import { jobForNewIndexes } from '../jobs/index-job.ts';
 import { newRewriteJob } from '../jobs/rewrite-job.ts';

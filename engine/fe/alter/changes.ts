@@ -1,4 +1,4 @@
-import { NeriteError } from '../../core/errors.ts';
+import { invalid, NeriteError } from '../../core/errors.ts';
 import { Options } from '../../core/options.ts';
 import { isUnique } from '../../core/schema.ts';
 import { sameType } from '../../core/types.ts';
@@ -11,7 +11,7 @@ import type { TableDefinition } from '../catalog/definition.ts';
 import { renameDefinition } from '../catalog/definition.ts';
 import { withCalendar } from '../catalog/dynamic.ts';
 import { findIndex, indexNamed, withBloomProperty, withIndex } from '../catalog/indexes.ts';
-import { checkedComment, checkName, invalid, shown } from '../catalog/limits.ts';
+import { checkedComment, checkName, shown } from '../catalog/limits.ts';
 import { withSequence } from '../catalog/model.ts';
 import { FIXED_PROPERTIES, isReplicaProperty, optionsOf, readProperties } from '../catalog/properties.ts';
 import { editRollup, rollupNamed, withRollup } from '../catalog/rollups.ts';

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { NeriteError } from '../../core/errors.ts';
+import { invalid, NeriteError } from '../../core/errors.ts';
 import { isUnique } from '../../core/schema.ts';
 import type { DataType } from '../../core/types.ts';
 import { isInteger, isTemporal, sameType } from '../../core/types.ts';
@@ -9,7 +9,7 @@ import type { ColumnRequest } from '../../sql/table-request.ts';
 import { checkUnreserved, columnsNamed, defineColumn, defineDefault, findColumn } from '../catalog/columns.ts';
 import type { ColumnDefault, ColumnDefinition, TableDefinition } from '../catalog/definition.ts';
 import { keysOfTable } from '../catalog/definition.ts';
-import { checkedComment, invalid } from '../catalog/limits.ts';
+import { checkedComment } from '../catalog/limits.ts';
 import { editRollup, rollupNamed } from '../catalog/rollups.ts';
 import { renderColumn } from '../catalog/show-create.ts';
 import { defaultValueOf, zeroOf } from '../txn/load-plan.ts';

@@ -1,9 +1,9 @@
 import type { NeriteError } from '../../core/errors.ts';
+import { invalid } from '../../core/errors.ts';
 import type { ColumnChange, Position } from '../../sql/table-changes.ts';
 import { columnsNamed, columnsWithIds } from '../catalog/columns.ts';
 import type { ColumnDefinition, RollupDefinition, TableDefinition } from '../catalog/definition.ts';
 import { idsOfColumns, keysOfTable } from '../catalog/definition.ts';
-import { invalid } from '../catalog/limits.ts';
 import { modelName } from '../catalog/model.ts';
 import { editRollup, rollupNamed } from '../catalog/rollups.ts';
 

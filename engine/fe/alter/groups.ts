@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { NeriteError } from '../../core/errors.ts';
+import { invalid, NeriteError } from '../../core/errors.ts';
 import { Options } from '../../core/options.ts';
 import type { DataType } from '../../core/types.ts';
 import { typeName } from '../../functions/coercion.ts';
@@ -7,7 +7,7 @@ import type { GroupStatement } from '../../sql/statements.ts';
 import type { Property } from '../../sql/table-request.ts';
 import { checkDefinition } from '../catalog/define-table.ts';
 import { isHashable } from '../catalog/keys.ts';
-import { checkName, invalid, MAX_BUCKETS, shown } from '../catalog/limits.ts';
+import { checkName, MAX_BUCKETS, shown } from '../catalog/limits.ts';
 import { isReplicaProperty, readProperties } from '../catalog/properties.ts';
 import { chooseBackends, layOutBuckets, Tally, tallyAll } from '../placement/choose.ts';
 import type { GroupShape } from '../placement/groups.ts';

@@ -1,9 +1,10 @@
+import { invalid } from '../../core/errors.ts';
 import type { PartitionChange } from '../../sql/table-changes.ts';
 import type { PartitionRequest } from '../../sql/table-request.ts';
 import { compareKeys, covers } from '../catalog/bounds.ts';
 import { columnsWithIds } from '../catalog/columns.ts';
 import type { PartitionDefinition, TableDefinition } from '../catalog/definition.ts';
-import { invalid, shown } from '../catalog/limits.ts';
+import { shown } from '../catalog/limits.ts';
 import { arranged, definePartitions, rangeOf } from '../catalog/partitions.ts';
 
 // Adding, dropping and changing the partitions of a definition.

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { invalid } from '../../core/errors.ts';
 import type { Value } from '../../core/values.ts';
 import type { PartitionChange } from '../../sql/table-changes.ts';
 import { partitionsForKeys } from '../catalog/automatic.ts';
@@ -8,7 +9,6 @@ import { checkDefinition } from '../catalog/define-table.ts';
 import type { PartitionDefinition } from '../catalog/definition.ts';
 import { Draft } from '../catalog/draft.ts';
 import { duePartitions, expiredPartitions } from '../catalog/dynamic.ts';
-import { invalid } from '../catalog/limits.ts';
 import { arranged } from '../catalog/partitions.ts';
 import type { Make } from '../catalog/tablets.ts';
 import { clockOf, globalsOf } from '../session/variables.ts';

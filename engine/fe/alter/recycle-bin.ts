@@ -1,10 +1,10 @@
-import { NeriteError, required } from '../../core/errors.ts';
+import { invalid, NeriteError, required } from '../../core/errors.ts';
 import { quoteIdentifier } from '../../sql/quote.ts';
 import type { Recover } from '../../sql/statements.ts';
 import type { RelationName } from '../catalog/catalog.ts';
 import { columnsWithIds } from '../catalog/columns.ts';
 import { checkDefinition } from '../catalog/define-table.ts';
-import { checkName, invalid, shown } from '../catalog/limits.ts';
+import { checkName, shown } from '../catalog/limits.ts';
 import { arranged } from '../catalog/partitions.ts';
 import type { Services } from '../services.ts';
 import { databaseOf } from '../state/apply-shapes.ts';

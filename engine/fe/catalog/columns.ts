@@ -1,12 +1,12 @@
 // Defining a table's columns, and finding them by name, in any letter case.
-import { NeriteError, required } from '../../core/errors.ts';
+import { invalid, NeriteError, required } from '../../core/errors.ts';
 import { parseValue } from '../../core/text.ts';
 import { isTemporal } from '../../core/types.ts';
 import { precisionOf, typeName } from '../../functions/coercion.ts';
 import { EMPTY_BITMAP } from '../../functions/sets/bitmap.ts';
 import type { ColumnRequest } from '../../sql/table-request.ts';
 import { type ColumnDefault, type ColumnDefinition, emptySetOf } from './definition.ts';
-import { checkCount, checkedComment, checkName, invalid, MAX_COLUMNS, shown } from './limits.ts';
+import { checkCount, checkedComment, checkName, MAX_COLUMNS, shown } from './limits.ts';
 
 const RESERVED_PREFIX = '__DORIS_';
 

@@ -1,9 +1,9 @@
+import { invalid } from '../../core/errors.ts';
 import { checkColumnNames, columnsWithIds } from './columns.ts';
 import { idsOfColumns, keysOfTable } from './definition.ts';
 import { withCalendar } from './dynamic.ts';
 import { checkIndex } from './indexes.ts';
 import { checkHashable, checkKeyType, chooseKeyCount, countKeys } from './keys.ts';
-import { invalid } from './limits.ts';
 import { checkRollups, withRollup } from './rollups.ts';
 
 // The one place where a table is checked and its defaults are chosen.

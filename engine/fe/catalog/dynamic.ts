@@ -1,6 +1,6 @@
 import { formatMoment, parseMoment } from '../../core/calendar-text.ts';
 import { findTimeZone } from '../../core/calendar-zones.ts';
-import { NeriteError, required } from '../../core/errors.ts';
+import { invalid, NeriteError, required } from '../../core/errors.ts';
 import { Options } from '../../core/options.ts';
 import { addPeriods, momentOf, startOfPeriod } from '../../core/periods.ts';
 import type { Property } from '../../sql/table-request.ts';
@@ -9,7 +9,6 @@ import type { Clock } from '../txn/load-plan.ts';
 import { overlap } from './bounds.ts';
 import { columnsWithIds } from './columns.ts';
 import type { DynamicRule, PartitionDefinition, TableDefinition } from './definition.ts';
-import { invalid } from './limits.ts';
 import { boundsOfPeriod, checkUnitFits, nameOfPeriod } from './period-names.ts';
 import type { Settings } from './properties.ts';
 

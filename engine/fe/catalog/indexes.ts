@@ -1,6 +1,7 @@
 // Checks a table's secondary indexes, and fills in their defaults.
 import { createHash } from 'node:crypto';
 import { unpackArray } from '../../core/arrays.ts';
+import { invalid } from '../../core/errors.ts';
 import { type IndexKind, type IndexMethod, type IndexSchema, MAX_DEGREE, METRICS } from '../../core/index-schema.ts';
 import { Options } from '../../core/options.ts';
 import { serialize } from '../../core/serialize.ts';
@@ -10,7 +11,7 @@ import { analysisProperties, readAnalysis } from '../../functions/search/analysi
 import { INDEX_WORDS, type IndexRequest, type Property } from '../../sql/table-request.ts';
 import { columnsNamed, columnsWithIds } from './columns.ts';
 import type { ColumnDefinition, IndexDefinition, TableDefinition } from './definition.ts';
-import { checkCount, checkedComment, checkName, invalid, MAX_INDEXES, shown } from './limits.ts';
+import { checkCount, checkedComment, checkName, MAX_INDEXES, shown } from './limits.ts';
 import type { Settings } from './properties.ts';
 
 /** The index that this property makes has its name. */

@@ -1,11 +1,10 @@
-import { NeriteError } from '../../core/errors.ts';
+import { invalid, NeriteError } from '../../core/errors.ts';
 import type { TableModel } from '../../core/schema.ts';
 import type { DataType } from '../../core/types.ts';
 import { INTEGER_BITS, isFloating, isScalar } from '../../core/types.ts';
 import { typeName } from '../../functions/coercion.ts';
 import { columnsNamed } from './columns.ts';
 import type { ColumnDefinition } from './definition.ts';
-import { invalid } from './limits.ts';
 import { modelName } from './model.ts';
 
 // A table's key columns.

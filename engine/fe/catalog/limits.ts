@@ -48,5 +48,3 @@ export function checkedComment(owner: string, comment = ''): string {
   checkCount(`The comment of ${owner}`, comment.length, 'characters', MAX_COMMENT_CHARACTERS);
   return comment;
 }
-
-export const invalid = (message: string): NeriteError => new NeriteError('invalid', message);

@@ -1,3 +1,4 @@
+import { invalid } from '../../core/errors.ts';
 import { type ColumnAggregate, DELETE_SIGN, isUnique, SEQUENCE_COLUMN, type TableModel } from '../../core/schema.ts';
 import { type DataType, isInteger, isNumeric, isScalar, isTemporal, TINYINT } from '../../core/types.ts';
 import { typeName } from '../../functions/coercion.ts';
@@ -5,7 +6,6 @@ import { parseDataType } from '../../sql/parse.ts';
 import type { TableRequest } from '../../sql/table-request.ts';
 import { columnsNamed } from './columns.ts';
 import type { ColumnDefinition, TableDefinition } from './definition.ts';
-import { invalid } from './limits.ts';
 import type { Settings } from './properties.ts';
 
 const TAKES: Readonly<Record<ColumnAggregate, (type: DataType) => boolean>> = {

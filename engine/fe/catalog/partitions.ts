@@ -1,5 +1,5 @@
 // Checks a table's partitions: every key belongs to at most one.
-import { NeriteError, required } from '../../core/errors.ts';
+import { invalid, NeriteError, required } from '../../core/errors.ts';
 import type { TimeUnit } from '../../core/periods.ts';
 import { addPeriods, asTypeOfKey, momentOf } from '../../core/periods.ts';
 import type { PartitionBounds } from '../../core/schema.ts';
@@ -18,7 +18,7 @@ import { compareKeys, inOrder, overlap } from './bounds.ts';
 import { columnsNamed } from './columns.ts';
 import type { ColumnDefinition, PartitionDefinition, Partitioning } from './definition.ts';
 import { idsOfColumns } from './definition.ts';
-import { checkCount, checkName, invalid, MAX_PARTITIONS, shown } from './limits.ts';
+import { checkCount, checkName, MAX_PARTITIONS, shown } from './limits.ts';
 import { checkUnitFits, nameOfPeriod } from './period-names.ts';
 
 type Key = readonly NonNullValue[];

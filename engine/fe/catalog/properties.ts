@@ -1,12 +1,12 @@
 // The PROPERTIES of a table or a database. Each is honoured, noted as having no effect, or refused.
-import { NeriteError } from '../../core/errors.ts';
+import { invalid, NeriteError } from '../../core/errors.ts';
 import { Options } from '../../core/options.ts';
 import type { TableModel } from '../../core/schema.ts';
 import type { Property } from '../../sql/table-request.ts';
 import type { TableDefinition } from './definition.ts';
 import { DYNAMIC_PREFIX } from './dynamic.ts';
 import { readBloomRate } from './indexes.ts';
-import { checkName, invalid, MAX_BUCKETS, MAX_COLUMNS, MAX_PARTITIONS, shown } from './limits.ts';
+import { checkName, MAX_BUCKETS, MAX_COLUMNS, MAX_PARTITIONS, shown } from './limits.ts';
 
 const DEFAULT_REPLICAS = 3;
 

@@ -1,10 +1,11 @@
+import { invalid } from '../../core/errors.ts';
 import { isUnique } from '../../core/schema.ts';
 import type { RollupRequest } from '../../sql/table-request.ts';
 import { columnsNamed, columnsWithIds } from './columns.ts';
 import type { RollupDefinition, TableDefinition } from './definition.ts';
 import { idsOfColumns, keysOfTable } from './definition.ts';
 import { checkKeyType, chooseKeyCount, countKeys } from './keys.ts';
-import { checkCount, checkName, invalid, MAX_ROLLUPS, shown } from './limits.ts';
+import { checkCount, checkName, MAX_ROLLUPS, shown } from './limits.ts';
 
 // A rollup is a narrower copy of a table's rows: sorted another way, or in an Aggregate table merged by fewer keys.
 export function rollupNamed({ name: table, rollups }: TableDefinition, name: string): RollupDefinition {

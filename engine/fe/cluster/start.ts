@@ -9,6 +9,7 @@ import { FRONTEND_SERVICE } from '../../proto/frontend.ts';
 import { RpcClient } from '../../proto/rpc/client.ts';
 import type { Badge } from '../../proto/rpc/frames.ts';
 import { type RpcServer, serveRpc } from '../../proto/rpc/server.ts';
+import type { EtcdAccess } from '../etcd/client.ts';
 import { EtcdCoordination } from '../etcd/coordination.ts';
 import { type CommonOptions, Frontend } from '../frontend.ts';
 import { Scheduler } from '../placement/scheduler.ts';
@@ -22,7 +23,7 @@ export interface ClusterOptions extends Omit<CommonOptions, 'journal'> {
   readonly dataDir: string;
   readonly advertiseHost: string;
   readonly rpcPort: number;
-  readonly etcd: readonly string[];
+  readonly etcd: EtcdAccess;
   readonly isObserver: boolean;
   readonly token: string;
   /** For a new cluster to take, and an old one to be checked against. */
@@ -41,7 +42,7 @@ export async function startInCluster(options: ClusterOptions, signal: AbortSigna
   let epoch: number | undefined;
   const badge = (): Badge => ({ token, clusterId: log.state.clusterId, epoch });
   const frontend: Frontend = new Frontend(
-    { ...options, journal: coordination.journal },
+    { ...options, journal: coordination.journal, operatorToken: token },
     { connect: (address) => new RpcClient(BACKEND_SERVICE, address, badge) },
   );
   const { services } = frontend;

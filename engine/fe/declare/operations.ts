@@ -1,8 +1,10 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
 import type {
+  ApplyClusterRequest,
   ApplyGroupRequest,
   ApplyTableRequest,
+  ClusterReport,
   DropGroupRequest,
   DropTableRequest,
   Exported,
@@ -12,8 +14,9 @@ import type {
 import { declaredGroup } from '../../../crds/schema/colocation-group.ts';
 import { check, joinProblems } from '../../../crds/schema/problems.ts';
 import { declaredTable } from '../../../crds/schema/table.ts';
-import { invalid } from '../catalog/limits.ts';
+import { invalid } from '../../core/errors.ts';
 import type { Services } from '../services.ts';
+import { settleCluster } from './cluster.ts';
 import { exportManifests } from './export.ts';
 import { settle } from './plan.ts';
 import { planGroup, planGroupDrop } from './plan-group.ts';
@@ -34,7 +37,16 @@ const dropTableRequest: z.ZodType<DropTableRequest> = z.strictObject({ database:
 const dropGroupRequest: z.ZodType<DropGroupRequest> = z.strictObject({ database: name.optional(), name, dryRun });
 const exportRequest: z.ZodType<ExportRequest> = z.strictObject({ database: name.optional(), name: name.optional() });
 
+const applyClusterRequest: z.ZodType<ApplyClusterRequest> = z.strictObject({
+  frontends: z.array(name).min(1),
+  backends: z.array(name).min(1),
+  settings: z.record(name, z.string().nullable()),
+});
+
 const digestOf = (spec: object): string => createHash('sha256').update(JSON.stringify(spec)).digest('hex');
+
+export const applyCluster = (services: Services, body: unknown): Promise<ClusterReport> =>
+  settleCluster(services, read(applyClusterRequest, body));
 
 export function applyTable(services: Services, body: unknown): Promise<Plan> {
   const { table, group, dryRun, attempt = digestOf(table) } = read(applyTableRequest, body);

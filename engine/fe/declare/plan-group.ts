@@ -1,12 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { DeclaredGroup } from '../../../crds/schema/colocation-group.ts';
+import { invalid } from '../../core/errors.ts';
 import { formatType } from '../../core/types.ts';
 import { parseDataType, parseStatement } from '../../sql/parse.ts';
 import type { GroupStatement } from '../../sql/statements.ts';
 import type { Property } from '../../sql/table-request.ts';
 import type { GroupName } from '../alter/groups.ts';
 import { checkKeyTypes, findGroup, readGroupProperties, runGroupStatement, tablesOfGroup } from '../alter/groups.ts';
-import { checkName, invalid } from '../catalog/limits.ts';
+import { checkName } from '../catalog/limits.ts';
 import { renderProperties } from '../catalog/show-create.ts';
 import type { GroupShape } from '../placement/groups.ts';
 import { isStable, shapeOfGroup } from '../placement/groups.ts';

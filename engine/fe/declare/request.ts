@@ -1,6 +1,6 @@
+import { invalid } from '../../core/errors.ts';
 import { TIME_UNITS } from '../../core/periods.ts';
 import type { PartitionRequest, SeriesRequest } from '../../sql/table-request.ts';
-import { invalid } from '../catalog/limits.ts';
 
 // Turns a declared table into the request that CREATE TABLE would make.
 

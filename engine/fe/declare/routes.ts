@@ -1,20 +1,33 @@
 import { ADMIN_PATHS } from '../../../crds/admin/api.ts';
-import type { Route } from '../http/router.ts';
-import { envelope } from '../http/router.ts';
+import { toNeriteError } from '../../core/errors.ts';
+import type { Reply, Route } from '../http/router.ts';
+import { envelope, failure } from '../http/router.ts';
 import type { Services } from '../services.ts';
 
-const OPERATIONS = ['applyTable', 'dropTable', 'applyGroup', 'dropGroup', 'exportAll'] as const;
+const OPERATIONS = ['applyCluster', 'applyTable', 'dropTable', 'applyGroup', 'dropGroup', 'exportAll'] as const;
+
+/** 503 tells a client that the same request may do later. */
+function explainFailure(thrown: unknown): Reply {
+  const { kind, message } = toNeriteError(thrown);
+  if (kind === 'unavailable' || kind === 'cancelled') return failure(message, 503);
+  throw thrown;
+}
 
 export function adminRoutes(services: Services): Route[] {
   const post = (operation: (typeof OPERATIONS)[number]): Route => ({
     method: 'POST',
     path: ADMIN_PATHS[operation],
     isForLeader: true,
+    isForOperator: true,
+    explain: explainFailure,
     async handle({ body }) {
       // Imported late, because zod would slow every start.
       const operations = await import('./operations.ts');
       return envelope(await operations[operation](services, await body.json()));
     },
   });
-  return [{ method: 'GET', path: ADMIN_PATHS.ping, handle: () => envelope({}) }, ...OPERATIONS.map(post)];
+  return [
+    { method: 'GET', path: ADMIN_PATHS.ping, isForOperator: true, handle: () => envelope({}) },
+    ...OPERATIONS.map(post),
+  ];
 }

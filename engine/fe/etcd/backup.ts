@@ -5,29 +5,30 @@ import { runInSlices } from '../../core/turns.ts';
 import { replay } from '../journal/edit-log.ts';
 import { imageOf, loadImage } from '../state/image.ts';
 import { emptyState, type State } from '../state/state.ts';
+import type { EtcdAccess } from './client.ts';
 import { EtcdClient } from './client.ts';
 import { EtcdJournal } from './journal.ts';
 
 const [FORMAT, VERSION] = ['nerite-catalog', 1];
 
 async function withJournal<Result>(
-  endpoints: readonly string[],
+  access: EtcdAccess,
   work: (journal: EtcdJournal) => Promise<Result>,
 ): Promise<Result> {
-  const journal = new EtcdJournal(new EtcdClient(endpoints));
+  const journal = new EtcdJournal(new EtcdClient(access));
   return work(journal).finally(() => journal.close());
 }
 
-export async function saveCatalog(endpoints: readonly string[]): Promise<{ bytes: Buffer; state: State }> {
+export async function saveCatalog(access: EtcdAccess): Promise<{ bytes: Buffer; state: State }> {
   const state = emptyState();
-  await runInSlices(replay(state, await withJournal(endpoints, (journal) => journal.read())));
+  await runInSlices(replay(state, await withJournal(access, (journal) => journal.read())));
   if (state.clusterId === 0) throw new NeriteError('invalid', 'etcd holds no catalog. Check --etcd.');
   const image = await runInSlices(imageOf(state));
   const header = JSON.stringify({ format: FORMAT, version: VERSION, crc32: crc32(image) });
   return { bytes: Buffer.concat([Buffer.from(`${header}\n`), image]), state };
 }
 
-export async function restoreCatalog(endpoints: readonly string[], name: string, bytes: Buffer): Promise<State> {
+export async function restoreCatalog(access: EtcdAccess, name: string, bytes: Buffer): Promise<State> {
   const start = bytes.indexOf('\n') + 1;
   if (!bytes.toString('latin1', 0, start).startsWith(`{"format":"${FORMAT}"`))
     throw new NeriteError('invalid', `${name} is not a catalog that nerite catalog save wrote.`);
@@ -41,7 +42,7 @@ export async function restoreCatalog(endpoints: readonly string[], name: string,
     throw new NeriteError('corruptData', `${name} fails its checksum. Use another copy.`);
   const state = emptyState();
   await runInSlices(loadImage(state, image));
-  if (await withJournal(endpoints, (journal) => journal.seed(image))) return state;
+  if (await withJournal(access, (journal) => journal.seed(image))) return state;
   throw new NeriteError(
     'invalid',
     'etcd already holds a catalog, or an FE is using it, so nothing was restored. Use an empty etcd.',

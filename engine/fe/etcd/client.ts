@@ -3,10 +3,18 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Etcd3, type IKeyValue, type IRangeRequest, type ITxnRequest, type ITxnResponse } from 'etcd3';
 import { messageOf, NeriteError } from '../../core/errors.ts';
+import type { TlsFiles } from '../../core/tls.ts';
+import { unlessAborted } from '../../core/turns.ts';
 import { CLIENT_OPTIONS } from '../../proto/rpc/frames.ts';
 
 const ATTEMPT_MS = 1500;
 const PAUSE_MS = 100;
+
+export interface EtcdAccess {
+  readonly endpoints: readonly string[];
+  readonly login?: { readonly username: string; readonly password: string };
+  readonly tls?: TlsFiles & { readonly ca: Buffer };
+}
 
 type Attempt<Result> = (etcd: Etcd3, options: { deadline: number }) => Promise<Result>;
 
@@ -22,13 +30,13 @@ export const keysUnder = (...parts: readonly (string | number)[]): { key: Buffer
 });
 
 export class EtcdClient {
-  readonly #endpoints: readonly string[];
+  readonly #access: EtcdAccess;
   #position = 0;
   #current: Etcd3 | undefined;
   #isClosed = false;
 
-  constructor(endpoints: readonly string[]) {
-    this.#endpoints = endpoints;
+  constructor(access: EtcdAccess) {
+    this.#access = access;
   }
 
   /** It may run more than once. */
@@ -80,11 +88,13 @@ export class EtcdClient {
   async #persist<Result>(attempt: Attempt<Result>, patienceMs = 2 * ATTEMPT_MS): Promise<Result> {
     for (const giveUpAt = performance.now() + patienceMs; ; await sleep(PAUSE_MS)) {
       if (this.#isClosed) throw new NeriteError('cancelled', 'The server is shutting down.');
-      const hosts = this.#endpoints[this.#position % this.#endpoints.length];
-      this.#current ??= new Etcd3({ hosts, grpcOptions: { ...CLIENT_OPTIONS, 'grpc.max_receive_message_length': -1 } });
+      this.#current ??= this.#open();
       const etcd = this.#current;
       try {
-        return await attempt(etcd, { deadline: Date.now() + ATTEMPT_MS });
+        return await unlessAborted(
+          attempt(etcd, { deadline: Date.now() + ATTEMPT_MS }),
+          AbortSignal.timeout(2 * ATTEMPT_MS),
+        );
       } catch (cause) {
         if (etcd === this.#current) this.#moveOn(etcd);
         if (performance.now() >= giveUpAt)
@@ -95,6 +105,16 @@ export class EtcdClient {
           );
       }
     }
+  }
+
+  #open(): Etcd3 {
+    const { endpoints, login, tls } = this.#access;
+    return new Etcd3({
+      hosts: endpoints[this.#position % endpoints.length],
+      auth: login,
+      credentials: tls && { rootCertificate: tls.ca, certChain: tls.cert, privateKey: tls.key },
+      grpcOptions: { ...CLIENT_OPTIONS, 'grpc.max_receive_message_length': -1 },
+    });
   }
 
   /** Calls that are under way get their time. */

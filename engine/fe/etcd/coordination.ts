@@ -1,6 +1,7 @@
 // Who leads, and which FEs there are, by a lease in etcd for each.
 import { formatAddress } from '../../core/address.ts';
 import type { Coordination, FrontendInfo, FrontendStatus } from '../cluster/coordination.ts';
+import type { EtcdAccess } from './client.ts';
 import { EtcdClient, keyOf, keysUnder } from './client.ts';
 import { EtcdJournal, isAbsent, LEADER_KEY } from './journal.ts';
 
@@ -14,8 +15,8 @@ export class EtcdCoordination implements Coordination {
   readonly #etcd: EtcdClient;
   #lease: string | undefined;
 
-  constructor(endpoints: readonly string[]) {
-    this.#etcd = new EtcdClient(endpoints);
+  constructor(access: EtcdAccess) {
+    this.#etcd = new EtcdClient(access);
     this.journal = new EtcdJournal(this.#etcd);
   }
 

@@ -32,6 +32,8 @@ export interface Route {
   readonly path: string;
   /** Needs no credentials. */
   readonly isPublic?: boolean;
+  /** The operator may use it too, with the cluster's token. */
+  readonly isForOperator?: boolean;
   /** A follower passes it on. */
   readonly isForLeader?: boolean;
   /** What it throws goes to the client as the envelope's error. */
@@ -99,7 +101,7 @@ export class Router {
       return failure(`${path} takes ${allow}, not ${request.method}.`, 405, { allow });
     }
 
-    const user = match.route.isPublic ? '' : this.#authenticate(headers.authorization);
+    const user = match.route.isPublic ? '' : this.#authenticate(match.route, headers.authorization);
     if (user === undefined) {
       const challenge = { 'www-authenticate': 'Basic realm="Nerite", charset="UTF-8"' };
       return failure('Access denied. Send a user and its password by Basic authorization.', 401, challenge);
@@ -119,10 +121,12 @@ export class Router {
     });
   }
 
-  #authenticate(authorization = ''): string | undefined {
+  #authenticate(route: Route, authorization = ''): string | undefined {
     const encoded = /^Basic +(\S+)$/i.exec(authorization)?.[1] ?? '';
     const [user, ...rest] = Buffer.from(encoded, 'base64').toString().split(':');
-    return this.#accounts.acceptsPassword(user, rest.join(':')) ? user : undefined;
+    const password = rest.join(':');
+    const isOperator = route.isForOperator && this.#accounts.acceptsOperator(user, password);
+    return isOperator || this.#accounts.acceptsPassword(user, password) ? user : undefined;
   }
 }
 

@@ -1,4 +1,5 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
+import { OPERATOR_USER } from '../../../crds/admin/api.ts';
 
 const ROOT = 'root';
 
@@ -11,13 +12,20 @@ export class Accounts {
   /** SHA-1 of the SHA-1 of the password, which is all that mysql_native_password needs. */
   readonly #verifier: Buffer;
 
-  constructor(rootPassword: string) {
+  readonly #operatorVerifier: Buffer | undefined;
+
+  constructor(rootPassword: string, operatorToken = '') {
+    this.#operatorVerifier = operatorToken === '' ? undefined : sha1(operatorToken);
     this.#hasPassword = rootPassword !== '';
     this.#verifier = sha1(sha1(rootPassword));
   }
 
   acceptsPassword(user: string, password: string): boolean {
     return timingSafeEqual(sha1(sha1(password)), this.#verifier) && user === ROOT;
+  }
+
+  acceptsOperator(user: string, token: string): boolean {
+    return user === OPERATOR_USER && !!this.#operatorVerifier && timingSafeEqual(sha1(token), this.#operatorVerifier);
   }
 
   /** The client's proof is SHA1(password) XOR SHA1(scramble + verifier), or nothing for an empty password. */

@@ -1,9 +1,9 @@
+import { invalid } from '../../core/errors.ts';
 import { Options } from '../../core/options.ts';
 import type { AlterTable, GroupStatement, Purge, Recover } from '../../sql/statements.ts';
 import { alterTable } from '../alter/alter-table.ts';
 import { runGroupStatement } from '../alter/groups.ts';
 import { purgeBinned, recoverDatabase, recoverPartition, recoverTable } from '../alter/recycle-bin.ts';
-import { invalid } from '../catalog/limits.ts';
 import { MAX_SECONDS } from '../session/variable-list.ts';
 import { GLOBAL_PREFIX } from '../state/state.ts';
 import type { Execution } from './execution.ts';

@@ -1,8 +1,9 @@
 // ALTER SYSTEM and ADMIN REPAIR TABLE.
 import { formatAddress } from '../../core/address.ts';
+import { invalid } from '../../core/errors.ts';
 import type { AlterSystem, Repair } from '../../sql/statements.ts';
-import { invalid, shown } from '../catalog/limits.ts';
-import type { Services } from '../services.ts';
+import { shown } from '../catalog/limits.ts';
+import { shortageWithout } from '../placement/soundness.ts';
 import { bucketsOf, currentOf } from '../state/replicas.ts';
 import type { BackendInfo, State } from '../state/state.ts';
 import { fullNameOf } from '../state/state.ts';
@@ -33,7 +34,8 @@ export async function alterSystem({ services }: Execution, { action, nodes }: Al
         checkSpare(state, all);
         return { kind: 'dropBackend', backendId: backend.id };
       }
-      checkRoom(services, all);
+      const shortage = shortageWithout(services, all);
+      if (shortage) throw invalid(`${shortage} Add a BE first.`);
       return { kind: 'putBackend', backend: { ...backend, isDecommissioning: true } };
     });
   }
@@ -47,15 +49,6 @@ function unknown(name: string): never {
   throw invalid(
     `There is no BE ${shown(name)}. Give its BackendId, or its Host and HeartbeatPort, from SHOW BACKENDS.`,
   );
-}
-
-function checkRoom({ backends, log }: Services, leaving: readonly BackendInfo[]): void {
-  const left = backends.open().filter(({ id }) => !leaving.some((each) => each.id === id)).length;
-  const table = [...log.state.tablesById.values()].find(({ definition }) => definition.replicaCount > left);
-  if (table)
-    throw invalid(
-      `Table ${fullNameOf(log.state, table)} has ${table.definition.replicaCount} replicas, and ${left} BEs would be left. Add a BE first.`,
-    );
 }
 
 function checkSpare(state: State, leaving: readonly BackendInfo[]): void {

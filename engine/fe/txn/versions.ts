@@ -1,9 +1,8 @@
 // The versions that a commit gives to a table's partitions.
-import { NeriteError } from '../../core/errors.ts';
+import { invalid, NeriteError } from '../../core/errors.ts';
 import type { LoadedTablet } from '../../proto/load.ts';
 import type { DeletePredicate } from '../../proto/tablet.ts';
 import { partitionsNamed } from '../catalog/catalog.ts';
-import { invalid } from '../catalog/limits.ts';
 import type { Commit, PartitionCommit } from '../state/entries.ts';
 import { runningRewriteOf } from '../state/jobs.ts';
 import type { Family, Partition, Table } from '../state/state.ts';

@@ -1,4 +1,4 @@
-import { Client, credentials, Metadata, status } from '@grpc/grpc-js';
+import { Client, connectivityState, credentials, Metadata, status } from '@grpc/grpc-js';
 import { NeriteError, Unreachable } from '../../core/errors.ts';
 import { unlessAborted } from '../../core/turns.ts';
 import {
@@ -13,6 +13,8 @@ import {
   writeFrame,
 } from './frames.ts';
 
+const [CONNECTING_MS, RECONNECT_MS] = [5000, 250];
+
 /** A host:port, or a unix socket with what to do if nothing answers there. */
 export type Target = string | { readonly socket: string; readonly advice: string };
 
@@ -23,7 +25,9 @@ export class RpcClient<Api> {
   readonly #address: string;
   readonly #advice: string;
   readonly #badge: () => Badge;
-  readonly #client: Client;
+  readonly #target: string;
+  #channel: { readonly client: Client; readonly openedAt: number } | undefined;
+  #isClosed = false;
   readonly #calls = new Set<AbortController>();
 
   constructor({ name, methods }: ServiceShape<Api>, target: Target, badge: () => Badge) {
@@ -31,14 +35,7 @@ export class RpcClient<Api> {
     this.#address = typeof target === 'string' ? target : target.socket;
     this.#advice = typeof target === 'string' ? '' : ` ${target.advice}`;
     this.#badge = badge;
-    this.#client = new Client(
-      `${typeof target === 'string' ? 'dns' : 'unix'}:${this.#address}`,
-      credentials.createInsecure(),
-      {
-        ...CHANNEL_OPTIONS,
-        ...CLIENT_OPTIONS,
-      },
-    );
+    this.#target = `${typeof target === 'string' ? 'dns' : 'unix'}:${this.#address}`;
     const stubs = Object.entries(methods).map(([method, shape]) => {
       const stub = (request: unknown, ...rest: unknown[]): unknown => {
         const input = shape === 'upload' ? (rest.shift() as AsyncIterable<unknown>) : [];
@@ -57,7 +54,23 @@ export class RpcClient<Api> {
 
   close(): void {
     this.cancelCalls(new Unreachable(`The connection to ${this.#address} was closed.`));
-    this.#client.close();
+    this.#isClosed = true;
+    this.#channel?.client.close();
+  }
+
+  /** gRPC would go on trying the address that a name once had, and a pod that restarts gets another. */
+  #connect(): Client {
+    if (this.#isClosed) throw new Unreachable(`The connection to ${this.#address} was closed.`);
+    if (this.#channel) {
+      const { client, openedAt } = this.#channel;
+      const state = client.getChannel().getConnectivityState(false);
+      const patienceMs = state === connectivityState.CONNECTING ? CONNECTING_MS : RECONNECT_MS;
+      if (state === connectivityState.READY || performance.now() - openedAt < patienceMs) return client;
+      client.close();
+    }
+    const client = new Client(this.#target, credentials.createInsecure(), { ...CHANNEL_OPTIONS, ...CLIENT_OPTIONS });
+    this.#channel = { client, openedAt: performance.now() };
+    return client;
   }
 
   async *#call(
@@ -70,7 +83,7 @@ export class RpcClient<Api> {
     const { path, requestSerialize, responseDeserialize } = methodOf(this.#service, method);
     const metadata = new Metadata();
     metadata.set(BADGE_KEY, Buffer.from(JSON.stringify(this.#badge())));
-    const stream = this.#client.makeBidiStreamRequest(path, requestSerialize, responseDeserialize, metadata);
+    const stream = this.#connect().makeBidiStreamRequest(path, requestSerialize, responseDeserialize, metadata);
     const controller = new AbortController();
     const ended = controller.signal;
     const giveUp = (): void => controller.abort(signal?.reason);

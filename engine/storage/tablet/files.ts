@@ -86,6 +86,14 @@ export class SegmentFiles {
     );
   }
 
+  /** Of all the disks together. One that cannot be read counts as having none. */
+  async capacity(): Promise<{ freeBytes: number; totalBytes: number }> {
+    const disks = (await Promise.all(this.#disks.map((disk) => statfs(disk).catch(() => [])))).flat();
+    const total = (field: 'bavail' | 'blocks'): number =>
+      disks.reduce((sum, disk) => sum + disk[field] * disk.bsize, 0);
+    return { freeBytes: total('bavail'), totalBytes: total('blocks') };
+  }
+
   spare(names: readonly string[]): void {
     for (const name of names) this.#unmoved.add(name);
   }

@@ -80,7 +80,7 @@ async function benchHeavy(scale: number): Promise<void> {
         await node.query(`ALTER TABLE changed ${clause}`);
         deepStrictEqual(await lastRewrite(node.query, 'd'), 'FINISHED');
       });
-      deepStrictEqual(await node.query(`${CHECKSUM} changed`), await node.query(`${CHECKSUM} fresh`));
+      deepStrictEqual(String(await node.query(`${CHECKSUM} changed`)), String(await node.query(`${CHECKSUM} fresh`)));
       printPair(name, rewriting / 1000, loading / 1000);
       printLine(
         '  MB/s, stored and as CSV',

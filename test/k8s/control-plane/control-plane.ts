@@ -1,24 +1,25 @@
 import { generateKeyPairSync, randomUUID } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { vi } from 'vitest';
+import { eventually } from '../../support/eventually.ts';
 import { freePorts } from '../../support/ports.ts';
 import { type Finished, makeTemporaryFolder, outputOf, Program, removeFolder, run } from '../../support/process.ts';
-import { install } from './install.ts';
+import { install, installHelm } from './install.ts';
 
-const START_TIMEOUT_MS = 60_000;
-
-/** A real etcd and API server on loopback, and kubectl as their administrator. */
+/** A real etcd and API server, and kubectl and helm as their administrator. */
 export class ControlPlane {
   private readonly folder = makeTemporaryFolder();
   private readonly adminToken = randomUUID();
-  private readonly adminConfig: string;
-  private readonly port: number;
+  readonly adminConfig: string;
+  readonly address: string;
+  readonly port: number;
+  private readonly others: Program[] = [];
   private readonly etcdUrl: string;
   private readonly etcd: Program;
   private apiServer: Program | undefined;
 
-  private constructor([port, etcdPort, peerPort]: number[]) {
+  private constructor(address: string, [port, etcdPort, peerPort]: number[]) {
+    this.address = address;
     this.port = port;
     this.etcdUrl = `http://127.0.0.1:${etcdPort}`;
     this.adminConfig = this.writeKubeconfig(this.adminToken);
@@ -37,8 +38,8 @@ export class ControlPlane {
     ]);
   }
 
-  static async start(): Promise<ControlPlane> {
-    const plane = new ControlPlane(await freePorts(3));
+  static async start(address = '127.0.0.1'): Promise<ControlPlane> {
+    const plane = new ControlPlane(address, await freePorts(3));
     try {
       await plane.startApiServer();
       return plane;
@@ -53,12 +54,13 @@ export class ControlPlane {
     const apiServer = new Program(install('kube-apiserver'), [
       `--etcd-servers=${this.etcdUrl}`,
       `--cert-dir=${this.folder}`,
-      '--bind-address=127.0.0.1',
-      '--advertise-address=127.0.0.1',
+      `--bind-address=${this.address}`,
+      `--advertise-address=${this.address}`,
       `--secure-port=${this.port}`,
       '--endpoint-reconciler-type=none',
       `--token-auth-file=${join(this.folder, 'tokens.csv')}`,
       '--authorization-mode=RBAC',
+      '--enable-admission-plugins=OwnerReferencesPermissionEnforcement',
       '--service-cluster-ip-range=10.0.0.0/24',
       `--service-account-key-file=${accountKey}`,
       `--service-account-signing-key-file=${accountKey}`,
@@ -66,10 +68,33 @@ export class ControlPlane {
     ]);
     this.apiServer = apiServer;
     try {
-      await vi.waitFor(() => this.kubectl(['get', '--raw=/readyz']), { timeout: START_TIMEOUT_MS, interval: 300 });
+      await eventually(() => this.kubectl(['get', '--raw=/readyz']));
     } catch (cause) {
       throw new Error(`The API server did not start:\n${this.etcd.stderr}${apiServer.stderr.slice(-4000)}`, { cause });
     }
+  }
+
+  /** For pods. No node sends heartbeats, so none is evicted for that. */
+  startControllers(): void {
+    const common = [`--kubeconfig=${this.adminConfig}`, '--leader-elect=false', '--secure-port=0'];
+    const keys = [
+      `--service-account-private-key-file=${join(this.folder, 'accounts.key')}`,
+      `--root-ca-file=${join(this.folder, 'apiserver.crt')}`,
+    ];
+    this.others.push(
+      new Program(install('kube-controller-manager'), [
+        ...common,
+        ...keys,
+        '--controllers=*,-node-lifecycle-controller',
+      ]),
+      new Program(install('kube-scheduler'), common),
+    );
+  }
+
+  helm(args: readonly string[]): Promise<string> {
+    return outputOf(installHelm(), [`--kubeconfig=${this.adminConfig}`, ...args], {
+      env: { KUBECACHEDIR: join(this.folder, 'kubectl') },
+    });
   }
 
   async killApiServer(): Promise<void> {
@@ -89,7 +114,7 @@ export class ControlPlane {
   writeKubeconfig(token: string): string {
     const path = join(this.folder, `${randomUUID()}.kubeconfig`);
     const cluster = {
-      server: `https://127.0.0.1:${this.port}`,
+      server: `https://${this.address}:${this.port}`,
       'certificate-authority': join(this.folder, 'apiserver.crt'),
     };
     const config = {
@@ -105,6 +130,7 @@ export class ControlPlane {
   }
 
   async stop(): Promise<void> {
+    await Promise.all(this.others.map((program) => program.stop('SIGKILL')));
     await this.killApiServer();
     await this.etcd.stop('SIGKILL');
     removeFolder(this.folder);

@@ -14,6 +14,8 @@ const PACKAGES = {
   kubectl: 'k8s.io/kubernetes/cmd/kubectl',
 };
 
+const HELM_VERSION = 'v4.3.2';
+
 export type Tool = keyof typeof PACKAGES;
 
 function pinnedVersion(module: string): string {
@@ -49,7 +51,21 @@ export function install(tool: Tool): string {
   return path;
 }
 
-/** The global setup of the k8s suite, where no time limit applies. */
-export function setup(): void {
+export function installHelm(): string {
+  const folder = join(CACHE, `helm-${HELM_VERSION}`);
+  if (!existsSync(join(folder, 'helm'))) {
+    process.stderr.write(`Building helm into ${folder}. This takes two minutes, once.\n`);
+    const env = { ...process.env, CGO_ENABLED: '0', GOBIN: folder };
+    const { status } = spawnSync('go', ['install', '-ldflags=-s -w', `helm.sh/helm/v4/cmd/helm@${HELM_VERSION}`], {
+      env,
+      stdio: 'inherit',
+    });
+    if (status !== 0) throw new Error('Go could not build helm.');
+  }
+  return join(folder, 'helm');
+}
+
+export function installAll(): void {
   for (const tool of Object.keys(PACKAGES)) install(tool as Tool);
+  installHelm();
 }

@@ -1,0 +1,28 @@
+# One image for every role: `nerite fe`, `nerite be`, `nerite sidecar`, and `nerite-operator`.
+ARG NODE_IMAGE=node:24-bookworm-slim
+
+FROM ${NODE_IMAGE} AS dependencies
+WORKDIR /app
+COPY package.json package-lock.json ./
+RUN npm ci --omit=dev --ignore-scripts --no-audit --no-fund
+
+FROM dependencies AS build
+RUN npm ci --ignore-scripts --no-audit --no-fund
+COPY tsconfig.json ./
+COPY crds crds
+COPY operator operator
+COPY engine engine
+RUN node_modules/.bin/tsc && chmod 755 dist/engine/cli/main.js dist/operator/main.js
+
+FROM ${NODE_IMAGE}
+RUN ln -s /app/dist/engine/cli/main.js /usr/local/bin/nerite \
+ && ln -s /app/dist/operator/main.js /usr/local/bin/nerite-operator \
+ && install -d -o 1000 -g 1000 /data
+COPY --from=dependencies /app /app
+COPY examples /app/examples
+COPY --from=build /app/dist /app/dist
+USER 1000:1000
+WORKDIR /data
+ENV NODE_ENV=production
+ENTRYPOINT ["nerite"]
+CMD ["--help"]

@@ -1,0 +1,89 @@
+import type { ApplyClusterRequest, ClusterReport } from '../../../crds/admin/api.ts';
+import { formatAddress } from '../../core/address.ts';
+import { invalid, NeriteError } from '../../core/errors.ts';
+import { tallyAll } from '../placement/choose.ts';
+import { countUnsound, shortageWithout } from '../placement/soundness.ts';
+import type { Services } from '../services.ts';
+import type { VariableValue } from '../session/variable-kinds.ts';
+import type { VariableName } from '../session/variable-list.ts';
+import { configNamed, definitionOf, variableNamed } from '../session/variables.ts';
+import type { Entry } from '../state/entries.ts';
+import { together } from '../state/entries.ts';
+import type { State } from '../state/state.ts';
+import { setGlobals } from '../statements/settings.ts';
+
+// Makes a cluster's members and settings those that are wanted, and reports on its health.
+
+export async function settleCluster(services: Services, wanted: ApplyClusterRequest): Promise<ClusterReport> {
+  const { membership, backends, log } = services;
+  if (!membership) throw invalid('A single node has no other nodes.');
+  const settingsRefusal = await settleSettings(services, wanted.settings);
+  const drainRefusal = await settleBackends(services, wanted.backends);
+  const frontends = await membership.coordination.listFrontends();
+  const gone = frontends.filter(({ host, isAlive }) => !isAlive && !wanted.frontends.includes(host));
+  for (const { host, rpcPort } of gone) await membership.coordination.forgetFrontend(formatAddress(host, rpcPort));
+  const replicas = tallyAll(log.state);
+  return {
+    frontends: frontends
+      .filter((each) => !gone.includes(each))
+      .map(({ host, isAlive, isLeader }) => ({ host, isAlive, isLeader })),
+    backends: backends.all().map(({ id, info, isAlive }) => ({ host: info.host, isAlive, replicas: replicas.of(id) })),
+    unsoundTablets: countUnsound(log.state, backends),
+    drainRefusal,
+    settingsRefusal,
+  };
+}
+
+async function settleSettings(
+  services: Services,
+  settings: ApplyClusterRequest['settings'],
+): Promise<string | undefined> {
+  const valueFor = ([spelling, given]: [string, string | null]): readonly [VariableName, VariableValue] => {
+    const name = settingNamed(spelling);
+    const variable = definitionOf(name);
+    // A value that would only be warned of is refused, since nobody is there to read the warning.
+    const warn = (message: string): never => {
+      throw invalid(message);
+    };
+    return [name, given === null ? variable.initial : variable.accept({ name, given, warn })];
+  };
+  let values: (readonly [VariableName, VariableValue])[];
+  try {
+    values = Object.entries(settings).map(valueFor);
+  } catch (error) {
+    if (error instanceof NeriteError) return error.message;
+    throw error;
+  }
+  const changed = values.filter(([name, value]) => services.sessions.globals.get(name) !== value);
+  if (changed.length > 0) await setGlobals(services, changed);
+  return undefined;
+}
+
+function settingNamed(spelling: string): VariableName {
+  try {
+    return configNamed(spelling);
+  } catch {
+    return variableNamed(spelling);
+  }
+}
+
+async function settleBackends(services: Services, hosts: readonly string[]): Promise<string | undefined> {
+  const { log } = services;
+  const mark = (isWanted: boolean, backends: State['backends']): Entry | undefined => {
+    const wrong = [...backends.values()].filter(
+      ({ host, isDecommissioning }) => hosts.includes(host) === isWanted && isDecommissioning === isWanted,
+    );
+    const entries = wrong.map(
+      (backend): Entry => ({ kind: 'putBackend', backend: { ...backend, isDecommissioning: !isWanted } }),
+    );
+    return entries.length > 0 ? together(...entries) : undefined;
+  };
+  await log.change(({ backends }) => mark(true, backends));
+  let shortage: string | undefined;
+  await log.change(({ backends }) => {
+    const leaving = [...backends.values()].filter(({ host }) => !hosts.includes(host));
+    shortage = leaving.length > 0 ? shortageWithout(services, leaving) : undefined;
+    return shortage ? undefined : mark(false, backends);
+  });
+  return shortage;
+}

@@ -1,0 +1,7 @@
+apiVersion: v2
+name: nerite
+description: The operator of Nerite, a real-time analytics database that you run by applying YAML
+type: application
+version: 0.0.0
+appVersion: 0.0.0
+kubeVersion: ">=1.30.0-0"

@@ -1,0 +1,66 @@
+groups:
+  - name: nerite
+    rules:
+      - alert: NeriteProcessDown
+        expr: up{nerite_role!=""} == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.nerite_role }} in {{ $labels.namespace }}/{{ $labels.pod }} does not answer."
+          description: "Read its log with kubectl logs, and its events with kubectl describe pod."
+      - alert: NeriteNoLeader
+        expr: sum by (namespace, nerite_cluster) (node_info{type="is_master", nerite_role="fe"}) == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.namespace }}/{{ $labels.nerite_cluster }} has no leader, and takes no writes."
+          description: "Check that a majority of etcd's pods are ready, and then the FEs' logs."
+      - alert: NeriteUnsoundTablets
+        expr: max by (namespace, nerite_cluster) (nerite_fe_unsound_tablets) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.namespace }}/{{ $labels.nerite_cluster }} has tablets with too few current replicas."
+          description: "Bring back any BE that SHOW BACKENDS lists as dead, or add one."
+      - alert: NeriteDiskFilling
+        expr: doris_be_disks_avail_capacity / doris_be_disks_total_capacity < 0.15
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.namespace }}/{{ $labels.pod }} has under 15% of its disk free."
+          description: "Raise spec.be.storage.size or spec.be.replicas, or empty the recycle bin."
+      - alert: NeriteDamagedSegments
+        expr: nerite_be_damaged_segments > 0
+        for: 15m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.namespace }}/{{ $labels.pod }} has damaged files that no clone has replaced."
+          description: "Find them with SHOW REPLICA STATUS. A table with one replica has to be loaded again."
+      - alert: NeriteLoadsSlowed
+        expr: rate(nerite_be_load_slowed_seconds_total[5m]) > 0.2
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "Loads on {{ $labels.namespace }}/{{ $labels.pod }} wait for compaction."
+          description: "Check that its sidecar runs and has CPU, and send fewer, larger loads."
+      - alert: NeriteLoadsFailing
+        expr: sum by (namespace, nerite_cluster) (rate(doris_fe_txn_counter{type="failed"}[5m])) / sum by (namespace, nerite_cluster) (rate(doris_fe_txn_counter{type="begin"}[5m])) > 0.2
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "Over a fifth of the loads into {{ $labels.namespace }}/{{ $labels.nerite_cluster }} fail."
+          description: "Read the Message that the loading clients are given."
+      - alert: NeriteResourceStalled
+        expr: max by (namespace, kind) (nerite_operator_resources{state="Stalled"}) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "A {{ $labels.kind }} needs a person."
+          description: "Run kubectl get nerite -A -o wide, and follow its message."
+      - alert: NeriteOperatorNotLeading
+        expr: sum by (namespace) (nerite_operator_leading) == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "No operator in {{ $labels.namespace }} holds the lease, so no edit is applied."
+          description: "Read the operator's /api/health, which names the cause."

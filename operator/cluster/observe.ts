@@ -1,0 +1,79 @@
+// What a cluster has now. It is read from the API server each time, since a stale view could restart two pods at once.
+import type { V1PersistentVolumeClaimSpec, V1PodStatus, V1StatefulSetSpec } from '@kubernetes/client-node';
+import type { KubernetesApi } from '../runtime/api.ts';
+import { BUDGET, CLAIM, POD, SERVICE, STATEFUL_SET } from '../runtime/kinds.ts';
+import type { Kind, Metadata, Resource } from '../runtime/resource.ts';
+import { collectionPath } from '../runtime/resource.ts';
+import type { Layout, Role } from './layout.ts';
+import { CLUSTER_LABEL, hostOf, PORTS, podNames, ROLE_LABEL } from './layout.ts';
+import { REVISION_ANNOTATION } from './render-objects.ts';
+
+export type StatefulSet = Resource<V1StatefulSetSpec>;
+export type Claim = Resource<V1PersistentVolumeClaimSpec>;
+
+export interface Pod {
+  readonly name: string;
+  readonly uid: string;
+  readonly role: Role;
+  readonly revision: string | undefined;
+  readonly isReady: boolean;
+  readonly isTerminating: boolean;
+  /** Why it is not running, if Kubernetes says. */
+  readonly trouble?: string;
+}
+
+export interface Observed {
+  readonly sets: readonly StatefulSet[];
+  readonly services: readonly Resource[];
+  readonly budgets: readonly Resource[];
+  readonly claims: readonly Claim[];
+  readonly pods: readonly Pod[];
+}
+
+export async function observe(api: KubernetesApi, { namespace, name }: Metadata): Promise<Observed> {
+  const query = new URLSearchParams({ labelSelector: `${CLUSTER_LABEL}=${name}` });
+  const list = async <Item>(kind: Kind): Promise<Item[]> =>
+    (await api.get<{ items: Item[] }>(`${collectionPath(kind, namespace)}?${query}`)).items;
+  const [sets, services, budgets, claims, pods] = await Promise.all([
+    list<StatefulSet>(STATEFUL_SET),
+    list<Resource>(SERVICE),
+    list<Resource>(BUDGET),
+    list<Claim>(CLAIM),
+    list<{ metadata: Metadata; status: V1PodStatus }>(POD),
+  ]);
+  return { sets, services, budgets, claims, pods: pods.map(({ metadata, status }) => podFrom(metadata, status)) };
+}
+
+export const roleOf = ({ labels }: Metadata): Role => labels?.[ROLE_LABEL] as Role;
+
+function podFrom(metadata: Metadata, { conditions = [], containerStatuses = [] }: V1PodStatus): Pod {
+  const isTerminating = metadata.deletionTimestamp !== undefined;
+  const unscheduled = conditions.find(({ type, status }) => type === 'PodScheduled' && status === 'False');
+  const stuck = containerStatuses.find(({ state }) => state?.waiting && state.waiting.reason !== 'ContainerCreating');
+  const lastWords = stuck?.lastState?.terminated?.message?.trim().split('\n').at(-1);
+  return {
+    name: metadata.name,
+    uid: metadata.uid,
+    role: roleOf(metadata),
+    revision: metadata.annotations?.[REVISION_ANNOTATION],
+    isReady: !isTerminating && conditions.some(({ type, status }) => type === 'Ready' && status === 'True'),
+    isTerminating,
+    trouble: unscheduled?.message ?? (stuck && [stuck.state?.waiting?.reason, lastWords].filter(Boolean).join(': ')),
+  };
+}
+
+const ETCD_PATIENCE_MS = 3000;
+
+/** etcd answers this only after a read that a majority has agreed to. */
+export async function findUnwellEtcdMember(layout: Layout): Promise<string | undefined> {
+  const pods = podNames(layout, 'etcd', layout.counts.etcd);
+  const isWell = async (pod: string): Promise<boolean> => {
+    const response = await fetch(`http://${hostOf(layout, pod)}:${PORTS.etcd.http}/readyz`, {
+      signal: AbortSignal.timeout(ETCD_PATIENCE_MS),
+    });
+    await response.text();
+    return response.ok;
+  };
+  const answers = await Promise.all(pods.map((pod) => isWell(pod).catch(() => false)));
+  return pods[answers.indexOf(false)];
+}

@@ -1,0 +1,93 @@
+import type { ClusterReport } from '../../crds/admin/api.ts';
+import type { Verdict } from '../runtime/status.ts';
+import { waiting } from '../runtime/status.ts';
+import type { Role } from './layout.ts';
+import { ordinalOf, podOf, ROLES } from './layout.ts';
+import type { Pod } from './observe.ts';
+
+// Decides which pod to restart next, from what is there now. It keeps nothing between passes, and changes nothing.
+
+export interface Situation {
+  /** The pods that should exist, those that are being drained among them. */
+  readonly expected: readonly string[];
+  /** Those that the database should know. */
+  readonly members: readonly string[];
+  readonly pods: readonly Pod[];
+  readonly revisions: Readonly<Record<Role, string>>;
+  /** It must have been asked for after the pods were listed. */
+  readonly report: ClusterReport | Verdict;
+  readonly unwellEtcdMember?: string;
+}
+
+export interface Decision {
+  readonly restart?: { readonly pod: Pod; readonly because: string };
+  /** What keeps the cluster from being whole and current. */
+  readonly verdict?: Verdict;
+}
+
+export function decide(situation: Situation): Decision {
+  const { expected, members, revisions, report } = situation;
+  const pods = situation.pods.filter(({ name }) => expected.includes(name));
+  const known =
+    'state' in report
+      ? undefined
+      : new Map([...report.frontends, ...report.backends].map(({ host, isAlive }) => [podOf(host), isAlive]));
+  const leader = 'state' in report ? undefined : leaderIn(report);
+  const rank = ({ role, name }: Pod): number => (name === leader ? ROLES.length : ROLES.indexOf(role));
+  const outdated = pods
+    .filter(({ role, revision, isTerminating }) => revision !== revisions[role] && !isTerminating)
+    .sort((a, b) => rank(a) - rank(b) || ordinalOf(b.name) - ordinalOf(a.name));
+  const restarting = (pod: Pod, because: string): Decision => ({
+    restart: { pod, because },
+    verdict: waiting('RollingRestart', `Restarting ${pod.name}.`),
+  });
+
+  // Restarting it costs nothing, and the rest would wait for it for ever.
+  const areAllReady = pods.length === expected.length && pods.every(({ isReady }) => isReady);
+  const broken = outdated.find(({ name, isReady }) => !isReady || (areAllReady && known?.get(name) === false));
+  if (broken) return restarting(broken, 'it is outdated, and does not work');
+
+  // It was drained and dropped, and then wanted after all. A BE joins only as it starts.
+  const dropped = pods.find(
+    ({ name, role, isReady }) => role === 'be' && isReady && members.includes(name) && known?.has(name) === false,
+  );
+  if (dropped) return restarting(dropped, 'it has to join again');
+
+  const trouble = findTrouble(situation, known);
+  if (trouble)
+    return {
+      verdict:
+        outdated.length > 0
+          ? waiting('RollingRestart', `Pods left to restart: ${outdated.length}. ${trouble.message}`)
+          : trouble,
+    };
+  return outdated.length > 0 ? restarting(outdated[0], 'it is outdated') : {};
+}
+
+export const leaderIn = ({ frontends }: ClusterReport): string | undefined =>
+  frontends.flatMap(({ host, isLeader }) => (isLeader ? [podOf(host)] : []))[0];
+
+/** Whatever would make it unsafe to take another pod away. */
+function findTrouble(
+  { expected, members, pods, report, unwellEtcdMember }: Situation,
+  known: ReadonlyMap<string, boolean> | undefined,
+): Verdict | undefined {
+  const byName = new Map(pods.map((pod) => [pod.name, pod]));
+  const unready = expected.filter((name) => !byName.get(name)?.isReady);
+  if (unready.length > 0) {
+    const troubled = unready.map((name) => byName.get(name)).find((pod) => pod?.trouble);
+    return waiting(
+      'PodsNotReady',
+      `Waiting for ${unready.slice(0, 10).join(', ')}.${troubled ? ` ${troubled.name}: ${troubled.trouble}` : ''}`,
+    );
+  }
+  const leaving = pods.find(({ name }) => !expected.includes(name));
+  if (leaving) return waiting('ScalingIn', `Waiting for ${leaving.name} to stop.`);
+  if (unwellEtcdMember) return waiting('EtcdNotReady', `${unwellEtcdMember} is not in etcd's quorum.`);
+  if ('state' in report) return report;
+  const absent = members.find((name) => !known?.get(name));
+  if (absent) return waiting('MemberNotAlive', `The leader does not hear from ${absent}.`);
+  if (report.unsoundTablets > 0)
+    return waiting('Repairing', 'Some tablets lack a current replica. See SHOW REPLICA STATUS.');
+  return undefined;
+}

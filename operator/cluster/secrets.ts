@@ -1,0 +1,66 @@
+// A cluster's Secrets. Each is generated once, and its values are never written again.
+import { createHmac, randomBytes } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
+import type { KubernetesApi } from '../runtime/api.ts';
+import { SECRET } from '../runtime/kinds.ts';
+import { collectionPath, resourcePath } from '../runtime/resource.ts';
+import type { Secret } from '../runtime/secrets.ts';
+import { readSecret } from '../runtime/secrets.ts';
+import type { Verdict } from '../runtime/status.ts';
+import type { Layout, Role } from './layout.ts';
+import { CLUSTER_LABEL, hostOf, labelsOf, namesOf, ownerOf } from './layout.ts';
+
+const randomSecret = (): string => randomBytes(24).toString('hex');
+
+/** For each role that reads them only as it starts, a digest of their values. */
+export type SecretDigests = Partial<Record<Role, string>>;
+
+export async function ensureSecrets(api: KubernetesApi, layout: Layout): Promise<SecretDigests | Verdict> {
+  const [{ namespace, etcd }, names] = [layout, namesOf(layout.name)];
+  await ensureSecret(api, layout, names.rootSecret, async () => ({ username: 'root', password: randomSecret() }));
+  await ensureSecret(api, layout, names.tokenSecret, async () => ({ token: randomSecret() }));
+  if (!etcd.endpoints)
+    // Imported late, since few reconciles need it.
+    await ensureSecret(api, layout, names.etcdSecret, async () =>
+      (await import('./certificates.ts')).issueCertificate([hostOf(layout, '*')]),
+    );
+
+  const needs = [
+    [names.tokenSecret, ['token']],
+    [names.rootSecret, ['password']],
+    [etcd.credentialsSecret, ['username', 'password']],
+    [etcd.tlsSecret, etcd.credentialsSecret ? ['ca.crt'] : ['ca.crt', 'tls.crt', 'tls.key']],
+  ] as const;
+  const values: string[] = [];
+  for (const [name, keys] of needs) {
+    const secret = name === undefined ? {} : await readSecret(api, namespace, name, keys);
+    if ('state' in secret) return secret as Verdict;
+    values.push(...Object.values<string>(secret));
+  }
+  // Keyed by the token, so that nobody who can only read pods can test guesses at a password.
+  const digest = createHmac('sha256', values[0]).update(JSON.stringify(values)).digest('hex');
+  return { fe: digest, observer: digest };
+}
+
+/** They last as long as the volumes do. One that a person made is theirs to delete. */
+async function ensureSecret(
+  api: KubernetesApi,
+  layout: Layout,
+  name: string,
+  generate: () => Promise<Record<string, string>>,
+): Promise<void> {
+  const { namespace } = layout;
+  const ownerReferences = layout.spec.deletionPolicy === 'Delete' ? ownerOf(layout) : [];
+  const path = resourcePath(SECRET, { namespace, name });
+  const secret = await api.find<Secret>(path);
+  if (!secret) {
+    await api.create(collectionPath(SECRET, namespace), {
+      metadata: { name, labels: labelsOf(layout), ownerReferences },
+      stringData: await generate(),
+    });
+    return;
+  }
+  const { labels, resourceVersion, ownerReferences: owners = [] } = secret.metadata;
+  if (labels?.[CLUSTER_LABEL] === layout.name && !isDeepStrictEqual(owners, ownerReferences))
+    await api.patch(path, resourceVersion, { metadata: { ownerReferences } });
+}

@@ -1,0 +1,176 @@
+import type { z } from 'zod';
+import type { Plan } from '../../crds/admin/api.ts';
+import type { FrontendConnection } from '../../crds/admin/connection.ts';
+import type { DeclarationStatus, ResourceKind } from '../../crds/schema/common.ts';
+import { GROUP, RETRY_ANNOTATION } from '../../crds/schema/common.ts';
+import { check, joinProblems } from '../../crds/schema/problems.ts';
+import type { Connections } from '../cluster/connections.ts';
+import { verdictOnFailure } from '../cluster/failure.ts';
+import { digestOf } from '../runtime/apply.ts';
+import type { Outcome } from '../runtime/controller.ts';
+import { recordEvent } from '../runtime/events.ts';
+import type { Resource } from '../runtime/resource.ts';
+import { resourcePath } from '../runtime/resource.ts';
+import type { Runtime } from '../runtime/runtime.ts';
+import type { Verdict } from '../runtime/status.ts';
+import { findCondition, ready, shortened, stalled, waiting } from '../runtime/status.ts';
+import type { Target } from './owners.ts';
+import { describeTarget, isSameTarget, type Owners } from './owners.ts';
+
+// The life of a resource that declares something in a database: a table or a colocation group.
+
+const FINALIZER = `${GROUP}/drop`;
+const JOB_RECHECK_MS = 1000;
+const [MOST_STEPS, MOST_SQL_CHARACTERS] = [50, 2000];
+
+export interface DeclaringSpec {
+  readonly cluster: string;
+  readonly deletionPolicy: 'Retain' | 'Delete';
+}
+
+export type Declaring<Spec = DeclaringSpec> = Resource<Spec, DeclarationStatus>;
+
+/** What one kind does in its own way. */
+export interface Declarer<Spec extends DeclaringSpec> {
+  readonly kind: ResourceKind;
+  readonly schema: z.ZodType<Spec>;
+  targetOf(name: string, spec: Spec): Target & { readonly renamedFrom?: string };
+  /** Gives a verdict in place of a plan, if something else must come first. */
+  apply(frontend: FrontendConnection, resource: Declaring<Spec>, attempt: string): Promise<Plan | Verdict>;
+  drop(frontend: FrontendConnection, target: Target): Promise<Plan>;
+  /** Its own fields of the status. */
+  observed(plan: Plan): Record<string, unknown>;
+}
+
+export interface DeclaringContext {
+  readonly runtime: Runtime;
+  readonly connections: Connections;
+  readonly owners: Owners;
+}
+
+export const usesCluster = ({ metadata, spec, status }: Declaring, cluster: Resource): boolean =>
+  metadata.namespace === cluster.metadata.namespace &&
+  [spec.cluster, status?.owned?.cluster].includes(cluster.metadata.name);
+
+export async function reconcileDeclaration<Spec extends DeclaringSpec>(
+  resource: Declaring<Spec>,
+  declarer: Declarer<Spec>,
+  context: DeclaringContext,
+): Promise<Outcome> {
+  const { deletionTimestamp, finalizers = [], resourceVersion } = resource.metadata;
+  const setFinalizer = async (isWanted: boolean): Promise<Outcome> => {
+    const others = finalizers.filter((finalizer) => finalizer !== FINALIZER);
+    const metadata = { finalizers: isWanted ? [...others, FINALIZER] : others };
+    await context.runtime.api.patch(resourcePath(declarer.kind, resource.metadata), resourceVersion, { metadata });
+    return { state: 'updated' };
+  };
+  const [hasFinalizer, wantsDrop] = [finalizers.includes(FINALIZER), resource.spec.deletionPolicy === 'Delete'];
+  if (hasFinalizer && !wantsDrop) return setFinalizer(false);
+  if (deletionTimestamp !== undefined) {
+    if (!hasFinalizer) return waiting('Deleting', 'Another finalizer holds this resource.');
+    return (await dropOwned(resource, declarer, context)) ?? setFinalizer(false);
+  }
+  // Before anything is created, so that it cannot outlive a resource that is deleted at once.
+  if (wantsDrop && !hasFinalizer) return setFinalizer(true);
+  return ensureDeclared(resource, declarer, context).catch(verdictOnFailure);
+}
+
+async function ensureDeclared<Spec extends DeclaringSpec>(
+  resource: Declaring<Spec>,
+  declarer: Declarer<Spec>,
+  { runtime, connections, owners }: DeclaringContext,
+): Promise<Outcome> {
+  const { metadata, status } = resource;
+  const spec = check(declarer.schema, resource.spec);
+  if (spec.kind === 'invalid') return stalled('InvalidSpec', joinProblems(spec.problems));
+
+  const { renamedFrom, ...target } = declarer.targetOf(metadata.name, spec.value);
+  const targets = [target, ...(renamedFrom === undefined ? [] : [{ ...target, name: renamedFrom }])];
+  const owned = status?.owned;
+  if (owned && !targets.some((each) => isSameTarget(each, owned))) {
+    const wayOut =
+      'Restore spec.cluster, spec.database and spec.name. A table takes a new name if spec.renamedFrom gives the old.';
+    return stalled('TargetChanged', `This resource owns ${describeTarget(owned)}, and cannot move it. ${wayOut}`);
+  }
+  // Once it has its new name, the old one is free for others.
+  const claimed = owned && isSameTarget(owned, target) ? [target] : targets;
+  const frontend = await connections.toClusterOf(metadata.namespace, target.cluster, { needsEveryBackend: !owned });
+  if ('state' in frontend) return frontend;
+  const rival = owners.claim(resource, claimed);
+  if (rival) {
+    const message = `The ${declarer.kind.kind} ${rival.name} owns ${describeTarget(rival.target)}. Delete one, or change spec.name.`;
+    return {
+      ...stalled('Conflict', message),
+      fields: owned && isSameTarget(owned, rival.target) ? { owned: null } : {},
+    };
+  }
+
+  const attempt = `${metadata.uid} ${metadata.generation} ${digestOf(metadata.annotations?.[RETRY_ANNOTATION] ?? '')}`;
+  const plan = await declarer.apply(frontend, { ...resource, spec: spec.value }, attempt).catch(verdictOnFailure);
+  if ('state' in plan || plan.outcome === 'refused') owners.release(resource);
+  if ('state' in plan) return plan;
+  if (plan.obstacles.length === 0 && plan.steps.length > 0) {
+    const isDrift =
+      findCondition(resource, 'Ready')?.status === 'True' && status?.observedGeneration === metadata.generation;
+    const message = plan.steps.map(({ description }) => description).join(' ');
+    await recordEvent(runtime, declarer.kind, resource, {
+      reason: isDrift ? 'DriftRepaired' : 'Applied',
+      message,
+      isWarning: isDrift,
+    });
+  }
+  const now = { ...target, name: plan.table?.name ?? target.name };
+  const fields = {
+    ...declarer.observed(plan),
+    job: plan.job ?? null,
+    plan: pendingSteps(plan, status),
+    owned: plan.outcome === 'refused' ? owned : now,
+  };
+  return { ...verdictOn(plan, now), fields, recheckMs: plan.outcome === 'running' ? JOB_RECHECK_MS : undefined };
+}
+
+/** While a job runs, the FE lists its steps only in the answer that starts it. */
+function pendingSteps(
+  { outcome, steps }: Plan,
+  status: DeclarationStatus | undefined,
+): DeclarationStatus['plan'] | null {
+  if (outcome === 'applied' || outcome === 'unchanged') return null;
+  if (steps.length === 0) return status?.plan ?? null;
+  return steps
+    .slice(0, MOST_STEPS)
+    .map((step) => ({ ...step, sql: step.sql && shortened(step.sql, MOST_SQL_CHARACTERS) }));
+}
+
+function verdictOn({ outcome, steps, obstacles, warnings, job }: Plan, target: Target): Verdict {
+  const reasons = obstacles.join(' ');
+  if (outcome === 'refused')
+    return stalled(steps.some((step) => step.class === 'impossible') ? 'ImpossibleChange' : 'DataLossRefused', reasons);
+  if (outcome === 'failed')
+    return stalled(
+      'JobFailed',
+      `${reasons} Edit the spec, or to try again give the annotation ${RETRY_ANNOTATION} a new value.`,
+    );
+  if (job) return waiting(job.kind, `Job ${job.id} is at work on ${describeTarget(target)}. Loads and queries go on.`);
+  return ready('InSync', [`${describeTarget(target)} matches the spec.`, ...warnings].join(' '));
+}
+
+/** Gives the reason to wait, if there is one. */
+async function dropOwned<Spec extends DeclaringSpec>(
+  resource: Declaring<Spec>,
+  declarer: Declarer<Spec>,
+  { connections, owners }: DeclaringContext,
+): Promise<Verdict | undefined> {
+  const [owned, { namespace }] = [resource.status?.owned, resource.metadata];
+  // Holding on when the cluster is gone would hang the deletion of a namespace.
+  if (!owned || !connections.findCluster(namespace, owned.cluster) || owners.claim(resource, [owned])) return undefined;
+  const frontend = await connections.toClusterOf(namespace, owned.cluster);
+  const failure =
+    'state' in frontend ? frontend : await declarer.drop(frontend, owned).then(() => undefined, verdictOnFailure);
+  return (
+    failure &&
+    waiting(
+      'DropPending',
+      `Cannot drop ${describeTarget(owned)} yet. ${failure.message} To let go without dropping it, set deletionPolicy to Retain.`,
+    )
+  );
+}

@@ -1,0 +1,260 @@
+// One story, in order, from helm install to helm uninstall. The operator is killed in the middle of each change.
+import { readFileSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import type { V1Pod } from '@kubernetes/client-node';
+import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
+import { renderDashboards } from '../../scripts/dashboards.mjs';
+import { eventually } from '../support/eventually.ts';
+import { PROJECT_ROOT } from '../support/process.ts';
+import { CHART, renderChart } from './chart.ts';
+import { Database } from './database.ts';
+import { type Environment, NAMESPACE, startEnvironment } from './environment.ts';
+import { startPrometheus } from './prometheus.ts';
+import { resourcesBy } from './resources.ts';
+
+const [CLUSTER, ORDERS, GROUP] = ['neritecluster/analytics', 'neritetable/orders', 'neritecolocationgroup/by-customer'];
+const EXAMPLES = join(PROJECT_ROOT, 'examples/kubernetes');
+const JOIN = 'SELECT count(*) FROM shop.orders JOIN shop.customers USING (customer_id)';
+
+let environment: Environment;
+let database: Database;
+let hasFailed = false;
+
+const kubectl = (command: string) => environment.kubectl(command.split(' '));
+const { get, patch, expectCondition, eventsOf } = resourcesBy((args) => environment.kubectl(args));
+const expectRunning = () => expectCondition(CLUSTER, 'Ready', 'Running');
+const expectInSync = (resource: string) => expectCondition(resource, 'Ready', 'InSync');
+const podsOf = async (selector: string): Promise<V1Pod[]> => (await get(`pods --selector=${selector}`)).items;
+const databasePods = async () =>
+  Object.fromEntries((await podsOf('nerite.dev/cluster')).map(({ metadata }) => [metadata?.name, metadata?.uid]));
+const leaseHolder = (): Promise<string> => kubectl('get lease/nerite-operator -o=jsonpath={.spec.holderIdentity}');
+const killOperator = async () => environment.crash(await leaseHolder());
+const backends = async () =>
+  (await database.records('SHOW BACKENDS')).map(({ Host, TabletNum }) => ({
+    pod: String(Host).split('.')[0],
+    tablets: Number(TabletNum),
+  }));
+
+async function editOrders(edit: (yaml: string) => string) {
+  await environment.kubectl(['apply', '-f', '-'], edit(readFileSync(join(EXAMPLES, 'tables.yaml'), 'utf8')));
+}
+
+beforeAll(async () => {
+  environment = await startEnvironment();
+  database = new Database(environment);
+  await kubectl(`create namespace ${NAMESPACE}`);
+  await kubectl(`label namespace ${NAMESPACE} pod-security.kubernetes.io/enforce=restricted`);
+}, 120_000);
+
+beforeEach(({ skip, onTestFailed }) => {
+  skip(hasFailed, 'an earlier step failed');
+  onTestFailed(() => {
+    hasFailed = true;
+    const path = join(tmpdir(), 'nerite-pods.log');
+    writeFileSync(path, environment.logs());
+    console.error(`The pods' logs are in ${path}.`);
+  });
+});
+
+afterAll(() => environment?.stop());
+
+describe('a cluster', { timeout: 400_000 }, () => {
+  test('turns Ready after helm install and two applies, in any order', async () => {
+    await environment.helm(['install', 'nerite', CHART, '--set=image.tag=test', '--wait']);
+    await kubectl(`apply -f ${EXAMPLES}/tables.yaml`);
+    await kubectl(`apply -f ${EXAMPLES}/cluster.yaml`);
+    await expectCondition(CLUSTER, 'Reconciling', 'PodsNotReady');
+    await killOperator();
+    await expectRunning();
+    for (const resource of [GROUP, ORDERS, 'neritetable/customers']) await expectInSync(resource);
+    expect(await kubectl('get ncl')).toMatch(/analytics +3 +3 +analytics-fe-\d +True +Running/);
+    expect(String(await database.query('SHOW CREATE TABLE shop.orders'))).toMatch(
+      /BUCKETS 4.*"replication_num" = "3"/s,
+    );
+    const zones = (await podsOf('nerite.dev/role=be')).map(
+      ({ metadata }) => metadata?.labels?.['topology.kubernetes.io/zone'] ?? '',
+    );
+    expect((await database.records('SHOW BACKENDS')).map(({ Zone }) => Zone ?? '').sort()).toEqual(zones.sort());
+  });
+
+  test('takes loads, and joins colocated tables in place', async () => {
+    await database.loadOrders(20_000);
+    await database.query("INSERT INTO shop.customers SELECT DISTINCT customer_id, 'de' FROM shop.orders");
+    expect(await database.query(JOIN)).toEqual([[20_000]]);
+    expect(String(await database.query(`EXPLAIN ${JOIN}`))).toContain('colocate: true');
+    const { status } = await get(GROUP);
+    expect([status.stable, status.bucketMap[3].split(' ').sort()]).toEqual([
+      true,
+      ['analytics-be-0', 'analytics-be-1', 'analytics-be-2'],
+    ]);
+  });
+
+  test('builds an index and changes a type when the YAML is edited, and refuses a drop', async () => {
+    const edited = (yaml: string) =>
+      yaml
+        .replace('items, type: INT', 'items, type: BIGINT')
+        .replace(
+          '  distribution:',
+          '  indexes: [{ name: words, type: Inverted, columns: [note], properties: { parser: english } }]\n$&',
+        );
+    await database.underLoad(async () => {
+      await editOrders(edited);
+      await eventually(async () => expect(await database.records('SHOW ALTER TABLE COLUMN FROM shop')).not.toEqual([]));
+      await killOperator();
+      await expectInSync(ORDERS);
+    });
+    expect(await database.records('SHOW ALTER TABLE COLUMN FROM shop')).toMatchObject([{ State: 'FINISHED' }]);
+    expect(String(await database.query('DESC shop.orders'))).toContain('items,bigint');
+    const search = String(
+      await database.query("EXPLAIN ANALYZE SELECT order_id FROM shop.orders WHERE note MATCH_ANY 'n77'"),
+    );
+    expect([/removed by index words/.test(search), /lack index/.test(search)]).toEqual([true, false]);
+    expect((await get(ORDERS)).status.rows).toBeGreaterThanOrEqual(20_000);
+
+    await editOrders((yaml) => edited(yaml).replace(/.*name: items.*\n/, ''));
+    await killOperator();
+    await expectCondition(ORDERS, 'Stalled', 'DataLossRefused', /allowDataLoss: \[items\]/);
+    expect((await get(ORDERS)).status.plan).toMatchObject([
+      { class: 'destructive', sql: expect.stringContaining('DROP COLUMN `items`') },
+    ]);
+    await database.expectEveryOrder();
+    await editOrders(edited);
+    await expectInSync(ORDERS);
+  });
+
+  test('scales from 3 BEs to 4 and back, but not below the replica count', async () => {
+    await database.underLoad(async () => {
+      await patch(CLUSTER, { be: { replicas: 4 } });
+      await eventually(() => get('pod/analytics-be-3'));
+      await killOperator();
+      await expectRunning();
+      await eventually(async () => expect((await backends()).map(({ tablets }) => tablets)).toEqual([6, 6, 6, 6]));
+
+      await patch(CLUSTER, { be: { replicas: 3 } });
+      await expectCondition(CLUSTER, 'Reconciling', 'ScalingIn');
+      await killOperator();
+      await expectRunning();
+    });
+    expect((await backends()).map(({ pod, tablets }) => `${pod} ${tablets}`).sort()).toEqual(
+      [0, 1, 2].map((n) => `analytics-be-${n} 8`),
+    );
+    const pods = await databasePods();
+    expect(Object.keys(pods)).toHaveLength(9);
+
+    await patch(CLUSTER, { be: { replicas: 2 } });
+    await expectCondition(CLUSTER, 'Stalled', 'ScaleInRefused', /has 3 replicas/);
+    await patch(CLUSTER, { be: { replicas: 3 } });
+    await expectRunning();
+    expect(await databasePods()).toEqual(pods);
+  });
+
+  test('upgrades under load one pod at a time: etcd, BEs, followers, and the leader last', async () => {
+    const before = await databasePods();
+    let mostDown = 0;
+    await database.underLoad(async () => {
+      await patch(CLUSTER, { image: 'nerite:next', metadata: { etcd: { labels: { round: 'next' } } } });
+      let hasKilled = false;
+      await eventually(async () => {
+        const pods = await podsOf('nerite.dev/cluster');
+        const up = pods.filter(
+          ({ metadata, status }) =>
+            !metadata?.deletionTimestamp && status?.containerStatuses?.every(({ ready }) => ready),
+        );
+        const renewed = up.filter(({ metadata }) => before[String(metadata?.name)] !== metadata?.uid).length;
+        mostDown = Math.max(mostDown, 9 - up.length);
+        if (renewed >= 4 && !hasKilled) hasKilled = await killOperator().then(() => true);
+        expect(renewed).toBe(9);
+      }, 300);
+      await expectRunning();
+    });
+    expect(mostDown).toBe(1);
+    const order = (await eventsOf('analytics')).flatMap(
+      (event) => /^Restarting: Restarting analytics-(\w+)/.exec(event)?.[1] ?? [],
+    );
+    expect([...new Set(order)]).toEqual(['etcd', 'be', 'fe']);
+  });
+
+  test('stops at a bad setting, which can be taken back', async () => {
+    const before = await databasePods();
+    await patch(CLUSTER, { be: { env: { NERITE_THREADS: 'many' } } });
+    await expectCondition(CLUSTER, 'Reconciling', 'RollingRestart', /analytics-be-2: .*NERITE_THREADS/);
+    await database.loadOrders(10);
+    await patch(CLUSTER, { be: { env: null } });
+    await expectRunning();
+    expect(await databasePods()).toEqual({ ...before, 'analytics-be-2': expect.any(String) });
+  });
+
+  test('changes settings, grows its volumes, adds an observer and outlasts an upgrade of the operator, with no restart', async () => {
+    const [before, holder] = [await databasePods(), await leaseHolder()];
+    const setting = async () => (await database.query('SELECT @@global.scrub_interval_second'))[0][0];
+    await patch(CLUSTER, {
+      settings: { scrub_interval_second: 77 },
+      be: { storage: { size: '30Gi' } },
+      fe: { observers: 1 },
+    });
+    await environment.helm(['upgrade', 'nerite', CHART, '--set=image.tag=next', '--wait']);
+    await eventually(async () => expect(await leaseHolder()).not.toMatch(new RegExp(`^(${holder})?$`)));
+    await expectRunning();
+    expect([await setting(), (await database.query('SHOW FRONTENDS')).length]).toEqual([77, 4]);
+    expect(await kubectl('get pvc/data-analytics-be-0 -o=jsonpath={.spec.resources.requests.storage}')).toBe('30Gi');
+    expect(await kubectl('get sts/analytics-be -o=jsonpath={..storage}')).toBe('30Gi');
+
+    await patch(CLUSTER, { be: { storage: { size: '1Gi' } } });
+    await expectCondition(CLUSTER, 'Stalled', 'VolumeCannotShrink');
+    await patch(CLUSTER, { settings: { no_such_setting: 1 }, be: { storage: { size: '30Gi' } } });
+    await expectCondition(CLUSTER, 'Stalled', 'InvalidSetting', /no_such_setting/);
+    await patch(CLUSTER, { settings: null, fe: { observers: 0 } });
+    await expectRunning();
+    await eventually(async () =>
+      expect([await setting(), (await database.query('SHOW FRONTENDS')).length]).toEqual([86_400, 3]),
+    );
+    expect(await databasePods()).toEqual(before);
+  });
+
+  test('gives Prometheus data for every query of every dashboard, while the operator writes nothing', async () => {
+    const { spec } = (await renderChart('--set=monitoring.podMonitor.enabled=true')).find(
+      ({ kind }) => kind === 'PodMonitor',
+    );
+    const prometheus = await startPrometheus(environment, spec);
+    onTestFinished(prometheus.stop);
+    await eventually(async () => expect((await prometheus.query('up == 1')).length).toBe(13));
+    const filled = (text: string) =>
+      text.replaceAll('$namespace', NAMESPACE).replaceAll('$cluster', 'analytics').replaceAll('$__rate_interval', '1m');
+    for (const [, text] of renderDashboards()) {
+      const { panels, templating } = JSON.parse(text);
+      const choices = templating.list.flatMap(
+        ({ query }: { query: string }) => /^label_values\((.*), \w+\)$/.exec(query)?.[1] ?? [],
+      );
+      for (const query of [
+        ...choices,
+        ...panels.flatMap(({ targets }: { targets: { expr: string }[] }) => targets.map(({ expr }) => expr)),
+      ])
+        await eventually(async () => expect(await prometheus.query(filled(query)), query).not.toEqual([]), 20);
+    }
+    expect((await prometheus.query('max(nerite_be_worker_threads)'))[0].value[1]).toBe('1');
+
+    const passes = 'nerite_operator_reconciles_total{kind="NeriteCluster", result="ready"}';
+    const read = async (query: string) => Number((await prometheus.query(query))[0].value[1]);
+    const others =
+      'sum(nerite_operator_api_writes_total) - sum(nerite_operator_status_writes_total{kind!="NeriteCluster"})';
+    const [writes, count] = [await read(others), await read(passes)];
+    await eventually(async () => expect(await read(passes)).toBeGreaterThan(count));
+    expect(await read(others)).toBe(writes);
+  });
+
+  test('keeps its data through its own deletion, and through helm uninstall', async () => {
+    await kubectl(`delete ${CLUSTER}`);
+    await eventually(async () => expect(await databasePods()).toEqual({}), 120);
+    expect((await get('pvc')).items).toHaveLength(7);
+    await environment.kubectl(['apply', '-f', '-'], readFileSync(join(EXAMPLES, 'cluster.yaml'), 'utf8'));
+    await expectRunning();
+
+    const before = await databasePods();
+    await environment.helm(['uninstall', 'nerite', '--wait']);
+    await eventually(async () => expect(await podsOf('app.kubernetes.io/component=operator')).toEqual([]));
+    expect([await databasePods(), (await get('nerite')).items.length]).toEqual([before, 4]);
+    await database.loadOrders(10);
+    await database.expectEveryOrder();
+  });
+});
