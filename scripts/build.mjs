@@ -9,9 +9,14 @@ process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const readManifest = (folder) => JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
 const manifest = readManifest('.');
 
+/** By npm's own record, since a package's manifest may spell its version otherwise. */
 function isInstalled([name, version]) {
-  const folder = join('node_modules', name);
-  return existsSync(join(folder, 'package.json')) && readManifest(folder).version === version;
+  const [record, folder] = ['node_modules/.package-lock.json', `node_modules/${name}`];
+  return (
+    existsSync(record) &&
+    existsSync(folder) &&
+    JSON.parse(readFileSync(record, 'utf8')).packages[folder]?.version === version
+  );
 }
 
 /** The compiler never removes the output of a source file that is gone. */
@@ -24,7 +29,7 @@ function removeStaleOutput() {
 
 if (!Object.entries({ ...manifest.dependencies, ...manifest.devDependencies }).every(isInstalled)) {
   console.error('Installing dependencies...');
-  cleanInstall('.', ['--include=dev']);
+  cleanInstall('.', ['--include=dev', '--ignore-scripts']);
 }
 runOrExit(process.execPath, [join('node_modules/typescript', readManifest('node_modules/typescript').bin.tsc)]);
 removeStaleOutput();

@@ -145,6 +145,8 @@ export const clusterSpec = managedSpec
     ...rules(
       [
         `!has(self.external) || !(${Object.keys(managedSpec.shape)
+          // CEL cannot see a field whose values have several types.
+          .filter((field) => field !== 'settings')
           .map((field) => `has(self.${field})`)
           .join(' || ')})`,
         'With external, no pods are run. Remove the other fields.',

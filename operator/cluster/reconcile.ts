@@ -40,6 +40,8 @@ export async function reconcileCluster(cluster: ClusterResource, context: Cluste
     const outcome = await runCluster({ ...cluster, spec: spec.value }, context);
     return { ...outcome, recheckMs: outcome.state === 'waiting' ? BUSY_RECHECK_MS : RECHECK_MS };
   }
+  if (spec.value.settings)
+    return stalled('InvalidSpec', 'An external engine keeps its own settings. Remove spec.settings.');
   const frontend = await context.connections.refresh(cluster);
   if ('state' in frontend) return frontend;
   return ping(frontend).then(

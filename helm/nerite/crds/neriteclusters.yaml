@@ -385,7 +385,7 @@ spec:
               description: The cluster that is wanted.
               x-kubernetes-validations:
                 - rule: "!has(self.external) || !(has(self.image) || has(self.imagePullSecrets) || has(self.fe) || has(self.be) ||
-                    has(self.metadata) || has(self.settings) || has(self.deletionPolicy))"
+                    has(self.metadata) || has(self.deletionPolicy))"
                   message: With external, no pods are run. Remove the other fields.
                 - rule: has(self.external) == has(oldSelf.external)
                   message: external cannot be added or removed. Declare a new cluster.
