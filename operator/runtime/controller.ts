@@ -28,7 +28,9 @@ const isPaused = ({ metadata }: Resource): boolean => metadata.annotations?.[PAU
 
 /** What the API server will refuse again belongs in the status, where its reader looks. */
 function verdictOnRefusal(error: unknown): Verdict {
-  if ([400, 403, 422].some((status) => hasStatus(error, status)))
+  // A field that a server-side apply does not know gets a 500.
+  const isUnknownField = hasStatus(error, 500) && error.message.includes('failed to create typed patch object');
+  if (isUnknownField || [400, 403, 422].some((status) => hasStatus(error, status)))
     return stalled('RefusedByKubernetes', (error as Error).message);
   throw error;
 }

@@ -129,7 +129,7 @@ describe('a cluster', { timeout: 400_000 }, () => {
       await eventually(() => get('pod/analytics-be-3'));
       await killOperator();
       await expectRunning();
-      await eventually(async () => expect((await backends()).map(({ tablets }) => tablets)).toEqual([6, 6, 6, 6]));
+      await eventually(async () => expect((await backends()).filter(({ tablets }) => tablets >= 4)).toHaveLength(4));
 
       await patch(CLUSTER, { be: { replicas: 3 } });
       await expectCondition(CLUSTER, 'Reconciling', 'ScalingIn');

@@ -24,7 +24,11 @@ export class Database {
     });
     if (reply?.code !== 0) throw new Error(`${stmt}: ${reply?.data}`);
     const { meta = [], data = [] } = reply.data;
-    return data.map((row) => Object.fromEntries(meta.map(({ name }, index) => [name, row[index]])));
+    return data.map((row) =>
+      Object.fromEntries(
+        meta.map(({ name }, index) => [name, /^\d+$/.test(String(row[index])) ? Number(row[index]) : row[index]]),
+      ),
+    );
   }
 
   async query(sql: string): Promise<unknown[][]> {

@@ -300,12 +300,12 @@ describe('the operator', () => {
     await kubectl('wait --for=condition=Ready neritetable --all --timeout=45s');
     const before = await get('nerite');
     expect(await operator.program.stop()).toMatchObject({ code: 0, stderr: '' });
-    await sql('DROP TABLE shop.order_lines');
+    await sql('DROP TABLE shop.twin');
     await startOperator();
     await expect
       .poll(() => metric('nerite_operator_reconciles_total'), PATIENCE)
       .toBeGreaterThanOrEqual(before.items.length);
-    expect(await sql('SHOW TABLES FROM shop')).toContain('order_lines');
+    expect(await sql('SHOW TABLES FROM shop')).toContain('twin');
     expect(await metric('nerite_operator_status_writes_total')).toBe(0);
     expect((await get('nerite')).items).toEqual(before.items);
   });
