@@ -8,6 +8,7 @@ import { Owners } from './declaration/owners.ts';
 import type { Declarer, Declaring, DeclaringSpec } from './declaration/reconcile.ts';
 import { reconcileDeclaration, usesCluster } from './declaration/reconcile.ts';
 import { groupOfTable, tableDeclarer } from './declaration/table.ts';
+import { userDeclarer } from './declaration/user.ts';
 import type { ResourceCache } from './runtime/cache.ts';
 import { Controller } from './runtime/controller.ts';
 import type { Runtime } from './runtime/runtime.ts';
@@ -54,5 +55,5 @@ export function createControllers(
     const joined = table.spec.colocateWith === undefined ? undefined : groupOfTable(table, groups.cache.all());
     if (joined) groups.enqueueWhere((group) => group === joined);
   });
-  return [clusters, groups, tables];
+  return [clusters, groups, tables, declaring(userDeclarer(runtime.api))];
 }

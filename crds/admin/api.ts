@@ -1,6 +1,7 @@
 import type { DeclaredGroup } from '../schema/colocation-group.ts';
 // The FE's admin API. Requests are JSON with Basic authentication, and replies come in Doris's envelope.
 import type { DeclaredTable, TableManifest } from '../schema/table.ts';
+import type { DeclaredUser } from '../schema/user.ts';
 
 export const ADMIN_PATHS = {
   /** GET. Answers whenever the FE is up and accepts the credentials. */
@@ -15,6 +16,10 @@ export const ADMIN_PATHS = {
   applyGroup: '/api/admin/v1/apply-group',
   /** POST a DropGroupRequest, for a Plan. */
   dropGroup: '/api/admin/v1/drop-group',
+  /** POST an ApplyUserRequest, for a Plan. */
+  applyUser: '/api/admin/v1/apply-user',
+  /** POST a DropUserRequest, for a Plan. */
+  dropUser: '/api/admin/v1/drop-user',
   /** POST an ExportRequest, for Exported. */
   exportAll: '/api/admin/v1/export',
 } as const;
@@ -66,6 +71,14 @@ export interface DropTableRequest {
 export interface DropGroupRequest extends Omit<DropTableRequest, 'database'> {
   readonly database?: string;
 }
+
+export interface ApplyUserRequest {
+  readonly user: DeclaredUser;
+  readonly password: string;
+  readonly dryRun: boolean;
+}
+
+export type DropUserRequest = Omit<DropTableRequest, 'database'>;
 
 /** Without a database, all. */
 export interface ExportRequest {

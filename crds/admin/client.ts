@@ -1,8 +1,10 @@
 import type {
   ApplyClusterRequest,
   ApplyGroupRequest,
+  ApplyUserRequest,
   ClusterReport,
   DropGroupRequest,
+  DropUserRequest,
   Exported,
   ExportRequest,
 } from './api.ts';
@@ -30,3 +32,9 @@ export const exportAll = (frontend: FrontendConnection, request: ExportRequest):
 
 export const applyCluster = (frontend: FrontendConnection, request: ApplyClusterRequest): Promise<ClusterReport> =>
   frontend.call(ADMIN_PATHS.applyCluster, request);
+
+export const applyUser = (frontend: FrontendConnection, request: ApplyUserRequest): Promise<Plan> =>
+  frontend.call(ADMIN_PATHS.applyUser, request);
+
+export const dropUser = (frontend: FrontendConnection, request: DropUserRequest): Promise<Plan> =>
+  frontend.call(ADMIN_PATHS.dropUser, request);

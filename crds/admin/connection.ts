@@ -35,7 +35,11 @@ export class FrontendConnection {
   readonly url: URL;
   readonly credentials: Credentials;
 
-  constructor(url: URL, credentials: Credentials) {
+  /** In PEM, for an authority that is not a public one. */
+  private readonly ca: string | undefined;
+
+  constructor(url: URL, credentials: Credentials, ca?: string) {
+    this.ca = ca;
     this.url = url;
     this.credentials = credentials;
   }
@@ -78,7 +82,15 @@ export class FrontendConnection {
     return new Promise((resolve, reject) => {
       const fail = (error: NodeJS.ErrnoException): void => reject(this.explain(error));
       // No agent: a connection that was kept alive may be closed by the server just as it is used again.
-      const request = send(this.url, { method, path, headers, signal, auth: `${username}:${password}`, agent: false });
+      const request = send(this.url, {
+        method,
+        path,
+        headers,
+        signal,
+        auth: `${username}:${password}`,
+        agent: false,
+        ca: this.ca,
+      });
       request.on('error', fail).on('response', (response) => {
         text(response)
           .then((reply) => resolve({ status: response.statusCode, body: reply }), fail)

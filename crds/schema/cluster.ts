@@ -122,6 +122,11 @@ const managedSpec = z.strictObject({
       "The engine's image. Default: the operator's --engine-image when the cluster is made, which is then kept.",
     ),
   imagePullSecrets: z.array(name).optional().describe('The names of Secrets for pulling images.'),
+  tlsSecret: name
+    .optional()
+    .describe(
+      'A Secret with `tls.crt`, `tls.key` and `ca.crt`, for the MySQL, HTTP and RPC ports. It cannot be added or removed later.',
+    ),
   fe: frontends.optional().describe('The frontends, which plan queries and keep the catalog.'),
   be: backends.optional().describe('The backends, which hold the data.'),
   metadata: z.strictObject({ etcd: etcd.optional() }).optional().describe('Where the catalog is stored.'),
@@ -150,6 +155,10 @@ export const clusterSpec = managedSpec
           .map((field) => `has(self.${field})`)
           .join(' || ')})`,
         'With external, no pods are run. Remove the other fields.',
+      ],
+      [
+        'has(self.tlsSecret) == has(oldSelf.tlsSecret)',
+        'Pods with and without TLS cannot reach each other. Delete the cluster, which keeps its data, and apply it again.',
       ],
       ['has(self.external) == has(oldSelf.external)', 'external cannot be added or removed. Declare a new cluster.'],
       [

@@ -62,7 +62,7 @@ export const PAUSE_ANNOTATION = `${GROUP}/paused`;
 export const RETRY_ANNOTATION = `${GROUP}/retry`;
 
 /** CEL rules, each with its message, that the API server checks at `kubectl apply`. */
-export const rules = (...pairs: readonly (readonly [rule: string, message: string])[]): object => ({
+export const rules = (...pairs: readonly (readonly [rule: string, message: string])[]): Record<string, unknown> => ({
   'x-kubernetes-validations': pairs.map(([rule, message]) => ({ rule, message })),
 });
 

@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
 import { pino } from 'pino';
 import { formatAddress } from '../core/address.ts';
+import { clusterTls } from '../core/tls.ts';
 import { startInCluster } from '../fe/cluster/start.ts';
 import { lockFolder } from '../fe/journal/folder-lock.ts';
 import { readRootPassword } from './secrets.ts';
@@ -25,6 +26,7 @@ export function fe(options: FeOptions): Promise<void> {
     onStop(() => lock.release());
     const parts = {
       rootPassword: readRootPassword(),
+      tls: clusterTls(),
       logger: pino({ level: 'warn' }, process.stderr),
       registry: processRegistry(),
     };

@@ -1,3 +1,5 @@
+import type { TlsFiles } from '../core/tls.ts';
+
 // A whole node in one process: an FE with a local journal, a BE that it calls directly, and the BE's sidecar.
 
 import { join } from 'node:path';
@@ -20,6 +22,7 @@ export interface NodeOptions {
   readonly rootPassword: string;
   /** Without one, the sidecar's jobs run in this process. */
   readonly sidecarSocket?: string;
+  readonly tls?: TlsFiles;
   readonly registry?: Registry;
   readonly logLevel?: LevelWithSilent;
 }

@@ -30,6 +30,11 @@ const hostFlag = (): Option =>
   flag('--host <address>', 'the address to listen on; beyond loopback, it needs the secrets')
     .argParser(nonEmpty)
     .default(DEFAULT_HOST);
+const tlsFlag = (): Option =>
+  flag(
+    '--tls-dir <folder>',
+    'has tls.crt and tls.key, and for a private authority ca.crt; then TLS is required',
+  ).argParser(nonEmpty);
 const threadsFlag = (): Option =>
   flag('--threads <count>', 'worker threads (default: one for each core)').argParser(wholeNumber(1, MAX_THREADS));
 const sidecarFlag = (): Option =>
@@ -61,6 +66,7 @@ function addClusterCommands(program: Command): void {
     .addOption(dataDirFlag("where to note the cluster's id").default('nerite-fe'))
     .addOption(hostFlag())
     .addOption(advertiseFlag())
+    .addOption(tlsFlag())
     .addOption(queryPortFlag('the MySQL port; 0 takes a free one').default(DEFAULT_QUERY_PORT))
     .addOption(httpPortFlag('the HTTP port; 0 takes a free one').default(DEFAULT_HTTP_PORT))
     .addOption(rpcPortFlag(DEFAULT_FE_RPC_PORT))
@@ -83,6 +89,7 @@ function addClusterCommands(program: Command): void {
     )
     .addOption(hostFlag())
     .addOption(advertiseFlag())
+    .addOption(tlsFlag())
     .addOption(httpPortFlag('the port for metrics and health; 0 takes a free one').default(DEFAULT_BE_HTTP_PORT))
     .addOption(rpcPortFlag(DEFAULT_BE_RPC_PORT))
     .addOption(
@@ -120,7 +127,7 @@ export function createProgram(): Command {
     .version(version)
     .addHelpText(
       'afterAll',
-      '\nSecrets come from NERITE_ROOT_PASSWORD and NERITE_CLUSTER_TOKEN, or from the files that those names with _FILE give.',
+      '\nSecrets come from NERITE_ROOT_PASSWORD and NERITE_CLUSTER_TOKEN, or from the files that those names with _FILE give.\nA client logs in as another user with NERITE_USER and NERITE_PASSWORD.',
     )
     .hook('preAction', (_program, command) => readSwitchVariables(command));
 
@@ -144,6 +151,7 @@ export function createProgram(): Command {
     .addOption(httpPortFlag('the HTTP port; 0 takes a free one').default(DEFAULT_HTTP_PORT))
     .addOption(threadsFlag())
     .addOption(sidecarFlag())
+    .addOption(tlsFlag())
     .action(async (options) => (await import('./serve.ts')).serve(options));
 
   addClusterCommands(program);
@@ -155,6 +163,7 @@ export function createProgram(): Command {
     .addOption(flag('--socket <path>', 'the unix socket to take jobs on').argParser(nonEmpty).makeOptionMandatory())
     .addOption(flag('--host <address>', 'the address for metrics and health').argParser(nonEmpty).default(DEFAULT_HOST))
     .addOption(httpPortFlag('the HTTP port; 0 takes a free one').default(DEFAULT_SIDECAR_PORT))
+    .addOption(tlsFlag())
     .addOption(threadsFlag())
     .action(async (options) => (await import('./sidecar.ts')).sidecar(options));
 

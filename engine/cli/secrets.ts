@@ -1,5 +1,8 @@
 import { readFileSync } from 'node:fs';
+import type { Credentials } from '../../crds/admin/connection.ts';
 import { messageOf, NeriteError } from '../core/errors.ts';
+import type { TlsFiles } from '../core/tls.ts';
+import { readTlsFolder } from '../core/tls.ts';
 
 /** Empty when there is none. Secrets are never flags, since other users can read a process's arguments. */
 export const readRootPassword = (): string => readSecret('NERITE_ROOT_PASSWORD');
@@ -22,3 +25,13 @@ function readSecret(variable: string): string {
   if (secret === '') throw new NeriteError('invalid', `${variable}_FILE names ${path}, which is empty.`);
   return secret;
 }
+
+export function readLogin(): Credentials {
+  const username = process.env.NERITE_USER;
+  return username
+    ? { username, password: readSecret('NERITE_PASSWORD') }
+    : { username: 'root', password: readRootPassword() };
+}
+
+export const readServerTls = (folder: string | undefined): TlsFiles | undefined =>
+  folder === undefined ? undefined : readTlsFolder(folder, '--tls-dir', ['cert', 'key']);

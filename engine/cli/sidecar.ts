@@ -1,8 +1,10 @@
 import { resolve } from 'node:path';
 import { formatAddress } from '../core/address.ts';
+import { useClusterTls } from '../core/tls.ts';
 import { watchWorkers } from '../exec/workers/metrics.ts';
 import { JobRunner } from '../sidecar/job-runner.ts';
 import { serveJobs } from '../sidecar/rpc-server.ts';
+import { readServerTls } from './secrets.ts';
 import { explainListenFailure } from './server/listen-failure.ts';
 import { processRegistry } from './server/metrics.ts';
 import { backendFolder, socketPath } from './server/paths.ts';
@@ -12,6 +14,7 @@ import { whenAskedToStop } from './server/stop.ts';
 export interface SidecarOptions {
   readonly dataDir: string;
   readonly socket: string;
+  readonly tlsDir?: string;
   readonly threads?: number;
   readonly host: string;
   readonly httpPort: number;
@@ -20,6 +23,7 @@ export interface SidecarOptions {
 export async function sidecar(options: SidecarOptions): Promise<void> {
   const askedToStop = whenAskedToStop();
   const socket = socketPath(options.socket, '--socket');
+  useClusterTls(readServerTls(options.tlsDir));
   const registry = processRegistry();
   const runner = new JobRunner(backendFolder(resolve(options.dataDir)), options.threads);
   watchWorkers(registry, 'nerite_sidecar', runner.pools);

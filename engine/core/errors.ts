@@ -4,6 +4,7 @@ export const ERROR_KINDS = {
   cannotDropDatabase: [1008, 'HY000'],
   tooManyConnections: [1040, '08004'],
   accessDenied: [1045, '28000'],
+  notPermitted: [1142, '42000'],
   noDatabaseSelected: [1046, '3D000'],
   unknownCommand: [1047, '08S01'],
   unknownDatabase: [1049, '42000'],

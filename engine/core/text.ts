@@ -3,6 +3,7 @@ import { quoteElement, splitArray } from './array-text.ts';
 import { MAX_ARRAY_LENGTH, packArray, unpackArray } from './arrays.ts';
 import { formatDate, formatMoment, parseDate, parseMoment } from './calendar-text.ts';
 import { formatDecimal, NUMBER_SYNTAX, parseDecimal } from './decimal.ts';
+import { formatJson, parseJson } from './json.ts';
 import { type DataType, isTemporal, isText, physicalTypeOf, rangeOfType } from './types.ts';
 import type { NonNullValue, Value } from './values.ts';
 
@@ -76,6 +77,10 @@ export function parseValue(text: string, type: DataType): NonNullValue | undefin
       return parseDate(text.trim());
     case 'datetime':
       return parseMoment(text.trim(), type.precision);
+    case 'json': {
+      const value = parseJson(text);
+      return value === undefined ? undefined : formatJson(value);
+    }
     case 'array':
       return parseArray(text, type.element);
   }

@@ -1,6 +1,8 @@
 import { existsSync, readFileSync } from 'node:fs';
+import type { Server } from 'node:http';
+import type { Socket } from 'node:net';
 import { join } from 'node:path';
-import { createSecureContext } from 'node:tls';
+import { createSecureContext, createServer } from 'node:tls';
 import { invalid, messageOf } from './errors.ts';
 
 /** In PEM. */
@@ -29,3 +31,38 @@ export function readTlsFolder<Needed extends keyof TlsFiles>(
     throw invalid(`The files in ${folder}, which ${flag} names, cannot be used: ${messageOf(error)}`);
   }
 }
+
+let ofCluster: TlsFiles | undefined;
+
+/** Every connection that this process has with another FE or BE is then encrypted. */
+export function useClusterTls(files: TlsFiles | undefined): void {
+  ofCluster = files;
+}
+
+export const clusterTls = (): TlsFiles | undefined => ofCluster;
+
+const TLS_HANDSHAKE = 0x16;
+const FIRST_BYTE_MS = 60_000;
+
+/** Lets one port take both HTTPS and plain HTTP, which probes and scrapers use. */
+export function acceptTlsToo(server: Server, files: TlsFiles): void {
+  const [serve] = server.listeners('connection') as ((socket: Socket) => void)[];
+  const secure = createServer(files, (socket) => serve.call(server, socket));
+  server.off('connection', serve).on('connection', (socket: Socket) => {
+    const patience = setTimeout(() => socket.destroy(), FIRST_BYTE_MS).unref();
+    socket
+      .on('error', () => {})
+      .once('readable', () => {
+        clearTimeout(patience);
+        const first: Buffer | null = socket.read();
+        if (!first) return void socket.destroy();
+        socket.unshift(first);
+        if (first[0] === TLS_HANDSHAKE) secure.emit('connection', socket);
+        else serve.call(server, socket);
+      });
+  });
+}
+
+export const isEncrypted = (socket: Socket): boolean => 'encrypted' in socket;
+
+export const TLS_REQUIRED = 'This server takes credentials only over TLS.';

@@ -13,7 +13,19 @@ export interface ArrayType {
 
 /** `null` is the type of a bare NULL literal; no stored column has it. Text lengths are in bytes. */
 export type DataType =
-  | { readonly kind: 'null' | 'boolean' | IntegerKind | 'float' | 'double' | 'date' | 'string' | 'bitmap' | 'hll' }
+  | {
+      readonly kind:
+        | 'null'
+        | 'boolean'
+        | IntegerKind
+        | 'float'
+        | 'double'
+        | 'date'
+        | 'string'
+        | 'bitmap'
+        | 'hll'
+        | 'json';
+    }
   | DecimalType
   | ArrayType
   | { readonly kind: 'datetime'; readonly precision: number }
@@ -31,6 +43,8 @@ export const DOUBLE: DataType = { kind: 'double' };
 export const DATE: DataType = { kind: 'date' };
 export const STRING: DataType = { kind: 'string' };
 export const BITMAP: DataType = { kind: 'bitmap' };
+/** Held as its compact text. */
+export const JSON_TYPE: DataType = { kind: 'json' };
 export const HLL: DataType = { kind: 'hll' };
 
 export const MAX_DECIMAL_PRECISION = 38;
@@ -62,8 +76,8 @@ export const isText = (type: DataType): boolean =>
 /** Held as text, but only their own functions can look inside: they are not compared, sorted or cast. */
 export const isOpaque = (type: DataType): boolean => type.kind === 'bitmap' || type.kind === 'hll';
 
-/** One value that can be put in order: not a set, and not an array. */
-export const isScalar = (type: DataType): boolean => !isOpaque(type) && type.kind !== 'array';
+/** One value that can be put in order: not a set, an array or JSON. */
+export const isScalar = (type: DataType): boolean => !isOpaque(type) && type.kind !== 'array' && type.kind !== 'json';
 export const elementTypeOf = (type: DataType): DataType => (type.kind === 'array' ? type.element : type);
 
 export const scaleOf = (type: DataType): number => (type.kind === 'decimal' ? type.scale : 0);
@@ -114,6 +128,7 @@ export function physicalTypeOf(type: DataType): PhysicalType {
     case 'string':
     case 'bitmap':
     case 'hll':
+    case 'json':
     case 'array':
       return 'text';
   }

@@ -1,3 +1,5 @@
+import type { TlsFiles } from '../core/tls.ts';
+import { Accounts } from './auth/accounts.ts';
 import { Upkeep } from './jobs/upkeep.ts';
 import { countUnsound } from './placement/soundness.ts';
 import { runningJobsOf } from './state/jobs.ts';
@@ -25,7 +27,6 @@ import { Metrics } from './metrics.ts';
 import { createMysqlListener } from './mysql/server.ts';
 import { reconcile } from './placement/reconcile.ts';
 import type { Addresses, Services } from './services.ts';
-import { Accounts } from './session/accounts.ts';
 import { Sessions } from './session/sessions.ts';
 import type { Partition } from './state/state.ts';
 import { Publisher } from './txn/publisher.ts';
@@ -40,6 +41,8 @@ export interface CommonOptions extends Readonly<Addresses> {
   readonly rootPassword: string;
   /** Lets the operator use the admin API, whatever becomes of root's password. */
   readonly operatorToken?: string;
+  /** With it, clients must use TLS. */
+  readonly tls?: TlsFiles;
   readonly logger: Logger;
   readonly registry: Registry;
   readonly loginTimeoutMs?: number;
@@ -76,8 +79,9 @@ export class Frontend {
       jobs: new JobRunner(() => this.services),
       upkeep: new Upkeep(() => this.services),
       sessions,
-      accounts: new Accounts(options.rootPassword, options.operatorToken),
+      accounts: new Accounts(log.state, options.rootPassword, options.operatorToken),
       addresses: this.addresses,
+      tls: options.tls,
       startedAt: Date.now(),
       urgentTables: new Set(),
       profiles: [],

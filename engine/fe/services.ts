@@ -1,8 +1,9 @@
+import type { TlsFiles } from '../core/tls.ts';
+import type { Accounts } from './auth/accounts.ts';
 import type { Membership } from './cluster/membership.ts';
 import type { Heartbeat } from './heartbeat.ts';
 import type { JobRunner } from './jobs/runner.ts';
 import type { Upkeep } from './jobs/upkeep.ts';
-import type { Accounts } from './session/accounts.ts';
 import type { Sessions } from './session/sessions.ts';
 import type { TransactionParts, Transactions } from './txn/transactions.ts';
 
@@ -31,6 +32,7 @@ export interface Services extends TransactionParts {
   readonly upkeep: Upkeep;
   readonly sessions: Sessions;
   readonly accounts: Accounts;
+  readonly tls: TlsFiles | undefined;
   /** The ports are those that were bound. */
   readonly addresses: Addresses;
   readonly startedAt: number;

@@ -4,6 +4,8 @@ import { dayOfMoment, isValidMoment, roundMoment } from '../core/calendar.ts';
 import { readMoment } from '../core/calendar-text.ts';
 import { formatDecimal, parseDecimal, rescale } from '../core/decimal.ts';
 import { NeriteError } from '../core/errors.ts';
+import type { Json } from '../core/json.ts';
+import { formatJson, JsonNumber, parseJson, unquotedJson } from '../core/json.ts';
 import { momentOf } from '../core/periods.ts';
 import { fitInteger, formatValue, parseValue } from '../core/text.ts';
 import {
@@ -26,6 +28,7 @@ export type Conversion = (value: NonNullValue) => NonNullValue | undefined;
 export function canCast(from: DataType, to: DataType): boolean {
   if (to.kind === 'null') return from.kind === 'null';
   if (isOpaque(from) || isOpaque(to)) return from.kind === 'null' || from.kind === to.kind;
+  if (from.kind === 'json' || to.kind === 'json') return true;
   if (to.kind === 'array')
     return from.kind === 'array' ? canCast(from.element, to.element) : from.kind === 'null' || isText(from);
   if (from.kind === 'array') return isText(to);
@@ -35,6 +38,8 @@ export function canCast(from: DataType, to: DataType): boolean {
 export function implementCast(from: DataType, to: DataType): Conversion {
   if (isText(to)) return (value) => parseValue(formatValue(value, from), to);
   if (isText(from)) return fromText(to);
+  if (to.kind === 'json') return (value) => formatJson(jsonOf(value, from));
+  if (from.kind === 'json') return fromJson(to);
   if (from.kind === 'array' && to.kind === 'array') return fromArray(from.element, to.element);
   if (isTemporal(from)) return fromTemporal(from, to);
   // A number is read as the digits of a date: 20240115, or 20240115083000.
@@ -74,6 +79,26 @@ function fromText(to: DataType): Conversion {
   return (value) => {
     const match = /^([+-]?)(?=\.?\d)(\d*)(?:\.\d*)?$/.exec((value as string).trim());
     return match ? fitInteger(parseDecimal(`${match[1]}0${match[2]}`, 0), to) : undefined;
+  };
+}
+
+export function jsonOf(value: Value, type: DataType): Json {
+  if (value === null) return null;
+  if (type.kind === 'json') return parseJson(value as string) ?? null;
+  if (type.kind === 'array')
+    return unpackArray(value as string, type.element).map((element) => jsonOf(element, type.element));
+  if (type.kind === 'boolean') return value === 1;
+  const text = formatValue(value, type);
+  return isNumeric(type) && /\d$/.test(text) ? new JsonNumber(text) : text;
+}
+
+function fromJson(to: DataType): Conversion {
+  const convert = fromText(to);
+  return (text) => {
+    const value = parseJson(text as string) ?? null;
+    return value === null
+      ? undefined
+      : convert(typeof value === 'boolean' ? String(Number(value)) : unquotedJson(value));
   };
 }
 

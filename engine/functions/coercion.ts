@@ -2,7 +2,7 @@
 import { MAX_DATETIME_PRECISION } from '../core/calendar.ts';
 import { readMoment } from '../core/calendar-text.ts';
 import { countDigits } from '../core/decimal.ts';
-import { NeriteError } from '../core/errors.ts';
+import { invalid, NeriteError } from '../core/errors.ts';
 import {
   arrayOf,
   DATE,
@@ -32,6 +32,7 @@ import { canCast, castFailure, implementCast } from './cast.ts';
 export const typeName = (type: DataType): string => formatType(type).toUpperCase();
 
 export function checkComparable(type: DataType): void {
+  if (type.kind === 'json') throw invalid('JSON values cannot be compared, grouped or sorted. Use ->>, or cast them.');
   if (!isOpaque(type)) return;
   const measure = type.kind === 'hll' ? 'hll_cardinality' : 'bitmap_count or bitmap_to_string';
   throw new NeriteError('invalid', `${typeName(type)} values cannot be compared, grouped or sorted. Use ${measure}.`);

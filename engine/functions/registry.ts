@@ -1,3 +1,5 @@
+import { JSON_FUNCTIONS } from './json.ts';
+
 // Every scalar function and operator, by name.
 
 import { NeriteError } from '../core/errors.ts';
@@ -37,6 +39,7 @@ const FAMILIES = [
   ARRAYS,
   DISTANCES,
   TEXT_SEARCH,
+  JSON_FUNCTIONS,
 ];
 
 interface Entry {

@@ -1,6 +1,8 @@
 // What the planner needs to know of the catalog and the session.
 import type { ZoneMap } from '../core/domain.ts';
 import type { TableLayout } from '../core/schema.ts';
+import type { DataType } from '../core/types.ts';
+import type { Value } from '../core/values.ts';
 import type { Literal } from '../proto/expression.ts';
 
 export interface ColumnEstimate {
@@ -34,6 +36,13 @@ export interface ViewSnapshot {
   readonly defaultDatabase: string | undefined;
 }
 
+/** Rows that the FE has at hand. */
+export interface ListedRelation {
+  readonly kind: 'listed';
+  readonly columns: readonly { readonly name: string; readonly type: DataType }[];
+  readonly rows: readonly (readonly Value[])[];
+}
+
 export interface BindContext {
   readonly database: string | undefined;
   readonly user: string;
@@ -45,7 +54,7 @@ export interface BindContext {
   /** Also lets queries see the rows that mark deletions. */
   readonly showsHiddenColumns: boolean;
   /** Throws unknownDatabase or unknownTable. */
-  relation(database: string, name: string): TableSnapshot | ViewSnapshot;
+  relation(database: string, name: string, isInView: boolean): TableSnapshot | ViewSnapshot | ListedRelation;
   /** Throws unknownVariable. */
   systemVariable(name: string, scope: 'session' | 'global'): Literal;
   /** NULL when it was never set. */

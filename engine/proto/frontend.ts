@@ -16,6 +16,7 @@ type Settings = readonly (readonly [name: string, value: string | bigint])[];
 export interface ForwardedStatement {
   readonly sql: string;
   readonly user: string;
+  readonly userId: number;
   readonly address: string;
   readonly database?: string;
   readonly settings: Settings;

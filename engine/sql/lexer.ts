@@ -14,7 +14,7 @@ export interface Token {
 const SPACE_OR_LINE_COMMENT = /[\s\ufeff]+|(?:--|#)[^\n]*/y;
 const NUMBER = /(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?/iy;
 const WORD = /[\w$\u00a1-\ufefe\uff00-\uffff]+/y;
-const SYMBOL = /<=>|->|<>|!=|<=|>=|<<|>>|\|\||&&|:=|==|@@|./sy;
+const SYMBOL = /<=>|->>?|<>|!=|<=|>=|<<|>>|\|\||&&|:=|==|@@|./sy;
 /** MySQL runs the text of such a comment when it is at least that version. */
 const CONDITIONAL_COMMENT = /\/\*!(\d{5})?/y;
 const MYSQL_VERSION_NUMBER = 50_799;

@@ -1,3 +1,5 @@
+import { parseUserName } from './parse-accounts.ts';
+
 // SET and SHOW.
 import { parseVariable } from './parse-primary.ts';
 import { parseLimit, parseOrderBy } from './parse-query.ts';
@@ -83,6 +85,10 @@ function parseSubject(tokens: Tokens): ShowSubject {
     };
   if (tokens.accept('DYNAMIC', 'PARTITION', 'TABLES')) return { kind: 'dynamicTables', database: parseDatabase() };
   if (tokens.accept('CATALOG', 'RECYCLE', 'BIN')) return { kind: 'recycleBin' };
+  if (tokens.accept('ROLES')) return { kind: 'roles' };
+  if (tokens.accept('ALL', 'GRANTS')) return { kind: 'grants', isAll: true };
+  if (tokens.accept('GRANTS'))
+    return { kind: 'grants', isAll: false, user: tokens.accept('FOR') ? parseUserName(tokens) : undefined };
   if (tokens.accept('DATA'))
     return { kind: 'data', isAll: tokens.accept('ALL'), table: tokens.sees('FROM') ? parseTable() : undefined };
   if (tokens.accept('DELETE')) return { kind: 'deletes', database: parseDatabase() };

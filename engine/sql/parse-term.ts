@@ -88,7 +88,11 @@ function parsePrefixed(tokens: Tokens): Term {
 function parseSuffix(tokens: Tokens, left: Term, least: number): Term | undefined {
   const { key, at } = tokens.peek();
   if (key === '[') return parseSubscript(tokens, left);
-  if (key === '->') throw tokens.unsupported('A lambda, or the operator ->,');
+  if (key === '->' || key === '->>') {
+    if (tokens.peek(1).kind !== 'string') throw tokens.unsupported('A lambda');
+    tokens.take();
+    return callOf(key === '->' ? 'json_extract' : 'json_extract_string', at, left, parsePrimary(tokens));
+  }
   const connective = CONNECTIVES.get(key);
   if (connective) {
     if (LEVEL[connective] < least) return undefined;

@@ -15,6 +15,7 @@ import {
   INT,
   isInteger,
   isOpaque,
+  JSON_TYPE,
   LARGEINT,
   MAX_CHAR_BYTES,
   MAX_DECIMAL_PRECISION,
@@ -30,11 +31,10 @@ const PLAIN_TYPES = new Map(
   Object.entries({
     ...{ BOOLEAN, BOOL: BOOLEAN, TINYINT, SMALLINT, INT, INTEGER: INT, BIGINT, LARGEINT },
     ...{ FLOAT, DOUBLE, REAL: DOUBLE, DATE, DATEV2: DATE, STRING, TEXT: STRING, BITMAP, HLL },
+    ...{ JSON: JSON_TYPE, JSONB: JSON_TYPE },
   }),
 );
-const UNSUPPORTED_TYPES = new Set(
-  'MAP STRUCT JSON JSONB VARIANT QUANTILE_STATE AGG_STATE IPV4 IPV6 TIME BLOB'.split(' '),
-);
+const UNSUPPORTED_TYPES = new Set('MAP STRUCT VARIANT QUANTILE_STATE AGG_STATE IPV4 IPV6 TIME BLOB'.split(' '));
 const BARE_DECIMAL_SCALE = 9;
 
 export function parseType(tokens: Tokens): DataType {
@@ -80,7 +80,8 @@ function parseArrayType(tokens: Tokens): DataType {
   }
   const { at } = tokens;
   const element = parseType(tokens);
-  if (isOpaque(element)) throw tokens.invalid(`An array cannot hold ${element.kind.toUpperCase()} values.`, at);
+  if (isOpaque(element) || element.kind === 'json')
+    throw tokens.invalid(`An array cannot hold ${element.kind.toUpperCase()} values.`, at);
   // The lexer reads two closing brackets as a shift.
   for (let open = depth; open > 0; open--) {
     if (open > 1 && tokens.accept('>>')) open--;

@@ -1,3 +1,4 @@
+import { parseAccountStatement } from './parse-accounts.ts';
 import { parseGroupStatement, parsePurge, parseRecover } from './parse-upkeep.ts';
 
 // From the text of one statement to its syntax tree.
@@ -17,7 +18,7 @@ import type { Query, Term } from './syntax.ts';
 import { Tokens } from './tokens.ts';
 
 const UNSUPPORTED_STATEMENTS = new Set(
-  'ALTER REPLACE MERGE GRANT REVOKE LOAD ANALYZE PREPARE LOCK SAVEPOINT RENAME CALL'.split(' '),
+  'ALTER REPLACE MERGE LOAD ANALYZE PREPARE LOCK SAVEPOINT RENAME CALL'.split(' '),
 );
 
 export function parseStatement(sql: string): { statement: Statement; warnings: readonly string[] } {
@@ -67,8 +68,8 @@ function parseAny(tokens: Tokens): Statement {
   }
   if (tokens.accept('RECOVER')) return parseRecover(tokens);
   if (tokens.accept('DROP', 'CATALOG', 'RECYCLE', 'BIN')) return parsePurge(tokens);
-  const ofGroup = parseGroupStatement(tokens);
-  if (ofGroup) return ofGroup;
+  const ofFamily = parseGroupStatement(tokens) ?? parseAccountStatement(tokens);
+  if (ofFamily) return ofFamily;
   if (tokens.accept('ADMIN')) return parseAdmin(tokens);
   if (tokens.accept('CREATE')) return parseCreate(tokens);
   if (tokens.accept('DROP')) return parseDrop(tokens);

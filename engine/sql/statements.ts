@@ -1,4 +1,5 @@
 import type { DataType } from '../core/types.ts';
+import type { AccountStatement, UserName } from './accounts.ts';
 
 // Statements as they were written.
 import type { Query, Source, TableName, TableSource, Term, VariableScope } from './syntax.ts';
@@ -19,6 +20,7 @@ export type Statement =
   | Recover
   | Purge
   | GroupStatement
+  | AccountStatement
   | { readonly kind: 'createDatabase'; readonly name: string; readonly ifNotExists: boolean }
   | { readonly kind: 'dropDatabase'; readonly name: string; readonly ifExists: boolean; readonly isForced: boolean }
   | CreateTable
@@ -167,6 +169,8 @@ export interface Setting {
 
 export type ShowSubject =
   | { readonly kind: 'databases' | 'warnings' | 'errors' | 'backends' | 'frontends' | 'config' | 'recycleBin' }
+  | { readonly kind: 'roles' }
+  | { readonly kind: 'grants'; readonly user?: UserName; readonly isAll: boolean }
   | { readonly kind: 'proc' | 'profiles'; readonly path: string }
   | { readonly kind: 'replicas'; readonly table: TableName; readonly partitions?: readonly string[] }
   | {

@@ -1,6 +1,7 @@
 // The parser's place in a statement, and the small steps that every part of the grammar takes.
 import { Lexer, type Token } from './lexer.ts';
 import { describePosition, errorAt, LocatedError } from './position.ts';
+import { maskSecrets } from './secrets.ts';
 import type { TableName } from './syntax.ts';
 
 /** Of brackets, subqueries, joins and chains of operators. Every later stage recurses this deep. */
@@ -163,7 +164,9 @@ export class Tokens {
 
   expected(what: string): LocatedError {
     const { kind, at } = this.peek();
-    const near = this.sql.slice(at, at + SHOWN_CHARACTERS).split('\n')[0];
+    const near = maskSecrets(this.sql)
+      .slice(at, at + SHOWN_CHARACTERS)
+      .split('\n')[0];
     const found = kind === 'end' ? 'at the end of the statement' : `near '${near.trimEnd()}'`;
     return new LocatedError('syntax', `Syntax error at ${this.#place(at)}, ${found}: expected ${what}.`);
   }

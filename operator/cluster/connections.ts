@@ -53,13 +53,17 @@ export class Connections {
   }
 
   /** Reads the Secret again. */
-  async refresh({ metadata, spec: { external } }: ClusterResource): Promise<Connected> {
+  async refresh({ metadata, spec: { external, tlsSecret } }: ClusterResource): Promise<Connected> {
     const { namespace, name, uid } = metadata;
-    const url = external?.url ?? `http://${namesOf(name).frontService}.${namespace}.svc:${PORTS.fe.http}`;
+    const url =
+      external?.url ??
+      `${tlsSecret ? 'https' : 'http'}://${namesOf(name).frontService}.${namespace}.svc:${PORTS.fe.http}`;
     if (!URL.canParse(url)) return stalled('InvalidSpec', `spec.external.url, ${url}, is not a URL.`);
     const credentials = await this.credentialsFor(namespace, name, external);
     if ('state' in credentials) return credentials;
-    const frontend = new FrontendConnection(new URL(url), credentials);
+    const trust = tlsSecret === undefined ? undefined : await readSecret(this.api, namespace, tlsSecret, ['ca.crt']);
+    if (trust && 'state' in trust) return trust;
+    const frontend = new FrontendConnection(new URL(url), credentials, trust?.['ca.crt']);
     this.known.set(keyOf(metadata), { uid, frontend });
     return frontend;
   }

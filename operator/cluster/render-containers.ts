@@ -186,7 +186,24 @@ function backendContents(layout: Layout): Contents {
   return { containers: [be, sidecar], volumes: [{ name: 'sockets', emptyDir: {} }] };
 }
 
+/** The sidecar needs it too, to fetch replicas from other BEs. */
+function withTls({ containers, volumes }: Contents, secret: string | undefined): Contents {
+  if (secret === undefined) return { containers, volumes };
+  const mount = { name: 'tls', mountPath: '/tls', readOnly: true };
+  return {
+    containers: containers.map((each) => ({
+      ...each,
+      args: [...(each.args ?? []), `--tls-dir=${mount.mountPath}`],
+      volumeMounts: [...(each.volumeMounts ?? []), mount],
+    })),
+    volumes: [...volumes, secretVolume(mount.name, secret)],
+  };
+}
+
 export function contentsOf(layout: Layout, role: Role): Contents {
   if (role === 'etcd') return etcdContents(layout);
-  return role === 'be' ? backendContents(layout) : frontendContents(layout, role === 'observer');
+  return withTls(
+    role === 'be' ? backendContents(layout) : frontendContents(layout, role === 'observer'),
+    layout.spec.tlsSecret,
+  );
 }

@@ -2,6 +2,7 @@
 import { createHmac, randomBytes } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import type { KubernetesApi } from '../runtime/api.ts';
+import { digestOf } from '../runtime/apply.ts';
 import { SECRET } from '../runtime/kinds.ts';
 import { collectionPath, resourcePath } from '../runtime/resource.ts';
 import type { Secret } from '../runtime/secrets.ts';
@@ -39,7 +40,12 @@ export async function ensureSecrets(api: KubernetesApi, layout: Layout): Promise
   }
   // Keyed by the token, so that nobody who can only read pods can test guesses at a password.
   const digest = createHmac('sha256', values[0]).update(JSON.stringify(values)).digest('hex');
-  return { fe: digest, observer: digest };
+  const { tlsSecret } = layout.spec;
+  const tls =
+    tlsSecret === undefined ? undefined : await readSecret(api, namespace, tlsSecret, ['tls.crt', 'tls.key', 'ca.crt']);
+  if (tls && 'state' in tls) return tls;
+  const ofTls = tls ? digestOf([tls['tls.crt'], tls['ca.crt']]) : '';
+  return { fe: digest + ofTls, observer: digest + ofTls, be: ofTls };
 }
 
 /** They last as long as the volumes do. One that a person made is theirs to delete. */

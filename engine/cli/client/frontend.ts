@@ -1,7 +1,7 @@
 import { FrontendConnection, FrontendError } from '../../../crds/admin/connection.ts';
 import { messageOf, NeriteError } from '../../core/errors.ts';
 import { DEFAULT_URL } from '../flags.ts';
-import { readRootPassword } from '../secrets.ts';
+import { readLogin } from '../secrets.ts';
 
 export function parseServerUrl(text: string, protocols: readonly string[]): URL {
   if (text.includes('@')) {
@@ -14,7 +14,7 @@ export function parseServerUrl(text: string, protocols: readonly string[]): URL 
 }
 
 export const connectToFrontend = (url: string): FrontendConnection =>
-  new FrontendConnection(parseServerUrl(url, ['http:', 'https:']), { username: 'root', password: readRootPassword() });
+  new FrontendConnection(parseServerUrl(url, ['http:', 'https:']), readLogin());
 
 /** The message of any error, with the way out where it is a flag or a variable. */
 export function explainFailure(error: unknown): string {
@@ -25,7 +25,7 @@ export function explainFailure(error: unknown): string {
     case 'notNerite':
       return `${error.message} Check --url.`;
     case 'unauthorized':
-      return `${error.message} Set NERITE_ROOT_PASSWORD to the server's.`;
+      return `${error.message} Set NERITE_ROOT_PASSWORD to the server's, or NERITE_USER and NERITE_PASSWORD.`;
     case 'unavailable':
     case 'rejected':
       return error.message;

@@ -3,7 +3,7 @@ import { type Connection, createConnection, type FieldPacket, type QueryError } 
 import { FrontendError } from '../../../crds/admin/connection.ts';
 import { formatAddress } from '../../core/address.ts';
 import { DEFAULT_QUERY_PORT } from '../flags.ts';
-import { readRootPassword } from '../secrets.ts';
+import { readLogin } from '../secrets.ts';
 import { connectToFrontend, parseServerUrl } from './frontend.ts';
 
 /** MySQL's type codes from DECIMAL to DOUBLE, then LONGLONG, INT24 and NEWDECIMAL. */
@@ -13,6 +13,7 @@ const ACCESS_DENIED = 1045;
 export interface Address {
   readonly host: string;
   readonly port: number;
+  readonly usesTls?: boolean;
 }
 
 export interface ResultColumn {
@@ -33,11 +34,14 @@ export type Result = ResultSet | { readonly kind: 'done'; readonly affectedRows:
 
 /** A mysql:// URL names the MySQL port itself. Behind an http:// one, the server is asked for it. */
 export async function findQueryAddress(text: string): Promise<Address> {
-  const url = parseServerUrl(text, ['mysql:', 'http:', 'https:']);
+  const url = parseServerUrl(text, ['mysql:', 'mysqls:', 'http:', 'https:']);
   const host = url.hostname.replace(/^\[(.*)\]$/, '$1');
-  if (url.protocol === 'mysql:') return { host, port: Number(url.port || DEFAULT_QUERY_PORT) };
-  const { queryPort } = await connectToFrontend(text).call<{ queryPort: number }>('/api/bootstrap');
-  return { host, port: queryPort };
+  if (url.protocol.startsWith('mysql'))
+    return { host, port: Number(url.port || DEFAULT_QUERY_PORT), usesTls: url.protocol === 'mysqls:' };
+  const { queryPort, usesTls } = await connectToFrontend(text).call<{ queryPort: number; usesTls: boolean }>(
+    '/api/bootstrap',
+  );
+  return { host, port: queryPort, usesTls };
 }
 
 export class Session {
@@ -57,10 +61,10 @@ export class Session {
   }
 
   static async open(address: Address, database?: string): Promise<Session> {
+    const [{ host, port, usesTls }, { username: user, password }] = [address, readLogin()];
     const connection = createConnection({
-      ...address,
-      user: 'root',
-      password: readRootPassword(),
+      ...{ host, port, user, password },
+      ssl: usesTls ? { verifyIdentity: true } : undefined,
       database,
       rowsAsArray: true,
       typeCast: (field) => field.string('utf8'),
@@ -122,6 +126,6 @@ export class Session {
 function explainConnectFailure(error: QueryError, { host, port }: Address): Error {
   const url = `mysql://${formatAddress(host, port)}`;
   if (error.errno === ACCESS_DENIED)
-    return new FrontendError('unauthorized', `${url} refused the password of the user root.`);
+    return new FrontendError('unauthorized', `${url} refused the password of the user ${readLogin().username}.`);
   return error.sqlState ? error : new FrontendError('unreachable', `Cannot reach Nerite at ${url} (${error.code}).`);
 }

@@ -6,6 +6,7 @@ import { COLOCATION_GROUP, groupSpec, toDeclaredGroup } from '../../../crds/sche
 import { API_VERSION, GROUP } from '../../../crds/schema/common.ts';
 import { check, type Problem } from '../../../crds/schema/problems.ts';
 import { type DeclaredTable, TABLE, tableSpec, toDeclaredTable } from '../../../crds/schema/table.ts';
+import { USER } from '../../../crds/schema/user.ts';
 import { messageOf } from '../../core/errors.ts';
 
 export type Declaration =
@@ -70,7 +71,8 @@ function readResource(content: unknown): Reading {
   const { apiVersion, kind } = resource.value;
   // Other resources may share a folder with ours. A misspelling of ours must not pass for one of them.
   const isOurs = apiVersion.startsWith(GROUP) || /^nerite/i.test(kind);
-  if (kind === CLUSTER.kind || (!isOurs && kind !== 'List')) return { kind: 'skipped', resourceKind: kind };
+  if (kind === CLUSTER.kind || kind === USER.kind || (!isOurs && kind !== 'List'))
+    return { kind: 'skipped', resourceKind: kind };
   if (kind === COLOCATION_GROUP.kind) {
     const group = check(groupResource, content);
     return group.kind === 'invalid'

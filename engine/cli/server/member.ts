@@ -2,13 +2,15 @@
 import { hostname } from 'node:os';
 import { isLoopback } from '../../core/address.ts';
 import { NeriteError } from '../../core/errors.ts';
-import { readClusterToken } from '../secrets.ts';
+import { useClusterTls } from '../../core/tls.ts';
+import { readClusterToken, readServerTls } from '../secrets.ts';
 import { explainListenFailure } from './listen-failure.ts';
 import { whenAskedToStop } from './stop.ts';
 
 export interface MemberOptions {
   readonly host: string;
   readonly advertiseHost?: string;
+  readonly tlsDir?: string;
   readonly httpPort: number;
   readonly rpcPort: number;
 }
@@ -32,6 +34,7 @@ export async function runMember(options: MemberOptions, start: (life: Life) => P
       `Listening on ${host} would let any machine act as one of the cluster. Set NERITE_CLUSTER_TOKEN or NERITE_CLUSTER_TOKEN_FILE, or leave out --host.`,
     );
   }
+  useClusterTls(readServerTls(options.tlsDir));
   const advertiseHost = options.advertiseHost ?? (['0.0.0.0', '::'].includes(host) ? hostname() : host);
   const stopping = new AbortController();
   const askedToStop = whenAskedToStop().then(() => stopping.abort());

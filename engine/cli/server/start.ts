@@ -4,7 +4,7 @@ import { join, resolve } from 'node:path';
 import { isLoopback } from '../../core/address.ts';
 import { NeriteError } from '../../core/errors.ts';
 import { startNode } from '../node.ts';
-import { readRootPassword } from '../secrets.ts';
+import { readRootPassword, readServerTls } from '../secrets.ts';
 import { explainListenFailure } from './listen-failure.ts';
 import { processRegistry } from './metrics.ts';
 import { backendFolder, socketPath } from './paths.ts';
@@ -16,6 +16,7 @@ export interface ServerOptions {
   readonly httpPort: number;
   readonly threads?: number;
   readonly sidecar?: string;
+  readonly tlsDir?: string;
 }
 
 export type Server = Awaited<ReturnType<typeof startNode>>;
@@ -52,6 +53,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
       threads,
       rootPassword,
       sidecarSocket,
+      tls: readServerTls(options.tlsDir),
       registry: processRegistry(),
     });
   } catch (error) {

@@ -1,5 +1,5 @@
 import type { DataType } from '../../core/types.ts';
-import { isFloating, isInteger, isOpaque, isTemporal, isText, sameType, scaleOf } from '../../core/types.ts';
+import { isFloating, isInteger, isOpaque, isScalar, isTemporal, isText, sameType, scaleOf } from '../../core/types.ts';
 import type { NonNullValue } from '../../core/values.ts';
 import { implementRetyping } from '../../functions/cast.ts';
 import { isExact, precisionOf, wholeDigits } from '../../functions/coercion.ts';
@@ -34,7 +34,7 @@ export function retypingOf(from: DataType, to: DataType): Retyping | undefined {
     if (to.kind === 'date') return ROUNDED;
     return to.kind === 'datetime' && to.precision >= precisionOf(from) ? EXACT : undefined;
   }
-  if (isText(to)) return to.kind === 'string' || (to.kind === 'varchar' && from.kind !== 'array') ? PRINTED : undefined;
+  if (isText(to)) return to.kind === 'string' || (to.kind === 'varchar' && isScalar(from)) ? PRINTED : undefined;
   if (!isExact(from)) return from.kind === 'float' && to.kind === 'double' ? EXACT : undefined;
   if (to.kind === 'float' || to.kind === 'double')
     return wholeDigits(from) + scaleOf(from) <= SAFE_DIGITS[to.kind] ? EXACT : ROUNDED;

@@ -3,6 +3,7 @@ import { clockOf, globalsOf } from '../session/variables.ts';
 import { liveTable } from '../state/state.ts';
 import { Draft } from './draft.ts';
 import { checkPeriodCount, duePartitions } from './dynamic.ts';
+import { INFORMATION_SCHEMA, isInformationSchema } from './limits.ts';
 import { definitionOfRollup, withoutPartitions } from './rollups.ts';
 
 // Looks up and changes databases, tables and views. SQL and manifests both end here.
@@ -97,6 +98,8 @@ export class Catalog {
 
   async createDatabase(name: string, { ifNotExists = false } = {}): Promise<boolean> {
     checkName('database', name);
+    if (isInformationSchema(name))
+      throw new NeriteError('databaseExists', `${INFORMATION_SCHEMA} is built in. Use another name.`);
     const id = await this.#log.takeIds(1);
     return this.#log.change(() => {
       if (!this.hasDatabase(name)) return { kind: 'createDatabase', id, name };

@@ -99,6 +99,7 @@ function keyBytes(type: DataType): number {
     case 'string':
     case 'bitmap':
     case 'hll':
+    case 'json':
     case 'array':
       return VARCHAR_KEY_BYTES;
     default:

@@ -48,3 +48,8 @@ export function checkedComment(owner: string, comment = ''): string {
   checkCount(`The comment of ${owner}`, comment.length, 'characters', MAX_COMMENT_CHARACTERS);
   return comment;
 }
+
+export const INFORMATION_SCHEMA = 'information_schema';
+
+export const isInformationSchema = (database: string | undefined): boolean =>
+  database?.toLowerCase() === INFORMATION_SCHEMA;

@@ -1,10 +1,7 @@
-// How a follower passes a write to the leader.
-import { once } from 'node:events';
-import { request as httpRequest, type IncomingMessage } from 'node:http';
-import { Readable } from 'node:stream';
-import { text } from 'node:stream/consumers';
 import { messageOf, NeriteError, Unreachable } from '../../core/errors.ts';
-import type { Reply, RouteRequest } from '../http/router.ts';
+import type { Reply } from '../../proto/relay.ts';
+import { relay } from '../../proto/relay.ts';
+import type { RouteRequest } from '../http/router.ts';
 import type { Execution } from '../statements/execution.ts';
 import type { Outcome } from '../statements/outcome.ts';
 import type { Leader, Membership } from './membership.ts';
@@ -37,6 +34,7 @@ export async function forwardStatement(
   const statement = {
     sql,
     user: client.user,
+    userId: client.userId,
     address: client.address,
     database,
     settings: [...settings],
@@ -48,29 +46,13 @@ export async function forwardStatement(
   return { kind: 'done', ...done };
 }
 
-export function forwardRequest(membership: Membership, leader: Leader, request: RouteRequest): Promise<Reply> {
-  return viaLeader(membership, relay(leader, request));
-}
-
-async function relay({ info, term }: Leader, { method, url, headers, body, signal }: RouteRequest): Promise<Reply> {
-  const { expect: _expect, connection: _connection, ...passed } = headers;
-  const outgoing = httpRequest({
-    ...{ host: info.host, port: info.httpPort, method, path: url, agent: false, signal },
-    headers: { ...passed, [FORWARDED_HEADER]: 'true' },
-  });
-  const giveUp = (): void => void outgoing.destroy(term.reason);
-  term.addEventListener('abort', giveUp);
-  Readable.from(body)
-    .on('error', (error) => outgoing.destroy(error))
-    .pipe(outgoing.on('error', () => {}));
-  try {
-    const [response] = (await once(outgoing, 'response')) as [IncomingMessage];
-    const type = response.headers['content-type'] ?? 'application/json';
-    return { status: response.statusCode ?? 502, headers: { 'content-type': type }, body: await text(response) };
-  } catch (error) {
-    throw new Unreachable(messageOf(error));
-  } finally {
-    term.removeEventListener('abort', giveUp);
-    outgoing.destroy();
-  }
+export function forwardRequest(
+  membership: Membership,
+  { info, term }: Leader,
+  token: string,
+  request: RouteRequest,
+): Promise<Reply> {
+  const headers = { ...request.headers, [FORWARDED_HEADER]: 'true' };
+  const passing = relay(info, token, { ...request, headers }, AbortSignal.any([request.signal, term]));
+  return viaLeader(membership, passing);
 }

@@ -12,9 +12,9 @@ export const frontendApi = (services: Services): FrontendApi => ({
     return leader ? leader.api.register(registration, signal) : register(services, registration);
   },
 
-  async runStatement({ sql, user, address, database, settings, userVariables }, signal) {
+  async runStatement({ sql, user, userId, address, database, settings, userVariables }, signal) {
     const { sessions } = services;
-    const session = sessions.open({ id: sessions.nextId(), user, address, disconnect(): void {} });
+    const session = sessions.open({ id: sessions.nextId(), user, userId, address, disconnect(): void {} });
     Object.assign(session, { database, isForwarded: true });
     for (const [name, value] of settings) session.settings.set(name, value);
     for (const [name, value] of userVariables) session.userVariables.set(name, value);

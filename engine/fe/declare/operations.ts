@@ -4,9 +4,11 @@ import type {
   ApplyClusterRequest,
   ApplyGroupRequest,
   ApplyTableRequest,
+  ApplyUserRequest,
   ClusterReport,
   DropGroupRequest,
   DropTableRequest,
+  DropUserRequest,
   Exported,
   ExportRequest,
   Plan,
@@ -14,13 +16,17 @@ import type {
 import { declaredGroup } from '../../../crds/schema/colocation-group.ts';
 import { check, joinProblems } from '../../../crds/schema/problems.ts';
 import { declaredTable } from '../../../crds/schema/table.ts';
+import { declaredUser } from '../../../crds/schema/user.ts';
 import { invalid } from '../../core/errors.ts';
+import type { Identity } from '../auth/accounts.ts';
+import { Rights } from '../auth/rights.ts';
 import type { Services } from '../services.ts';
 import { settleCluster } from './cluster.ts';
 import { exportManifests } from './export.ts';
 import { settle } from './plan.ts';
 import { planGroup, planGroupDrop } from './plan-group.ts';
 import { planTable, planTableDrop } from './plan-table.ts';
+import { planUser, planUserDrop } from './plan-user.ts';
 
 // The admin API's operations: each checks its request, plans, and carries the plan out unless it is a dry run.
 
@@ -35,6 +41,12 @@ const applyTableRequest: z.ZodType<ApplyTableRequest> = z.strictObject({
 const applyGroupRequest: z.ZodType<ApplyGroupRequest> = z.strictObject({ group: declaredGroup, dryRun, attempt });
 const dropTableRequest: z.ZodType<DropTableRequest> = z.strictObject({ database: name, name, dryRun });
 const dropGroupRequest: z.ZodType<DropGroupRequest> = z.strictObject({ database: name.optional(), name, dryRun });
+const applyUserRequest: z.ZodType<ApplyUserRequest> = z.strictObject({
+  user: declaredUser,
+  password: z.string(),
+  dryRun,
+});
+const dropUserRequest: z.ZodType<DropUserRequest> = z.strictObject({ name, dryRun });
 const exportRequest: z.ZodType<ExportRequest> = z.strictObject({ database: name.optional(), name: name.optional() });
 
 const applyClusterRequest: z.ZodType<ApplyClusterRequest> = z.strictObject({
@@ -45,8 +57,10 @@ const applyClusterRequest: z.ZodType<ApplyClusterRequest> = z.strictObject({
 
 const digestOf = (spec: object): string => createHash('sha256').update(JSON.stringify(spec)).digest('hex');
 
-export const applyCluster = (services: Services, body: unknown): Promise<ClusterReport> =>
-  settleCluster(services, read(applyClusterRequest, body));
+export function applyCluster(services: Services, body: unknown, actor: Identity): Promise<ClusterReport> {
+  new Rights(services.log.state, actor).require('node');
+  return settleCluster(services, read(applyClusterRequest, body));
+}
 
 export function applyTable(services: Services, body: unknown): Promise<Plan> {
   const { table, group, dryRun, attempt = digestOf(table) } = read(applyTableRequest, body);
@@ -68,6 +82,16 @@ export function dropTable(services: Services, body: unknown): Promise<Plan> {
 export function dropGroup(services: Services, body: unknown): Promise<Plan> {
   const { dryRun, ...group } = read(dropGroupRequest, body);
   return settle(services, () => planGroupDrop(services, group), dryRun);
+}
+
+export function applyUser(services: Services, body: unknown, actor: Identity): Promise<Plan> {
+  const { user, password, dryRun } = read(applyUserRequest, body);
+  return settle(services, () => planUser(services, actor, user, password), dryRun);
+}
+
+export function dropUser(services: Services, body: unknown, actor: Identity): Promise<Plan> {
+  const { name, dryRun } = read(dropUserRequest, body);
+  return settle(services, () => planUserDrop(services, actor, name), dryRun);
 }
 
 export const exportAll = (services: Services, body: unknown): Exported =>

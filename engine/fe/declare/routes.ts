@@ -1,10 +1,20 @@
 import { ADMIN_PATHS } from '../../../crds/admin/api.ts';
 import { toNeriteError } from '../../core/errors.ts';
-import type { Reply, Route } from '../http/router.ts';
+import type { Reply } from '../../proto/relay.ts';
+import type { Route } from '../http/router.ts';
 import { envelope, failure } from '../http/router.ts';
 import type { Services } from '../services.ts';
 
-const OPERATIONS = ['applyCluster', 'applyTable', 'dropTable', 'applyGroup', 'dropGroup', 'exportAll'] as const;
+const OPERATIONS = [
+  'applyCluster',
+  'applyTable',
+  'dropTable',
+  'applyGroup',
+  'dropGroup',
+  'applyUser',
+  'dropUser',
+  'exportAll',
+] as const;
 
 /** 503 tells a client that the same request may do later. */
 function explainFailure(thrown: unknown): Reply {
@@ -20,10 +30,10 @@ export function adminRoutes(services: Services): Route[] {
     isForLeader: true,
     isForOperator: true,
     explain: explainFailure,
-    async handle({ body }) {
+    async handle({ body, identity }) {
       // Imported late, because zod would slow every start.
       const operations = await import('./operations.ts');
-      return envelope(await operations[operation](services, await body.json()));
+      return envelope(await operations[operation](services, await body.json(), identity));
     },
   });
   return [

@@ -3,11 +3,13 @@ import { NeriteError } from '../../core/errors.ts';
 import { formatValue } from '../../core/text.ts';
 import { type DataType, physicalTypeOf } from '../../core/types.ts';
 import type { Value } from '../../core/values.ts';
+import type { Reply } from '../../proto/relay.ts';
 import { rowsOfBatch } from '../../vector/wire.ts';
 import type { Services } from '../services.ts';
+import { Execution } from '../statements/execution.ts';
 import type { Rows } from '../statements/outcome.ts';
 import { runStatement } from '../statements/run.ts';
-import { envelope, type Reply, type RouteRequest } from './router.ts';
+import { envelope, type RouteRequest } from './router.ts';
 
 /** The envelope says first whether the query succeeded, so the whole result is held until it has. */
 export const MAX_RESULT_CHARACTERS = 32 << 20;
@@ -15,7 +17,7 @@ export const MAX_RESULT_CHARACTERS = 32 << 20;
 type JsonValue = string | number | null;
 
 export async function query(services: Services, request: RouteRequest): Promise<Reply> {
-  const { sessions, catalog } = services;
+  const { sessions } = services;
   const { stmt } = Object(await request.body.json());
   if (typeof stmt !== 'string' || /\p{Cs}/u.test(stmt)) {
     throw new NeriteError('invalid', 'The body has no statement in valid Unicode. Send {"stmt": "SELECT ..."}.');
@@ -23,13 +25,11 @@ export async function query(services: Services, request: RouteRequest): Promise<
   request.signal.throwIfAborted();
   const began = performance.now();
   // Cancelling its one statement ends this session.
-  const client = { id: sessions.nextId(), user: request.user, address: request.remoteAddress, disconnect(): void {} };
+  const client = { id: sessions.nextId(), ...request.identity, address: request.clientAddress, disconnect(): void {} };
   const session = sessions.open(client);
   request.signal.addEventListener('abort', () => session.cancel(request.signal.reason));
   try {
-    // Doris's connectors name information_schema when they mean no database in particular.
-    const { database = 'information_schema' } = request.params;
-    if (database !== 'information_schema') session.database = catalog.database(database).name;
+    if (request.params.database !== undefined) new Execution(services, session).use(request.params.database);
     const result = await runStatement(services, session, stmt, async (outcome) =>
       outcome.kind === 'rows' ? collect(outcome) : { type: 'exec_status', status: {} },
     );

@@ -1,8 +1,12 @@
 // Routes HTTP requests, checks their Basic credentials, and wraps replies in Doris's envelope.
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
-import type { Logger } from 'pino';
 import { NeriteError, toNeriteError } from '../../core/errors.ts';
-import type { Accounts } from '../session/accounts.ts';
+import { isEncrypted, TLS_REQUIRED } from '../../core/tls.ts';
+import type { Reply } from '../../proto/relay.ts';
+import { relayedAddress } from '../../proto/relay.ts';
+import type { Identity } from '../auth/accounts.ts';
+import { identify } from '../auth/accounts.ts';
+import type { Services } from '../services.ts';
 import { RequestBody } from './body.ts';
 
 export interface RouteRequest {
@@ -13,17 +17,13 @@ export interface RouteRequest {
   readonly query: URLSearchParams;
   readonly headers: IncomingHttpHeaders;
   readonly body: RequestBody;
-  /** Empty on a public route. */
-  readonly user: string;
-  readonly remoteAddress: string;
+  /** Nobody's, on a public route. */
+  readonly identity: Identity;
+  readonly clientAddress: string;
+  /** As the client reached this server, such as http://host:8030. */
+  readonly origin: string;
   /** Aborted when the client goes away. */
   readonly signal: AbortSignal;
-}
-
-export interface Reply {
-  readonly status: number;
-  readonly headers: Readonly<Record<string, string>>;
-  readonly body: string;
 }
 
 export interface Route {
@@ -32,6 +32,8 @@ export interface Route {
   readonly path: string;
   /** Needs no credentials. */
   readonly isPublic?: boolean;
+  /** It checks the privileges that it needs by itself. Any other route needs ADMIN_PRIV. */
+  readonly isForUsers?: boolean;
   /** The operator may use it too, with the cluster's token. */
   readonly isForOperator?: boolean;
   /** A follower passes it on. */
@@ -55,15 +57,15 @@ export const envelope = (data: unknown): Reply => jsonReply({ msg: 'success', co
 export const failure = (message: string, status = 200, headers = {}): Reply =>
   jsonReply({ msg: 'Error', code: status === 200 ? 1 : status, data: message, count: 0 }, { status, headers });
 
+const NOBODY: Identity = { user: '', userId: -1 };
+
 export class Router {
   readonly #routes: readonly Route[];
-  readonly #accounts: Accounts;
-  readonly #logger: Logger;
+  readonly #services: Services;
 
-  constructor(routes: readonly Route[], accounts: Accounts, logger: Logger) {
+  constructor(routes: readonly Route[], services: Services) {
     this.#routes = routes;
-    this.#accounts = accounts;
-    this.#logger = logger;
+    this.#services = services;
   }
 
   /** Never rejects. */
@@ -75,7 +77,7 @@ export class Router {
     const body = new RequestBody(request);
     const reply = await this.#route(request, body, gone.signal).catch((thrown: unknown) => {
       const error = toNeriteError(thrown);
-      if (error.kind === 'internal') this.#logger.error({ err: error, url: request.url }, 'A request failed');
+      if (error.kind === 'internal') this.#services.logger.error({ err: error, url: request.url }, 'A request failed');
       return failure(error.message);
     });
     // A client that is still sending would meet a broken pipe, and never read the reply.
@@ -101,13 +103,18 @@ export class Router {
       return failure(`${path} takes ${allow}, not ${request.method}.`, 405, { allow });
     }
 
-    const user = match.route.isPublic ? '' : this.#authenticate(match.route, headers.authorization);
-    if (user === undefined) {
+    const { accounts, tls } = this.#services;
+    if (tls && !match.route.isPublic && !isEncrypted(socket)) return failure(`${TLS_REQUIRED} Use https://.`, 403);
+    const clientAddress = relayedAddress(headers, accounts.token) ?? socket.remoteAddress ?? '';
+    const identity = match.route.isPublic
+      ? NOBODY
+      : await this.#authenticate(match.route, clientAddress, headers.authorization);
+    if (identity === undefined) {
       const challenge = { 'www-authenticate': 'Basic realm="Nerite", charset="UTF-8"' };
       return failure('Access denied. Send a user and its password by Basic authorization.', 401, challenge);
     }
     const query = new URLSearchParams(url.slice(path.length));
-    const remoteAddress = `${socket.remoteAddress}:${socket.remotePort}`;
+    const origin = `${isEncrypted(socket) ? 'https' : 'http'}://${headers.host}`;
     return match.route.handle({
       method: match.route.method,
       url,
@@ -115,18 +122,20 @@ export class Router {
       query,
       headers,
       body,
-      user,
-      remoteAddress,
+      identity,
+      clientAddress,
+      origin,
       signal,
     });
   }
 
-  #authenticate(route: Route, authorization = ''): string | undefined {
+  #authenticate(route: Route, address: string, authorization = ''): Promise<Identity | undefined> {
     const encoded = /^Basic +(\S+)$/i.exec(authorization)?.[1] ?? '';
     const [user, ...rest] = Buffer.from(encoded, 'base64').toString().split(':');
     const password = rest.join(':');
-    const isOperator = route.isForOperator && this.#accounts.acceptsOperator(user, password);
-    return isOperator || this.#accounts.acceptsPassword(user, password) ? user : undefined;
+    const { accounts } = this.#services;
+    const asOperator = route.isForOperator ? accounts.asOperator(user, password) : undefined;
+    return identify(this.#services, () => asOperator ?? accounts.byPassword(user, address, password));
   }
 }
 

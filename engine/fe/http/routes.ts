@@ -1,3 +1,5 @@
+import { Rights } from '../auth/rights.ts';
+
 // Doris's routes.
 
 import { NeriteError } from '../../core/errors.ts';
@@ -18,6 +20,7 @@ export function dorisRoutes(services: Services): Route[] {
       method: 'PUT',
       path: '/api/:database/:table/_stream_load',
       isForLeader: true,
+      isForUsers: true,
       explain: failedLoad,
       handle: (request) => streamLoad(services, request),
     },
@@ -25,7 +28,9 @@ export function dorisRoutes(services: Services): Route[] {
       method: 'GET',
       path: '/api/:database/get_load_state',
       isForLeader: true,
-      handle({ params, query }) {
+      isForUsers: true,
+      handle({ params, query, identity }) {
+        new Rights(log.state, identity).requireSight({ database: params.database });
         const label = query.get('label');
         if (!label) throw new NeriteError('invalid', 'No label was given. Add ?label=... to the path.');
         return envelope(transactions.labels.stateOf(catalog.database(params.database).name, label));
@@ -34,15 +39,30 @@ export function dorisRoutes(services: Services): Route[] {
     {
       method: 'GET',
       path: '/api/:database/:table/_schema',
-      handle: ({ params }) => envelope(describeSchema(catalog.table(params.database, params.table).definition)),
+      isForUsers: true,
+      handle({ params, identity }) {
+        new Rights(log.state, identity).requireSight(params);
+        return envelope(describeSchema(catalog.table(params.database, params.table).definition));
+      },
     },
-    { method: 'POST', path: '/api/query/default_cluster/:database', handle: (request) => query(services, request) },
-    { method: 'POST', path: '/api/query/default_cluster', handle: (request) => query(services, request) },
+    {
+      method: 'POST',
+      path: '/api/query/default_cluster/:database',
+      isForUsers: true,
+      handle: (request) => query(services, request),
+    },
+    {
+      method: 'POST',
+      path: '/api/query/default_cluster',
+      isForUsers: true,
+      handle: (request) => query(services, request),
+    },
     {
       method: 'GET',
       path: '/api/bootstrap',
       isPublic: true,
-      handle: () => envelope({ queryPort: addresses.queryPort, version: NERITE_VERSION }),
+      handle: () =>
+        envelope({ queryPort: addresses.queryPort, version: NERITE_VERSION, usesTls: services.tls !== undefined }),
     },
     {
       method: 'GET',
@@ -84,6 +104,7 @@ const describeSchema = (definition: TableDefinition): object => ({
 
 function internalTypeName(type: DataType): string {
   if (type.kind === 'date' || type.kind === 'datetime') return `${type.kind.toUpperCase()}V2`;
+  if (type.kind === 'json') return 'JSONB';
   if (type.kind !== 'decimal') return type.kind.toUpperCase();
   if (type.precision > 18) return 'DECIMAL128';
   return type.precision > 9 ? 'DECIMAL64' : 'DECIMAL32';

@@ -1,8 +1,11 @@
 import { createServer } from 'node:http';
+import { acceptTlsToo } from '../../core/tls.ts';
+import type { Reply } from '../../proto/relay.ts';
+import { Rights } from '../auth/rights.ts';
 import { FORWARDED_HEADER, forwardRequest } from '../cluster/forward.ts';
 import { KEEP_ALIVE, Listener } from '../listener.ts';
 import type { Services } from '../services.ts';
-import { type Reply, type Route, type RouteRequest, Router } from './router.ts';
+import { type Route, type RouteRequest, Router } from './router.ts';
 
 /** Room for a `columns` header that names every column of a wide table. */
 const MAX_HEADER_BYTES = 256 << 10;
@@ -14,14 +17,15 @@ const IDLE_TIMEOUT_MS = 75_000;
 async function handleInPlace(services: Services, route: Route, request: RouteRequest): Promise<Reply> {
   const { membership, log } = services;
   if (!route.isForLeader && !route.isPublic) await membership?.freshen();
+  if (!route.isPublic && !route.isForUsers) new Rights(log.state, request.identity).require('admin');
   const leader = route.isForLeader ? await membership?.findLeader(request.signal) : undefined;
   if (!membership || !leader) return route.handle(request);
   if (request.headers[FORWARDED_HEADER]) throw log.term.reason;
-  return forwardRequest(membership, leader, request);
+  return forwardRequest(membership, leader, services.accounts.token, request);
 }
 
 export function createHttpListener(services: Services, routes: readonly Route[]): Listener {
-  const { accounts, logger } = services;
+  const { logger, tls } = services;
   const router = new Router(
     routes.map((route) => ({
       ...route,
@@ -30,8 +34,7 @@ export function createHttpListener(services: Services, routes: readonly Route[])
           (error: unknown) => route.explain?.(error, request) ?? Promise.reject(error),
         ),
     })),
-    accounts,
-    logger,
+    services,
   );
   const server = createServer({
     ...KEEP_ALIVE,
@@ -41,6 +44,7 @@ export function createHttpListener(services: Services, routes: readonly Route[])
     // An upload may take as long as its own `timeout` header allows.
     requestTimeout: 0,
   });
+  if (tls) acceptTlsToo(server, tls);
   const listener = new Listener(server, logger);
   server.on('request', (request, response) => listener.track(router.serve(request, response)));
   return listener;

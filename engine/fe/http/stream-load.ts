@@ -1,3 +1,6 @@
+import type { Reply } from '../../proto/relay.ts';
+import { Rights } from '../auth/rights.ts';
+
 // Stream Load: one request, one transaction, and Doris's report on it.
 
 import { type ErrorKind, NeriteError, toNeriteError } from '../../core/errors.ts';
@@ -8,7 +11,7 @@ import type { Load } from '../txn/load-plan.ts';
 import type { Transaction, WriteOptions, Written } from '../txn/transactions.ts';
 import { planColumns } from './load-columns.ts';
 import { LoadHeaders } from './load-headers.ts';
-import { jsonReply, type Reply, type RouteRequest } from './router.ts';
+import { jsonReply, type RouteRequest } from './router.ts';
 
 /** The codes with which Doris's messages begin. */
 const ERROR_CODES: Partial<Record<ErrorKind, string>> = {
@@ -75,16 +78,17 @@ export const failedLoad = (error: unknown, { headers }: RouteRequest): Reply =>
 
 async function write(
   services: Services,
-  { params, body, user, signal: gone }: RouteRequest,
+  { params, body, identity, signal: gone }: RouteRequest,
   headers: LoadHeaders,
   onStep: WriteOptions['onStep'],
 ): Promise<Written> {
   const { catalog, transactions, sessions } = services;
   const timeZone = sessions.globals.text('time_zone');
   headers.refuseUnsupported(timeZone);
+  new Rights(services.log.state, identity).require('load', params);
   const table = catalog.table(params.database, params.table);
   const [format, clock] = [headers.format(), { now: Date.now(), timeZone }];
-  const columns = planColumns(headers, table.definition, serverContext(services, clock, user), format.strict);
+  const columns = planColumns(headers, table.definition, serverContext(services, clock, identity.user), format.strict);
   const load: Load = { ...columns, format, partitionNames: headers.names('partitions'), input: body, clock };
 
   const seconds = headers.timeoutSeconds();

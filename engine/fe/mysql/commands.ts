@@ -1,17 +1,19 @@
 // Answers the commands of a client that has logged in.
 import { isUtf8 } from 'node:buffer';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { NeriteError } from '../../core/errors.ts';
+import { invalid, NeriteError } from '../../core/errors.ts';
 import { isBlank, splitStatements } from '../../sql/split.ts';
 import type { Services } from '../services.ts';
 import type { Session } from '../session/session.ts';
-import { describeColumns } from '../statements/describe.ts';
+import { describeColumns, describedAs } from '../statements/describe.ts';
 import { Execution } from '../statements/execution.ts';
 import { likeTest } from '../statements/filter.ts';
 import { runStatement } from '../statements/run.ts';
+import { binaryRowWriter } from './binary-rows.ts';
 import { CAPABILITY, type Wire } from './handshake.ts';
 import { writeColumn } from './messages.ts';
 import { PayloadCursor } from './packet-reader.ts';
+import { PreparedStatements } from './prepared.ts';
 import { ResultSender } from './results.ts';
 
 const COMMAND = {
@@ -22,8 +24,10 @@ const COMMAND = {
   statistics: 0x09,
   ping: 0x0e,
   prepare: 0x16,
+  execute: 0x17,
   sendLongData: 0x18,
   closeStatement: 0x19,
+  resetStatement: 0x1a,
   setOption: 0x1b,
   resetConnection: 0x1f,
 } as const;
@@ -35,6 +39,7 @@ export class Commands {
   readonly #services: Services;
   readonly #session: Session;
   readonly #wire: Wire;
+  readonly #prepared = new PreparedStatements();
   #takesManyStatements: boolean;
 
   constructor(services: Services, session: Session, wire: Wire, capabilities: number) {
@@ -51,9 +56,10 @@ export class Commands {
     const command = cursor.integer(1);
     switch (command) {
       case COMMAND.query:
-        return this.#query(payload.subarray(1));
+        return this.#query(textOfStatement(cursor.rest()));
       case COMMAND.initDatabase:
-        this.#session.database = this.#services.catalog.database(payload.toString('utf8', 1)).name;
+        await this.#services.membership?.freshen();
+        new Execution(this.#services, this.#session).use(cursor.rest().toString());
         return this.results.ok();
       case COMMAND.fieldList:
         return this.#listFields(cursor.terminatedText(), cursor.terminatedText());
@@ -61,6 +67,7 @@ export class Commands {
         return this.results.ok();
       case COMMAND.resetConnection:
         this.#session.reset();
+        this.#prepared.closeAll();
         return this.results.ok();
       case COMMAND.setOption:
         this.#takesManyStatements = cursor.integer(2) === 0;
@@ -68,23 +75,29 @@ export class Commands {
       case COMMAND.statistics:
         return this.#reportStatistics();
       case COMMAND.prepare:
-        throw new NeriteError(
-          'unsupported',
-          "Server-side prepared statements are not supported. Use the driver's own.",
+        await this.#services.membership?.freshen();
+        return this.results.prepared(
+          this.#prepared.prepare(new Execution(this.#services, this.#session), textOfStatement(cursor.rest())),
         );
+      case COMMAND.execute:
+        return runStatement(this.#services, this.#session, this.#prepared.bind(cursor), (outcome, signal) =>
+          this.results.send(outcome, signal, true, binaryRowWriter),
+        );
+      case COMMAND.resetStatement:
+        this.#prepared.reset(cursor.integer(4));
+        return this.results.ok();
       // These two have no reply, not even an error.
       case COMMAND.sendLongData:
+        return this.#prepared.addLongData(cursor.rest());
       case COMMAND.closeStatement:
-        return;
+        return this.#prepared.close(payload.length >= 5 ? cursor.integer(4) : 0);
       default:
         throw new NeriteError('unknownCommand', `Command ${command} of the MySQL protocol is not supported.`);
     }
   }
 
-  async #query(bytes: Buffer): Promise<void> {
-    if (!isUtf8(bytes))
-      throw new NeriteError('invalid', "The statement is not UTF-8. Set the client's character set to utf8mb4.");
-    const statements = this.#statementsOf(bytes.toString());
+  async #query(text: string): Promise<void> {
+    const statements = this.#statementsOf(text);
     for (const [index, sql] of statements.entries()) {
       // A long script must not keep other connections waiting, or outlive its own.
       if (index > 0) await nextTurn();
@@ -105,7 +118,7 @@ export class Commands {
 
   #listFields(table: string, pattern: string): void {
     const execution = new Execution(this.#services, this.#session);
-    const relation = this.#services.catalog.relation(execution.databaseOr(undefined), table);
+    const relation = describedAs(execution, { name: table });
     const matches = likeTest(pattern || '%', { ignoreCase: true });
     for (const column of describeColumns(execution, relation)) {
       if (matches(column.name)) writeColumn(this.#wire.out, column, relation);
@@ -118,4 +131,9 @@ export class Commands {
     const uptime = Math.floor((Date.now() - startedAt) / 1000);
     this.#wire.out.begin().text(`Uptime: ${uptime}  Threads: ${sessions.list().length}`).finish();
   }
+}
+
+function textOfStatement(bytes: Buffer): string {
+  if (!isUtf8(bytes)) throw invalid("The statement is not UTF-8. Set the client's character set to utf8mb4.");
+  return bytes.toString();
 }

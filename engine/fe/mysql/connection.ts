@@ -3,6 +3,7 @@ import type { Socket } from 'node:net';
 import { NeriteError, toNeriteError } from '../../core/errors.ts';
 import type { Services } from '../services.ts';
 import type { Session } from '../session/session.ts';
+import { Execution } from '../statements/execution.ts';
 import { Commands, isQuit } from './commands.ts';
 import { CAPABILITY, type Login, logIn, type Wire } from './handshake.ts';
 import { writeError } from './messages.ts';
@@ -25,7 +26,7 @@ export async function serveConnection(socket: Socket, services: Services, loginT
   const wire: Wire = { socket, reader: new PacketReader(socket), out: new PacketWriter() };
   const id = services.sessions.nextId();
   try {
-    const login = await within(loginTimeoutMs, socket, logIn(wire, id, services.accounts));
+    const login = await within(loginTimeoutMs, socket, logIn(wire, id, services));
     await serveSession(wire, services, id, login);
   } catch (thrown) {
     if (thrown instanceof Disconnected) return;
@@ -33,7 +34,7 @@ export async function serveConnection(socket: Socket, services: Services, loginT
     services.logger[error.kind === 'internal' ? 'error' : 'info']({ err: error, id }, 'Closing a connection');
     writeError(wire.out, error);
   } finally {
-    hangUp(socket, wire.out);
+    hangUp(wire.socket, wire.out);
   }
 }
 
@@ -48,13 +49,19 @@ async function within<Result>(milliseconds: number, socket: Socket, reading: Pro
 
 async function serveSession(wire: Wire, services: Services, id: number, login: Login): Promise<void> {
   const { socket } = wire;
-  const { sessions, catalog } = services;
+  const { sessions } = services;
   if (socket.destroyed) return;
   const address = `${socket.remoteAddress}:${socket.remotePort}`;
-  const session = sessions.open({ id, user: login.user, address, disconnect: () => socket.destroy() });
+  const session = sessions.open({
+    id,
+    user: login.user,
+    userId: login.userId,
+    address,
+    disconnect: () => socket.destroy(),
+  });
   socket.once('close', () => session.cancel(new NeriteError('cancelled', 'The client went away.')));
   try {
-    if (login.database !== '') session.database = catalog.database(login.database).name;
+    if (login.database !== '') new Execution(services, session).use(login.database);
     if (login.capabilities & CAPABILITY.interactive) {
       session.settings.set('wait_timeout', sessions.globals.get('interactive_timeout'));
     }

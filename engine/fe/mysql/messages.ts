@@ -75,6 +75,7 @@ function wireTypeOf(type: DataType): WireType {
     case 'string':
     case 'bitmap':
     case 'hll':
+    case 'json':
       return { code: 252, length: 255, isText: true };
   }
 }

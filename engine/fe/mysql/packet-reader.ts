@@ -35,6 +35,12 @@ export class PacketReader {
     socket.on('close', () => this.#wake?.());
   }
 
+  /** Hands the socket back, with what has been read ahead. */
+  release(): void {
+    this.#socket.pause().removeAllListeners('data');
+    if (this.#unread > 0) this.#socket.unshift(Buffer.concat(this.#chunks));
+  }
+
   /** A message over `limit` is read to its end, to keep in step with the client, unless `onExcess` says to refuse it. */
   async read(firstSequence: number, limit: number, onExcess: 'discard' | 'refuse'): Promise<Message> {
     const parts: Buffer[] = [];
@@ -103,7 +109,14 @@ export class PayloadCursor {
     const first = this.integer(1);
     if (first < 251) return first;
     if (first === 0xfc) return this.integer(2);
+    if (first === 0xfd) return this.integer(3);
+    const length = first === 0xfe ? Number(this.bytes(8).readBigUInt64LE()) : Infinity;
+    if (length <= this.#rest.length) return length;
     throw malformed('a field is too long');
+  }
+
+  rest(): Buffer {
+    return this.bytes(this.#rest.length);
   }
 
   /** Some clients leave the terminator off the last field. */

@@ -1,10 +1,12 @@
 // Sends a statement's outcome, no faster than the client takes it.
 import type { Socket } from 'node:net';
 import { NeriteError } from '../../core/errors.ts';
+import { STRING } from '../../core/types.ts';
 import type { Session } from '../session/session.ts';
-import type { Outcome, Rows } from '../statements/outcome.ts';
+import type { Outcome, ResultColumn, Rows } from '../statements/outcome.ts';
 import { CAPABILITY, type Wire } from './handshake.ts';
 import { type Ending, STATUS, writeColumn, writeEnd, writeOk } from './messages.ts';
+import type { PreparedStatements } from './prepared.ts';
 import { rowWriter } from './rows.ts';
 
 /** Small enough that the client parses one piece while we encode the next. */
@@ -22,10 +24,26 @@ export class ResultSender {
   }
 
   /** Leaves the last packets in the buffer, so that a small result goes out in one write. */
-  async send(outcome: Outcome, signal: AbortSignal, isLast: boolean): Promise<void> {
+  async send(outcome: Outcome, signal: AbortSignal, isLast: boolean, writerFor = rowWriter): Promise<void> {
     if (outcome.kind === 'done') writeOk(this.#wire.out, this.#ending(isLast), outcome.affectedRows, outcome.info);
-    else await this.#sendRows(outcome, signal, isLast);
+    else await this.#sendRows(outcome, signal, isLast, writerFor);
     if (!isLast && this.#wire.out.end >= FLUSH_BYTES) await this.#flush();
+  }
+
+  prepared({ id, parameterCount, columns }: ReturnType<PreparedStatements['prepare']>): void {
+    const { out } = this.#wire;
+    out
+      .begin()
+      .integer(0, 1)
+      .integer(id, 4)
+      .integer(columns.length, 2)
+      .integer(parameterCount, 2)
+      .integer(0, 3)
+      .finish();
+    for (const list of [Array<ResultColumn>(parameterCount).fill({ name: '?', type: STRING }), columns]) {
+      for (const column of list) writeColumn(out, column);
+      if (list.length > 0 && this.#wantsEof) this.end();
+    }
   }
 
   ok(): void {
@@ -48,7 +66,12 @@ export class ResultSender {
     if (socket.destroyed) throw new NeriteError('cancelled', 'The client went away.');
   }
 
-  async #sendRows({ columns, batches }: Rows, signal: AbortSignal, isLast: boolean): Promise<void> {
+  async #sendRows(
+    { columns, batches }: Rows,
+    signal: AbortSignal,
+    isLast: boolean,
+    writerFor: typeof rowWriter,
+  ): Promise<void> {
     const { out } = this.#wire;
     const types = columns.map(({ type }) => type);
     // The columns wait for the first row, so that a query that fails at once is only an error.
@@ -62,7 +85,7 @@ export class ResultSender {
     };
     for await (const batch of batches) {
       begin();
-      const writeRow = rowWriter(batch, types);
+      const writeRow = writerFor(batch, types);
       for (let row = 0; row < batch.rowCount; row++) {
         writeRow(out, row);
         if (out.end >= FLUSH_BYTES) await this.#flush(signal);

@@ -12,7 +12,7 @@ type CellWriter = (out: PacketWriter, row: number) => void;
 
 const NULL_MARK = 0xfb;
 /** Room for any value but text: a sign, 39 digits, a point and the length. */
-const FIXED_CELL_BYTES = 48;
+export const FIXED_CELL_BYTES = 48;
 /** Up to this many bytes, a loop is quicker than a call to copy. */
 const SHORT_TEXT = 48;
 const [ZERO, MINUS, POINT, SPACE, COLON] = Buffer.from('0-. :');
@@ -32,7 +32,7 @@ export function rowWriter(batch: WireBatch, types: readonly DataType[]): (out: P
   };
 }
 
-function cellWriter(column: WireColumn, type: DataType): CellWriter {
+export function cellWriter(column: WireColumn, type: DataType): CellWriter {
   const { values, text = new Uint8Array() } = column;
   const view = new DataView(values.buffer, values.byteOffset, values.byteLength);
   const physical = physicalTypeOf(type);

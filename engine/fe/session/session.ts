@@ -1,11 +1,11 @@
 import type { NeriteError } from '../../core/errors.ts';
 import type { Literal } from '../../proto/expression.ts';
+import type { Identity } from '../auth/accounts.ts';
 import type { VariableValue } from './variable-kinds.ts';
 import { Variables } from './variables.ts';
 
-export interface Client {
+export interface Client extends Identity {
   readonly id: number;
-  readonly user: string;
   /** As host:port. */
   readonly address: string;
   /** Ends the client's connection. */

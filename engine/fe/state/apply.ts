@@ -1,5 +1,6 @@
 // The one function that changes an FE's state, live and in replay. It reads no clock, and does no I/O.
 import { NeriteError } from '../../core/errors.ts';
+import { applyAccountEntry } from './accounts.ts';
 import { addContents, commit, editReplicas, makeVisible, markMissed, resize } from './apply-commits.ts';
 import { dropDatabase, dropRelation, moveDatabase, purge, recoverTable } from './apply-drops.ts';
 import { adoptTable, alterTable, changePartitions, putJob, putShadows, raiseQuorums, tableOf } from './apply-shapes.ts';
@@ -99,6 +100,12 @@ export function applyEntry(state: State, entry: Entry): void {
       break;
     case 'dropGroup':
       state.groups.delete(entry.key);
+      break;
+    case 'putUser':
+    case 'putRole':
+    case 'dropUser':
+    case 'dropRole':
+      applyAccountEntry(state, entry);
       break;
     case 'setGlobals':
       for (const [name, value] of entry.values) state.globalVariables.set(name, value);

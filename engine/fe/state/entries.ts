@@ -1,6 +1,7 @@
 // The edit log's entries. They are stored, so a change to their meaning needs a new JOURNAL_VERSION.
 import type { DeletePredicate } from '../../proto/tablet.ts';
 import type { PartitionDefinition, TableDefinition } from '../catalog/definition.ts';
+import type { AccountEntry } from './accounts.ts';
 import type { Job } from './jobs.ts';
 import type { ReplicaChange, ReplicaId } from './replicas.ts';
 import type { BackendInfo, Family, Group, Partition, Table, View } from './state.ts';
@@ -92,6 +93,7 @@ export type Entry =
   | { readonly kind: 'recoverTable'; readonly tableId: number; readonly name: string }
   /** With `isTaken`, its tablets go back to a table. */
   | { readonly kind: 'purge'; readonly tableId: number; readonly isTaken?: boolean }
+  | AccountEntry
   | AlterTable
   | ChangePartitions
   /** In place of those that it has. */

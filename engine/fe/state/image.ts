@@ -1,6 +1,7 @@
 // The whole state as bytes, which stand in for the entries that led to it: a line of JSON, and then one for each table or view.
 import { deserialize, serialize } from '../../core/serialize.ts';
 import type { Pausable } from '../../core/turns.ts';
+import type { Role, User } from './accounts.ts';
 import type { Commit } from './entries.ts';
 import type { Database } from './state.ts';
 import {
@@ -30,6 +31,8 @@ interface Head {
   readonly plannedTablets: readonly number[];
   readonly droppedTablets: readonly number[];
   readonly globalVariables: readonly [string, string | bigint][];
+  readonly users: readonly User[];
+  readonly roles: readonly Role[];
 }
 
 const NEWLINE = 0x0a;
@@ -52,6 +55,8 @@ export function* imageOf(state: State): Pausable<Buffer> {
     plannedTablets: [...state.plannedTablets],
     droppedTablets: [...state.droppedTablets],
     globalVariables: [...state.globalVariables],
+    users: [...state.users.values()],
+    roles: [...state.roles.values()],
   };
   const lines: Buffer[] = [];
   const views = [...state.databases.values()].flatMap(({ relations }) =>
@@ -82,5 +87,7 @@ export function* loadImage(state: State, image: Uint8Array): Pausable<void> {
   for (const commit of head.unpublished) state.unpublished.set(commit.txnId, commit);
   for (const id of head.plannedTablets) state.plannedTablets.add(id);
   for (const id of head.droppedTablets) state.droppedTablets.add(id);
+  for (const user of head.users) state.users.set(user.name, user);
+  for (const role of head.roles) state.roles.set(role.name, role);
   for (const [name, value] of head.globalVariables) state.globalVariables.set(name, value);
 }

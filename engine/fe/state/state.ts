@@ -2,6 +2,7 @@
 import type { PartitionLayout } from '../../core/schema.ts';
 import type { ColumnStatistics } from '../../core/statistics.ts';
 import type { PartitionDefinition, TableDefinition } from '../catalog/definition.ts';
+import type { Role, User } from './accounts.ts';
 import type { Commit, Deletion } from './entries.ts';
 import type { Job } from './jobs.ts';
 
@@ -123,6 +124,9 @@ export interface State {
   /** Tablets that left the catalog, and that a BE may still have. */
   readonly droppedTablets: Set<number>;
   readonly globalVariables: Map<string, string | bigint>;
+  /** Root, and the roles that are built in, are not among them. */
+  readonly users: Map<string, User>;
+  readonly roles: Map<string, Role>;
 }
 
 export const emptyState = (): State => ({
@@ -137,6 +141,8 @@ export const emptyState = (): State => ({
   plannedTablets: new Set(),
   droppedTablets: new Set(),
   globalVariables: new Map(),
+  users: new Map(),
+  roles: new Map(),
 });
 
 export const tabletsOf = (partitions: readonly PartitionLayout[]): number[] =>

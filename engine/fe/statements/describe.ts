@@ -5,13 +5,27 @@ import { formatType } from '../../core/types.ts';
 import { Binder } from '../../plan/bind/bind.ts';
 import { parseQueryText } from '../../sql/parse.ts';
 import { quoteIdentifier } from '../../sql/quote.ts';
+import type { TableName } from '../../sql/syntax.ts';
 import type { ColumnDefinition, TableDefinition } from '../catalog/definition.ts';
+import { isInformationSchema } from '../catalog/limits.ts';
 import { modelName } from '../catalog/model.ts';
 import { definitionOfRollup } from '../catalog/rollups.ts';
 import { renderNow } from '../catalog/show-create.ts';
 import type { Relation, Table } from '../state/state.ts';
 import type { Execution } from './execution.ts';
+import { readInformationSchema } from './information-schema.ts';
 import type { Listing } from './outcome.ts';
+
+/** A table of information_schema is described as a view is. */
+export function describedAs(execution: Execution, named: Omit<TableName, 'at'>): Relation {
+  const [database, { name }] = [execution.databaseOr(named.database), named];
+  if (!isInformationSchema(database)) {
+    execution.rights().requireSight({ database, table: name });
+    return execution.services.catalog.relation(database, name);
+  }
+  const columns = readInformationSchema(execution, name).columns.map((column) => ({ name: column.name, comment: '' }));
+  return { kind: 'view', database, name, columns, sql: '', comment: '', createdAt: 0 };
+}
 
 /** A view's columns have the types that its query gives now. */
 export function describeColumns(execution: Execution, relation: Relation): readonly ColumnDefinition[] {
@@ -31,7 +45,7 @@ export function describeColumns(execution: Execution, relation: Relation): reado
 export const aggregationOf = ({ model }: TableDefinition, { aggregate }: ColumnDefinition): string =>
   aggregate?.toUpperCase() ?? (isUnique(model) ? 'REPLACE' : 'NONE');
 
-function defaultText({ default: fallback, type }: ColumnDefinition): string | null {
+export function defaultText({ default: fallback, type }: ColumnDefinition): string | null {
   if (!fallback) return null;
   return fallback.kind === 'now' ? renderNow(type) : formatValue(fallback.value, type);
 }

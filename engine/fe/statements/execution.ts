@@ -1,4 +1,8 @@
+import { invalid } from '../../core/errors.ts';
+import { Rights } from '../auth/rights.ts';
+import { INFORMATION_SCHEMA, isInformationSchema } from '../catalog/limits.ts';
 import { rollupsOf } from '../state/state.ts';
+import { readInformationSchema } from './information-schema.ts';
 
 // One statement while it runs: what it may look up, how it is stopped, and what it holds meanwhile.
 
@@ -21,7 +25,7 @@ const WARNING_CODE = 1105;
 
 /** What an expression can know without a session, as in the header of a load. */
 export const serverContext = (
-  { catalog, sessions, log }: Services,
+  { sessions }: Services,
   clock: Clock,
   user: string,
   variables = sessions.globals,
@@ -31,7 +35,9 @@ export const serverContext = (
   database: undefined,
   connectionId: 0,
   showsHiddenColumns: false,
-  relation: (database, name) => snapshotOf(log.state, catalog.relation(database, name)),
+  relation() {
+    throw invalid('A table cannot be read here.');
+  },
   systemVariable(name, scope) {
     const value = (scope === 'global' ? sessions.globals : variables).get(variableNamed(name));
     return typeof value === 'string' ? textLiteral(value) : literal(value, BIGINT);
@@ -69,7 +75,10 @@ export class Execution {
       database: session.database,
       connectionId: session.client.id,
       showsHiddenColumns: session.variables.isOn('show_hidden_columns'),
-      relation: (database, name) => {
+      relation: (database, name, isInView) => {
+        if (isInformationSchema(database)) return readInformationSchema(this, name);
+        // A view reads by the rights of whoever made it.
+        if (!isInView) this.rights().require('select', { database, table: name });
         const relation = services.catalog.relation(database, name);
         const { state } = services.log;
         if (relation.kind === 'table')
@@ -83,6 +92,17 @@ export class Execution {
   /** For statements that change rows, which must never take the mark of a deletion for one. */
   binderOfLiveRows(): Binder {
     return new Binder(this.#sql, { ...this.bindContext(), showsHiddenColumns: false });
+  }
+
+  rights(): Rights {
+    return new Rights(this.services.log.state, this.session.client);
+  }
+
+  use(database: string): void {
+    if (!isInformationSchema(database)) this.rights().requireSight({ database });
+    this.session.database = isInformationSchema(database)
+      ? INFORMATION_SCHEMA
+      : this.services.catalog.database(database).name;
   }
 
   databaseOr(named: string | undefined): string {

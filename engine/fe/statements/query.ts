@@ -3,6 +3,7 @@ import { limitRows } from '../../plan/bind/bind.ts';
 import { explainPlan } from '../../plan/explain.ts';
 import type { BoundQuery } from '../../plan/logical.ts';
 import type { WireBatch } from '../../proto/batch.ts';
+import { maskSecrets } from '../../sql/secrets.ts';
 import type { Query } from '../../sql/syntax.ts';
 import { NO_SELECT_LIMIT } from '../session/variable-list.ts';
 import { Dispatch } from './dispatch.ts';
@@ -19,7 +20,7 @@ export function batchesOf(execution: Execution, query: BoundQuery): AsyncIterabl
   return (async function* () {
     yield* dispatch.run(true);
     const { queryId, plan, profile } = dispatch;
-    const [user, database, sql] = [session.client.user, session.database, session.running?.sql ?? ''];
+    const [user, database, sql] = [session.client.user, session.database, maskSecrets(session.running?.sql ?? '')];
     services.profiles.unshift({
       queryId,
       user,

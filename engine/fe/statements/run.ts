@@ -1,4 +1,7 @@
+import { maskSecrets } from '../../sql/secrets.ts';
 import { truncateTable } from '../alter/partitions.ts';
+import { authorize } from '../auth/authorize.ts';
+import { changeAccounts } from './accounts.ts';
 import { alter, changeGroup, purgeFromBin, recover } from './alter.ts';
 
 // Runs one statement for a session, from its text to the delivery of its outcome.
@@ -39,6 +42,7 @@ const WRITES = new Set<Statement['kind']>([
   'recover',
   'purge',
   'group',
+  'account',
 ]);
 /** These read nothing of the catalog, so that one can connect to an FE that is cut off, and set it right. */
 const SESSION_STATEMENTS = new Set<Statement['kind']>(['set', 'kill', 'begin', 'commit', 'rollback']);
@@ -68,7 +72,8 @@ export async function runStatement<Result>(
   } catch (thrown) {
     const error = thrown instanceof RangeError && /call stack/.test(thrown.message) ? tooDeep() : toNeriteError(thrown);
     if (!statement || statement.kind === 'query') metrics.queryErrors.inc();
-    if (error.kind === 'internal') logger.error({ err: error, sql: sql.slice(0, 2000) }, 'A statement failed');
+    if (error.kind === 'internal')
+      logger.error({ err: error, sql: maskSecrets(sql).slice(0, 2000) }, 'A statement failed');
     session.notices.push({ level: 'Error', code: ERROR_KINDS[error.kind][0], message: error.message });
     throw error;
   } finally {
@@ -107,8 +112,9 @@ async function perform(execution: Execution, statement: Statement, sql: string):
 }
 
 async function dispatch(execution: Execution, statement: Statement): Promise<Outcome> {
-  const { session, services } = execution;
+  const { services } = execution;
   const { catalog } = services;
+  authorize(execution, statement);
   switch (statement.kind) {
     case 'query':
       return select(execution, statement.query);
@@ -131,6 +137,9 @@ async function dispatch(execution: Execution, statement: Statement): Promise<Out
       break;
     case 'group':
       await changeGroup(execution, statement);
+      break;
+    case 'account':
+      await changeAccounts(execution, statement);
       break;
     case 'buildIndex':
       await buildIndex(execution, statement);
@@ -172,7 +181,7 @@ async function dispatch(execution: Execution, statement: Statement): Promise<Out
       await truncateTable(services, execution.table(statement.table), statement.partitions);
       break;
     case 'use':
-      session.database = catalog.database(statement.database).name;
+      execution.use(statement.database);
       break;
     case 'set':
       await set(execution, statement.settings);

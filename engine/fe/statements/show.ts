@@ -1,14 +1,18 @@
 // SHOW. Listings have Doris's column names and order, without the columns that have no meaning here.
 import { BIGINT, INT } from '../../core/types.ts';
 import { quoteIdentifier } from '../../sql/quote.ts';
+import { maskSecrets } from '../../sql/secrets.ts';
 import type { ShowSubject, Statement } from '../../sql/statements.ts';
 import type { TableName } from '../../sql/syntax.ts';
+import { INFORMATION_SCHEMA, isInformationSchema } from '../catalog/limits.ts';
 import { renderCreateTable, renderCreateView } from '../catalog/show-create.ts';
 import { CONFIG_NAMES, VARIABLE_NAMES, variableNamed } from '../session/variables.ts';
 import type { Relation } from '../state/state.ts';
-import { listAllColumns, listColumns } from './describe.ts';
+import { listGrants, listRoles } from './accounts.ts';
+import { describedAs, listAllColumns, listColumns } from './describe.ts';
 import type { Execution } from './execution.ts';
 import { applyFilter, applyWindow } from './filter.ts';
+import { INFORMATION_TABLES, tableTypeOf, visibleDatabases, visibleRelations } from './information-schema.ts';
 import { type Listing, type Rows, rowsOf } from './outcome.ts';
 import { listDynamicTables, listRecycleBin, listRewrites } from './show-changes.ts';
 import { listBackends, listFrontends, listProc, listProfiles } from './show-cluster.ts';
@@ -36,20 +40,33 @@ function list(execution: Execution, subject: ShowSubject): Listing | Promise<Lis
     catalog.relation(execution.databaseOr(database), name);
   switch (subject.kind) {
     case 'databases':
-      return { columns: ['Database'], rows: catalog.databaseNames().map((name) => [name]) };
+      return {
+        columns: ['Database'],
+        rows: [...visibleDatabases(execution), INFORMATION_SCHEMA].sort().map((name) => [name]),
+      };
     case 'tables': {
-      const { name: database, relations } = catalog.database(execution.databaseOr(subject.database));
-      const typeOf = (name: string): string[] =>
-        subject.full ? [relations.get(name)?.kind === 'view' ? 'VIEW' : 'BASE TABLE'] : [];
-      const columns = [`Tables_in_${database}`, ...(subject.full ? ['Table_type'] : [])];
-      return { columns, rows: [...relations.keys()].sort().map((name) => [name, ...typeOf(name)]) };
+      const database = execution.databaseOr(subject.database);
+      const rows = isInformationSchema(database)
+        ? INFORMATION_TABLES.map((name) => [name, 'SYSTEM VIEW'])
+        : visibleRelations(execution, [database]).map((relation) => [relation.name, tableTypeOf(relation)]);
+      const width = subject.full ? 2 : 1;
+      return {
+        columns: [`Tables_in_${database}`, 'Table_type'].slice(0, width),
+        rows: rows.map((row) => row.slice(0, width)),
+      };
     }
+    case 'grants':
+      return listGrants(execution, subject);
+    case 'roles':
+      return listRoles(execution);
     case 'columns':
-      return listColumns(execution, relationOf(subject.table), subject.full);
+      return listColumns(execution, describedAs(execution, subject.table), subject.full);
     case 'create': {
       const relation = relationOf(subject.table);
-      if (relation.kind === 'view')
+      if (relation.kind === 'view') {
+        execution.rights().require('show_view', { database: relation.database, table: relation.name });
         return { columns: ['View', 'Create View'], rows: [[relation.name, renderCreateView(relation)]] };
+      }
       return { columns: ['Table', 'Create Table'], rows: [[relation.name, renderCreateTable(relation.definition)]] };
     }
     case 'createDatabase': {
@@ -120,22 +137,26 @@ function list(execution: Execution, subject: ShowSubject): Listing | Promise<Lis
   }
 }
 
-function listSessions({ services, session: own }: Execution, full: boolean): Listing {
-  const rows = services.sessions.list().map((session) => {
-    const { client, database, running, changedAt } = session;
-    const text = running && (full ? running.sql : running.sql.slice(0, SHORT_STATEMENT_CHARACTERS));
-    const seconds = BigInt(Math.max(0, Math.floor((Date.now() - changedAt) / 1000)));
-    return [
-      session === own ? 'Yes' : 'No',
-      client.id,
-      client.user,
-      client.address,
-      database ?? null,
-      running ? 'Query' : 'Sleep',
-      seconds,
-      text ?? null,
-    ];
-  });
+function listSessions(execution: Execution, full: boolean): Listing {
+  const [{ services, session: own }, seesAll] = [execution, execution.rights().has('admin')];
+  const rows = services.sessions
+    .list()
+    .filter(({ client }) => seesAll || client.userId === own.client.userId)
+    .map((session) => {
+      const { client, database, running, changedAt } = session;
+      const text = running && maskSecrets(full ? running.sql : running.sql.slice(0, SHORT_STATEMENT_CHARACTERS));
+      const seconds = BigInt(Math.max(0, Math.floor((Date.now() - changedAt) / 1000)));
+      return [
+        session === own ? 'Yes' : 'No',
+        client.id,
+        client.user,
+        client.address,
+        database ?? null,
+        running ? 'Query' : 'Sleep',
+        seconds,
+        text ?? null,
+      ];
+    });
   return {
     columns: [
       'CurrentConnected',

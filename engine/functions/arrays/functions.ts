@@ -59,7 +59,8 @@ const ifOrdered =
 const depthOf = (type: DataType): number => (type.kind === 'array' ? 1 + depthOf(type.element) : 0);
 
 export function arrayTypeFor(element: DataType): DataType {
-  if (isOpaque(element)) throw new NeriteError('invalid', `An array cannot hold ${typeName(element)} values.`);
+  if (isOpaque(element) || element.kind === 'json')
+    throw new NeriteError('invalid', `An array cannot hold ${typeName(element)} values.`);
   if (depthOf(element) < MAX_ARRAY_DEPTH) return arrayOf(element);
   throw new NeriteError('limitExceeded', `Arrays nest over ${MAX_ARRAY_DEPTH} deep.`);
 }

@@ -1,3 +1,6 @@
+import { literal } from '../../proto/expression.ts';
+import type { ListedRelation } from '../catalog.ts';
+
 // Tables, views, CTEs and derived tables in a FROM clause.
 
 import { NeriteError } from '../../core/errors.ts';
@@ -56,12 +59,18 @@ function bindStored(
   if (database === undefined) {
     throw new NeriteError('noDatabaseSelected', `No database is selected. Run USE, or write database.${table.name}.`);
   }
-  const stored = env.context.relation(database, table.name);
-  if (stored.kind === 'view') {
+  const stored = env.context.relation(database, table.name, env.viewDepth > 0);
+  if (stored.kind !== 'table') {
     if (partitions) throw new NeriteError('invalid', `'${table.name}' is a view, which has no partitions.`);
-    return bindView(stored, env);
+    return stored.kind === 'view' ? bindView(stored, env) : bindListed(stored, env);
   }
   return bindTableScan(partitions ? onlyPartitions(stored, partitions) : stored, env);
+}
+
+function bindListed(listed: ListedRelation, { ids }: Environment): Relation {
+  const columns = listed.columns.map(({ name, type }) => ids.column(name, type));
+  const rows = listed.rows.map((row) => row.map((value, index) => literal(value, columns[index].type)));
+  return { plan: { kind: 'values', columns, rows }, columns };
 }
 
 function onlyPartitions(table: TableSnapshot, names: readonly string[]): TableSnapshot {

@@ -1,5 +1,6 @@
 import { Client, connectivityState, credentials, Metadata, status } from '@grpc/grpc-js';
 import { NeriteError, Unreachable } from '../../core/errors.ts';
+import { clusterTls } from '../../core/tls.ts';
 import { unlessAborted } from '../../core/turns.ts';
 import {
   BADGE_KEY,
@@ -68,7 +69,11 @@ export class RpcClient<Api> {
       if (state === connectivityState.READY || performance.now() - openedAt < patienceMs) return client;
       client.close();
     }
-    const client = new Client(this.#target, credentials.createInsecure(), { ...CHANNEL_OPTIONS, ...CLIENT_OPTIONS });
+    const tls = this.#target.startsWith('dns:') ? clusterTls() : undefined;
+    const client = new Client(this.#target, tls ? credentials.createSsl(tls.ca) : credentials.createInsecure(), {
+      ...CHANNEL_OPTIONS,
+      ...CLIENT_OPTIONS,
+    });
     this.#channel = { client, openedAt: performance.now() };
     return client;
   }

@@ -1,8 +1,10 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Socket } from 'node:net';
+import { createServer as createTlsServer } from 'node:tls';
 import { Server, ServerCredentials, type ServerDuplexStream } from '@grpc/grpc-js';
 import { NeriteError, toNeriteError } from '../../core/errors.ts';
+import { clusterTls } from '../../core/tls.ts';
 import { unlessAborted } from '../../core/turns.ts';
 import {
   BADGE_KEY,
@@ -62,10 +64,16 @@ export async function serveRpc<Api>(
   // gRPC's own listener would keep the process alive for as long as a caller stayed connected.
   const injector = server.createConnectionInjector(ServerCredentials.createInsecure());
   const connections = new Set<Socket>();
-  const listener = createServer({ noDelay: true }, (connection) => {
-    connections.add(connection.once('close', () => connections.delete(connection)));
-    injector.injectConnection(connection);
-  });
+  const [tls, inject] = [
+    'port' in options.at ? clusterTls() : undefined,
+    (connection: Socket): void => injector.injectConnection(connection),
+  ];
+  const listener = tls
+    ? createTlsServer({ ...tls, noDelay: true, ALPNProtocols: ['h2'] }, inject)
+    : createServer({ noDelay: true }, inject);
+  listener.on('connection', (connection: Socket) =>
+    connections.add(connection.once('close', () => connections.delete(connection))),
+  );
   await once(listener.listen(options.at), 'listening');
   return {
     port: (listener.address() as AddressInfo).port,

@@ -68,6 +68,12 @@ spec:
                     type: string
                     minLength: 1
                     maxLength: 256
+                tlsSecret:
+                  description: A Secret with `tls.crt`, `tls.key` and `ca.crt`, for the MySQL, HTTP and RPC ports. It cannot be added or
+                    removed later.
+                  type: string
+                  minLength: 1
+                  maxLength: 256
                 fe:
                   description: The frontends, which plan queries and keep the catalog.
                   type: object
@@ -384,9 +390,12 @@ spec:
                     - url
               description: The cluster that is wanted.
               x-kubernetes-validations:
-                - rule: "!has(self.external) || !(has(self.image) || has(self.imagePullSecrets) || has(self.fe) || has(self.be) ||
-                    has(self.metadata) || has(self.deletionPolicy))"
+                - rule: "!has(self.external) || !(has(self.image) || has(self.imagePullSecrets) || has(self.tlsSecret) || has(self.fe) ||
+                    has(self.be) || has(self.metadata) || has(self.deletionPolicy))"
                   message: With external, no pods are run. Remove the other fields.
+                - rule: has(self.tlsSecret) == has(oldSelf.tlsSecret)
+                  message: Pods with and without TLS cannot reach each other. Delete the cluster, which keeps its data, and apply it
+                    again.
                 - rule: has(self.external) == has(oldSelf.external)
                   message: external cannot be added or removed. Declare a new cluster.
                 - rule: (has(self.metadata) && has(self.metadata.etcd) && has(self.metadata.etcd.endpoints)) == (has(oldSelf.metadata) &&

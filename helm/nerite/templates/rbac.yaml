@@ -14,14 +14,14 @@ metadata:
   {{- end }}
 rules:
   - apiGroups: [nerite.dev]
-    resources: [neriteclusters, neritecolocationgroups, neritetables]
+    resources: [neriteclusters, neritecolocationgroups, neritetables, neriteusers]
     verbs: [list, watch]
   - apiGroups: [nerite.dev]
-    resources: [neriteclusters/status, neritecolocationgroups/status, neritetables/status]
+    resources: [neriteclusters/status, neritecolocationgroups/status, neritetables/status, neriteusers/status]
     verbs: [patch]
   # For the finalizer of deletionPolicy: Delete.
   - apiGroups: [nerite.dev]
-    resources: [neritecolocationgroups, neritetables]
+    resources: [neritecolocationgroups, neritetables, neriteusers]
     verbs: [patch]
   # Changing an object's owner counts as deleting it.
   - apiGroups: [apps]

@@ -1,0 +1,108 @@
+import type { Step } from '../../../crds/admin/api.ts';
+import type { DeclaredUser } from '../../../crds/schema/user.ts';
+import { invalid } from '../../core/errors.ts';
+import { PRIVILEGES, privilegesSpelled, spellPrivilege } from '../../sql/accounts.ts';
+import { quoteString } from '../../sql/quote.ts';
+import type { Identity } from '../auth/accounts.ts';
+import { verifierOf } from '../auth/accounts.ts';
+import { checkAccountName, checkedHost, existingRole, grantsOf, isSameGrant } from '../auth/changes.ts';
+import { describeScope, Rights } from '../auth/rights.ts';
+import { checkedComment, shown } from '../catalog/limits.ts';
+import type { Services } from '../services.ts';
+import type { Grant, User } from '../state/accounts.ts';
+import type { Intent } from './plan.ts';
+
+// Plans the creation, change or drop of a declared user. No step shows the password.
+
+const HIDDEN = "'***'";
+
+function requireAll({ log }: Services, actor: Identity, grants: readonly Grant[]): void {
+  const rights = new Rights(log.state, actor);
+  for (const grant of grants) rights.require(grant.privilege, grant);
+}
+
+const allGrantsOf = ({ log }: Services, user: Pick<User, 'grants' | 'roles'> | undefined): Grant[] =>
+  user ? [...user.grants, ...user.roles.flatMap((role) => existingRole(log.state, role).grants)] : [];
+
+export function planUser(services: Services, actor: Identity, spec: DeclaredUser, password: string): Intent {
+  const [{ log }, { name }] = [services, spec];
+  checkAccountName(name);
+  if (password === '') throw invalid(`The password of '${name}' is empty. Put one in its Secret.`);
+  const listed = spec.grants.flatMap(({ privileges, database, table }) => {
+    if (table !== undefined && database === undefined)
+      throw invalid(`The grant on the table '${table}' needs its database.`);
+    const unknown = privileges.find((spelling) => !privilegesSpelled(spelling));
+    if (unknown !== undefined)
+      throw invalid(
+        `There is no privilege ${shown(unknown)}. Give some of ${PRIVILEGES.map(spellPrivilege).join(', ')}.`,
+      );
+    return grantsOf(
+      privileges.flatMap((spelling) => privilegesSpelled(spelling) ?? []),
+      { database, table },
+    );
+  });
+  const grants = listed.filter((grant, index) => listed.findIndex((each) => isSameGrant(each, grant)) === index);
+  const wanted = {
+    name,
+    grants,
+    host: checkedHost(spec.host),
+    verifier: verifierOf(password),
+    roles: [...new Set(spec.roles)],
+    comment: checkedComment(`user '${name}'`, spec.comment),
+  };
+  const actual = log.state.users.get(name);
+  requireAll(services, actor, [...allGrantsOf(services, wanted), ...allGrantsOf(services, actual)]);
+
+  const steps = stepsBetween(actual, wanted);
+  const carryOut = async (): Promise<boolean> => {
+    const id = actual?.id ?? (await log.takeIds(1));
+    return log.change(({ users }) =>
+      users.get(name) === actual ? { kind: 'putUser', user: { ...wanted, id } } : undefined,
+    );
+  };
+  return { actions: steps.length > 0 ? [{ steps, carryOut }] : [] };
+}
+
+function stepsBetween(actual: User | undefined, wanted: Omit<User, 'id'>): Step[] {
+  const who = `${quoteString(wanted.name)}@${quoteString(wanted.host)}`;
+  const step = (description: string, sql: string): Step => ({ class: 'light', description, sql });
+  // SQL cannot change a host, but by making the user anew.
+  const kept = actual?.host === wanted.host ? actual : undefined;
+  const differences = (
+    from: Pick<User, 'grants' | 'roles'> | undefined,
+    other: typeof from,
+    verb: string,
+    preposition: string,
+  ): Step[] => {
+    const grants = (from?.grants ?? []).filter((grant) => !other?.grants.some((each) => isSameGrant(each, grant)));
+    const things = [
+      ...grants.map((grant) => `${spellPrivilege(grant.privilege)} ON ${describeScope(grant)}`),
+      ...(from?.roles ?? []).filter((role) => !other?.roles.includes(role)).map(quoteString),
+    ];
+    return things.map((thing) => step(`${verb} ${thing}.`, `${verb.toUpperCase()} ${thing} ${preposition} ${who}`));
+  };
+  const steps = [
+    actual && !kept && step(`Move the user from the host '${actual.host}'.`, `DROP USER ${quoteString(actual.name)}`),
+    !kept && step(`Create the user ${who}.`, `CREATE USER ${who} IDENTIFIED BY ${HIDDEN}`),
+    kept &&
+      kept.verifier !== wanted.verifier &&
+      step('Change the password.', `ALTER USER ${who} IDENTIFIED BY ${HIDDEN}`),
+    (kept?.comment ?? '') !== wanted.comment &&
+      step('Change the comment.', `ALTER USER ${who} COMMENT ${quoteString(wanted.comment)}`),
+  ];
+  return [
+    ...steps.filter((each) => !!each),
+    ...differences(kept, wanted, 'Revoke', 'FROM'),
+    ...differences(wanted, kept, 'Grant', 'TO'),
+  ];
+}
+
+export function planUserDrop(services: Services, actor: Identity, name: string): Intent {
+  const user = services.log.state.users.get(name);
+  if (!user) return { actions: [] };
+  requireAll(services, actor, allGrantsOf(services, user));
+  const steps = [
+    { class: 'light', description: `Drop the user '${name}'.`, sql: `DROP USER ${quoteString(name)}` } as const,
+  ];
+  return { actions: [{ steps, carryOut: () => services.log.change(() => ({ kind: 'dropUser', name })) }] };
+}

@@ -1,0 +1,39 @@
+import type { Privilege, Scope } from '../../sql/accounts.ts';
+import type { State } from './state.ts';
+
+// Users and roles, as the edit log holds them.
+
+export interface Grant extends Scope {
+  readonly privilege: Privilege;
+}
+
+export interface Role {
+  readonly name: string;
+  readonly grants: readonly Grant[];
+  readonly comment: string;
+}
+
+export interface User extends Role {
+  /** So that a session does not pass to a later user of the same name. */
+  readonly id: number;
+  readonly host: string;
+  /** In hex, SHA-1 of the SHA-1 of the password. */
+  readonly verifier: string;
+  readonly roles: readonly string[];
+}
+
+export type AccountEntry =
+  | { readonly kind: 'putUser'; readonly user: User }
+  | { readonly kind: 'putRole'; readonly role: Role }
+  | { readonly kind: 'dropUser' | 'dropRole'; readonly name: string };
+
+export function applyAccountEntry({ users, roles }: State, entry: AccountEntry): void {
+  if (entry.kind === 'putUser') users.set(entry.user.name, entry.user);
+  else if (entry.kind === 'putRole') roles.set(entry.role.name, entry.role);
+  else if (entry.kind === 'dropUser') users.delete(entry.name);
+  else {
+    roles.delete(entry.name);
+    for (const user of users.values())
+      users.set(user.name, { ...user, roles: user.roles.filter((role) => role !== entry.name) });
+  }
+}

@@ -1,0 +1,63 @@
+// Passes a client's HTTP request on to an FE, which checks its credentials and its address as if it had come directly.
+import { createHmac, timingSafeEqual } from 'node:crypto';
+import { once } from 'node:events';
+import { request as httpRequest, type IncomingHttpHeaders, type IncomingMessage } from 'node:http';
+import { request as httpsRequest } from 'node:https';
+import { Readable } from 'node:stream';
+import { text } from 'node:stream/consumers';
+import { messageOf, Unreachable } from '../core/errors.ts';
+import { clusterTls } from '../core/tls.ts';
+
+const CLIENT_HEADER = 'x-nerite-client';
+
+const proofOf = (token: string, address: string): string => createHmac('sha256', token).update(address).digest('hex');
+
+/** The address of the client for whom a member of the cluster has sent this. */
+export function relayedAddress(headers: IncomingHttpHeaders, token: string): string | undefined {
+  const [address, proof = ''] = String(headers[CLIENT_HEADER]).split(' ');
+  const [given, expected] = [Buffer.from(proof), Buffer.from(proofOf(token, address))];
+  return given.length === expected.length && timingSafeEqual(given, expected) ? address : undefined;
+}
+
+export interface Relayed {
+  readonly method: string;
+  readonly url: string;
+  readonly headers: IncomingHttpHeaders;
+  readonly body: AsyncIterable<Buffer>;
+  readonly clientAddress: string;
+}
+
+export interface Reply {
+  readonly status: number;
+  readonly headers: Readonly<Record<string, string>>;
+  readonly body: string;
+}
+
+export async function relay(
+  to: { readonly host: string; readonly httpPort: number },
+  token: string,
+  request: Relayed,
+  signal: AbortSignal,
+): Promise<Reply> {
+  const { method, url, body, clientAddress } = request;
+  const { expect: _expect, connection: _connection, host: _host, ...passed } = request.headers;
+  const tls = clusterTls();
+  const outgoing = (tls ? httpsRequest : httpRequest)({
+    ...{ host: to.host, port: to.httpPort, method, path: url, agent: false, signal, ca: tls?.ca },
+    headers: { ...passed, [CLIENT_HEADER]: `${clientAddress} ${proofOf(token, clientAddress)}` },
+  });
+  Readable.from(body)
+    .on('error', (error) => outgoing.destroy(error))
+    .pipe(outgoing.on('error', () => {}));
+  try {
+    const [response] = (await once(outgoing, 'response')) as [IncomingMessage];
+    const headers = ['content-type', 'www-authenticate'].flatMap((name) =>
+      response.headers[name] ? [[name, String(response.headers[name])]] : [],
+    );
+    return { status: response.statusCode ?? 502, headers: Object.fromEntries(headers), body: await text(response) };
+  } catch (error) {
+    throw new Unreachable(messageOf(signal.aborted ? signal.reason : error));
+  } finally {
+    outgoing.destroy();
+  }
+}

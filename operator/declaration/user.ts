@@ -1,0 +1,33 @@
+import { applyUser, dropUser } from '../../crds/admin/client.ts';
+import { engineName } from '../../crds/schema/common.ts';
+import type { UserSpec } from '../../crds/schema/user.ts';
+import { USER, userSpec } from '../../crds/schema/user.ts';
+import type { KubernetesApi } from '../runtime/api.ts';
+import { readSecret } from '../runtime/secrets.ts';
+import type { Verdict } from '../runtime/status.ts';
+import type { Declarer } from './reconcile.ts';
+
+export const userDeclarer = (api: KubernetesApi): Declarer<UserSpec> => ({
+  kind: USER,
+  schema: userSpec,
+
+  targetOf: (resourceName, { cluster, name = engineName(resourceName) }) => ({ cluster, name }),
+
+  async apply(frontend, { metadata, spec }) {
+    const { name = engineName(metadata.name), host, roles, grants, comment, passwordSecret } = spec;
+    const secret = await readSecret(api, metadata.namespace, passwordSecret.name, [passwordSecret.key]);
+    if (isVerdict(secret)) return secret;
+    return applyUser(frontend, {
+      user: { name, host, roles, grants, comment },
+      password: secret[passwordSecret.key],
+      dryRun: false,
+    });
+  },
+
+  drop: (frontend, { name }) => dropUser(frontend, { name, dryRun: false }),
+
+  observed: () => ({}),
+});
+
+/** A Secret's own key may be `state`. */
+const isVerdict = (read: Record<string, string> | Verdict): read is Verdict => 'reason' in read && 'message' in read;
