@@ -1,12 +1,14 @@
 // Runs one load: hands its input to the workers at their pace, and collects the runs that they write.
-import { NeriteError } from '../core/errors.ts';
+import { NeriteError, required } from '../core/errors.ts';
 import { passFaultPoint } from '../core/faults.ts';
 import type { WorkerPool } from '../exec/workers/pool.ts';
+import type { BadRow } from '../load/bad-row.ts';
 import { RecordSplitter } from '../load/csv/splitter.ts';
 import type { StagedRun } from '../load/flush.ts';
+import { MAX_REASONS } from '../load/limits.ts';
 import type { Fed, LoadService } from '../load/load-service.ts';
 import type { WireBatch } from '../proto/batch.ts';
-import type { LoadRequest } from '../proto/load.ts';
+import type { CsvFormat, JsonFormat, LoadRequest } from '../proto/load.ts';
 
 export type LoadPool = Pick<WorkerPool<LoadService>, 'size' | 'call'>;
 type Input = Uint8Array | WireBatch;
@@ -24,7 +26,20 @@ const sizeOf = (input: Input): number =>
     ? input.columns.reduce((sum, { values, text }) => sum + values.length + (text?.length ?? 0), 0)
     : input.length;
 
+/** A line of JSON is cut as a record of CSV without quotes is. */
+const asRecords = ({ lineDelimiter, strict }: JsonFormat): CsvFormat => ({
+  kind: 'csv',
+  lineDelimiter,
+  strict,
+  columnSeparator: lineDelimiter,
+  skipLines: 0,
+  trimDoubleQuotes: false,
+  emptyFieldAsNull: false,
+});
+
 export class LoadRunner {
+  /** Whole once `run` has ended. */
+  readonly omitted = { unselected: 0, rejected: 0, reasons: [] as string[] };
   readonly #pool: LoadPool;
   readonly #request: LoadRequest;
   /** How many inputs each worker that has had any is yet to finish. */
@@ -43,7 +58,9 @@ export class LoadRunner {
   constructor(pool: LoadPool, request: LoadRequest) {
     this.#pool = pool;
     this.#request = request;
-    this.#splitter = request.format.kind === 'csv' ? new RecordSplitter(request.format) : undefined;
+    const { format } = request;
+    if (format.kind !== 'batches')
+      this.#splitter = new RecordSplitter(format.kind === 'csv' ? format : asRecords(format));
   }
 
   /** Gives the runs in the order of the input. They are not yet durable. */
@@ -144,16 +161,20 @@ export class LoadRunner {
 
   /** Takes the outcomes in the order of the input, so that the bad row that is named is the first. */
   async #report(): Promise<void> {
-    const fed = await this.#unreported.shift();
-    if (!fed || 'extent' in fed) {
-      this.#extent += fed?.extent ?? 0;
-      return;
-    }
-    const { position, column, problem } = fed.badRow;
-    const number = (this.#splitter?.skippedLines ?? 0) + this.#extent + position + 1;
-    throw new NeriteError(
-      'badRow',
-      `${this.#splitter ? 'Line' : 'Row'} ${number}${column ? `, column ${column}` : ''}: ${problem}`,
+    const fed = await required(this.#unreported.shift(), 'input');
+    if ('badRow' in fed) throw new NeriteError('badRow', this.#describe(fed.badRow));
+    const { omitted } = this;
+    omitted.unselected += fed.unselected;
+    omitted.rejected += fed.rejected;
+    omitted.reasons.push(
+      ...fed.badRows.slice(0, MAX_REASONS - omitted.reasons.length).map((row) => this.#describe(row)),
     );
+    this.#extent += fed.extent;
+  }
+
+  #describe({ position, column, problem, excerpt }: BadRow): string {
+    const number = (this.#splitter?.skippedLines ?? 0) + this.#extent + position + 1;
+    const source = excerpt === undefined ? '' : ` The line: ${excerpt}`;
+    return `${this.#splitter ? 'Line' : 'Row'} ${number}${column ? `, column ${column}` : ''}: ${problem}${source}`;
   }
 }

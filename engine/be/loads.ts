@@ -63,11 +63,12 @@ export class Loads {
         layout: { ...layout, schema: narrowed(layout.schema, partial) },
         copies: copies?.map((copy) => ({ ...copy, schema: narrowed(copy.schema, copy.partial) })),
       };
-      const runs = await new LoadRunner(this.#parts.pool, given).run(input, signal);
+      const runner = new LoadRunner(this.#parts.pool, given);
+      const [runs, { omitted }] = [await runner.run(input, signal), runner];
       const newKeys = new Map(runs.flatMap(({ newKey }) => (newKey ? [[serialize(newKey), newKey]] : [])));
-      if (newKeys.size === 0) return this.#prepare(request, runs, signal);
+      if (newKeys.size === 0) return { ...(await this.#prepare(request, runs, signal)), omitted };
       this.#unplaced.set(request.txnId, { request, runs });
-      return { tablets: [], statistics: [], newKeys: [...newKeys.values()] };
+      return { tablets: [], statistics: [], omitted, newKeys: [...newKeys.values()] };
     });
   }
 

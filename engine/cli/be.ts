@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join, resolve } from 'node:path';
 import { pino } from 'pino';
+import { LoadRelay } from '../be/load-relay.ts';
 import { LocalBackend } from '../be/local-backend.ts';
 import { Member } from '../be/member.ts';
 import { connectToSidecar } from '../be/sidecar-client.ts';
@@ -62,8 +63,13 @@ export function be(options: BeOptions): Promise<void> {
       membership: member,
     });
     onStop(() => backend.close().finally(() => member.close()));
-    const http = await serveStatus(options, registry, () =>
-      member.hasJoined ? undefined : 'This BE has not yet joined a cluster.',
+    const loads = new LoadRelay(options.fe, member.badge);
+    onStop(async () => loads.close());
+    const http = await serveStatus(
+      options,
+      registry,
+      () => (member.hasJoined ? undefined : 'This BE has not yet joined a cluster.'),
+      loads.take,
     );
     onStop(http.close);
     const rpc = await serveRpc(BACKEND_SERVICE, backend, {

@@ -193,7 +193,13 @@ export function createProgram(): Command {
     .description('load CSV files into a table, each as one transaction')
     .argument('<db.table>', 'the table to load')
     .argument('<file...>', 'CSV files, or - for standard input')
-    .addOption(flag('--separator <text>', 'what stands between fields; \\t is a tab').argParser(nonEmpty).default(','))
+    .addOption(
+      flag('--separator <text>', 'what stands between fields, if it is not found; \\t is a tab').argParser(nonEmpty),
+    )
+    .addOption(flag('--encoding <name>', 'for a file that is not in Unicode, such as windows-1252').argParser(nonEmpty))
+    .addOption(flag('--decimal-mark <mark>', 'for a file whose numbers do not show it').choices(['.', ',']))
+    .addOption(flag('--date-order <order>', 'for a file whose dates do not show it').choices(['dmy', 'mdy']))
+    .addOption(flag('--create', 'make the table to fit the file, and print its manifest'))
     .addOption(flag('--no-header', "the first line is data, with fields in the order of the table's columns"))
     .addOption(flag('--skip-unknown-columns', 'leave out fields whose header names no column of the table'))
     .addOption(flag('--label <label>', 'a name for the load; one label loads only once').argParser(nonEmpty))

@@ -11,6 +11,7 @@ export interface BadRow {
   readonly position: number;
   readonly column?: string;
   readonly problem: string;
+  readonly excerpt?: string;
 }
 
 export const earlierOf = (a: BadRow | undefined, b: BadRow | undefined): BadRow | undefined =>

@@ -1,4 +1,7 @@
 import type { LoadRequest } from '../proto/load.ts';
+import { FieldTable } from './field-table.ts';
+import { readJson } from './json/reader.ts';
+import { Rejects } from './rejects.ts';
 
 // A worker's half of loading. be/load-runner.ts is the main thread's.
 //
@@ -11,7 +14,7 @@ import type { WireBatch } from '../proto/batch.ts';
 import { Arena } from '../wasm/arena.ts';
 import { collectGarbage } from '../wasm/collect.ts';
 import type { BadRow } from './bad-row.ts';
-import { readBatch } from './batch-reader.ts';
+import { type Reading, readBatch } from './batch-reader.ts';
 import { CsvReader } from './csv/reader.ts';
 import { type CompileExpression, DerivedColumns } from './derived-columns.ts';
 import { flush, type StagedRun } from './flush.ts';
@@ -28,7 +31,14 @@ export interface LoadSettings {
   readonly writeBufferBytes: number;
 }
 
-export type Fed = { readonly extent: number } | { readonly badRow: BadRow };
+export type Fed =
+  | {
+      readonly extent: number;
+      readonly unselected: number;
+      readonly rejected: number;
+      readonly badRows: readonly BadRow[];
+    }
+  | { readonly badRow: BadRow };
 
 /** With the number of the last input that had been fed when it was written. */
 export type NumberedRun = StagedRun & { readonly inputNumber: number };
@@ -61,14 +71,22 @@ interface RunningLoad {
 
 class Workspace {
   readonly arena: Arena;
-  readonly csv: CsvReader;
+  readonly #table: FieldTable;
+  readonly #csv: CsvReader;
   readonly freeRegions: number[];
 
   /** What the buffers leave of the arena serves for input, sorting and encoding. */
   constructor(bufferBytes: number) {
     this.arena = Arena.create((BUFFERS + 3) * regionBytes(bufferBytes));
-    this.csv = new CsvReader(this.arena);
+    this.#table = new FieldTable(this.arena);
+    this.#csv = new CsvReader(this.arena, this.#table);
     this.freeRegions = Array.from({ length: BUFFERS }, () => this.arena.allocate(regionBytes(bufferBytes)));
+  }
+
+  read(sink: RowSink, { format, fields }: LoadRequest, input: Feeding['input'], rejects: Rejects): Reading {
+    if (format.kind === 'batches') return readBatch(sink, input as WireBatch);
+    if (format.kind === 'json') return readJson(this.#table, sink, format, input as Uint8Array, rejects);
+    return this.#csv.read(sink, format, fields.length, input as Uint8Array, rejects);
   }
 }
 
@@ -131,7 +149,7 @@ export function createLoadService(
 
   function* feed(load: RunningLoad, { input, inputNumber, endsSpan }: Feeding): Pausable<Fed> {
     workspace ??= new Workspace(writeBufferBytes);
-    const { arena, csv } = workspace;
+    const { arena } = workspace;
     const sink = yield* sinkOf(load, workspace);
     const { request } = load;
     const mark = arena.usedBytes;
@@ -139,10 +157,9 @@ export function createLoadService(
     sink.draw = (request.seed ?? 0) + Math.floor(inputNumber / INPUTS_PER_DRAW);
     try {
       sink.derived = new DerivedColumns(sink.buffer, bufferedColumns(request), request, compile);
-      const reading =
-        request.format.kind === 'csv'
-          ? csv.read(sink, request.format, request.fields.length, input as Uint8Array)
-          : readBatch(sink, input as WireBatch);
+      sink.unselected = 0;
+      const rejects = new Rejects(!!request.maxFilterRatio);
+      const reading = workspace.read(sink, request, input, rejects);
       for (;;) {
         const step = reading.next();
         const isFull = step.done
@@ -150,8 +167,14 @@ export function createLoadService(
           : !sink.buffer.hasRoom(step.value.rows, step.value.textBytes);
         if (isFull) yield* writeOut(load);
         if (load.failure) throw load.failure.error;
-        if (step.done) return step.value;
-        yield;
+        if (!step.done) yield;
+        else if ('badRow' in step.value) return step.value;
+        else {
+          const { format } = request;
+          const badRows =
+            format.kind === 'batches' ? [] : rejects.withExcerpts(input as Uint8Array, format.lineDelimiter);
+          return { ...step.value, unselected: sink.unselected, rejected: rejects.count, badRows };
+        }
       }
     } finally {
       arena.reset(mark);

@@ -35,6 +35,8 @@ export class RowSink {
   derived: DerivedColumns | undefined;
   /** Set for each input. It stands in for the hash under random distribution. */
   draw = 0;
+  /** The rows that the load's condition has dropped, since this was last reset. */
+  unselected = 0;
   readonly buffer: WriteBuffer;
   readonly targets: readonly Target[];
   readonly hashes: BucketHashes;
@@ -47,6 +49,7 @@ export class RowSink {
   readonly #search: PartitionSearch | undefined;
   readonly #partitions = new Int32Array(BATCH_ROWS);
   readonly #bucketCount: number;
+  readonly #selector: number | undefined;
 
   constructor(buffer: WriteBuffer, request: LoadRequest) {
     const { layout, fields, defaults } = request;
@@ -66,6 +69,7 @@ export class RowSink {
       return { index, value };
     });
     this.#bucketCount = destinationsOf(request)[0].bucketCount;
+    this.#selector = request.selectorId === undefined ? undefined : indexOf(request.selectorId);
     this.#partitionColumns = layout.partitionColumnIds.map(indexOf);
     this.#bucketColumns = distribution.kind === 'hash' ? distribution.columnIds.map(indexOf) : [];
     this.#search =
@@ -80,14 +84,19 @@ export class RowSink {
     buffer.keepAllocations();
   }
 
-  /** At most BATCH_ROWS. */
+  /** At most BATCH_ROWS. Those before a bad one are taken. */
   accept(count: number): BadRow | undefined {
     const { buffer } = this;
     for (const { index, value } of this.#defaults)
       fillRows(buffer.arena, buffer.types[index], buffer.tail(index), count, value);
     const underived = this.derived?.fill(count);
     const badRow = findMisfitVector(buffer, this.#layout.schema, underived?.position ?? count) ?? underived;
-    return this.#route(badRow?.position ?? count) ?? badRow;
+    const sound = badRow?.position ?? count;
+    if (this.#selector === undefined) return this.#route(sound) ?? badRow;
+    const positions = buffer.keepWhere(this.#selector, sound);
+    const homeless = this.#route(positions.length);
+    this.unselected += homeless ? positions[homeless.position] - homeless.position : sound - positions.length;
+    return homeless ? { ...homeless, position: positions[homeless.position] } : badRow;
   }
 
   #route(count: number): BadRow | undefined {
@@ -105,7 +114,11 @@ export class RowSink {
       let partition = this.#partitions[row];
       if (partition === NO_PARTITION) {
         const number = this.newKeys?.numberOf(this.#keyAt(row));
-        if (number === undefined) return this.#homeless(row);
+        if (number === undefined) {
+          const badRow = this.#homeless(row);
+          buffer.rowCount += row;
+          return badRow;
+        }
         partition = partitions.length + number;
       }
       arena.u32[first + row] = partition * this.#bucketCount + ((hashes ? hashes[row] : this.draw) % this.#bucketCount);

@@ -54,6 +54,23 @@ export class WriteBuffer {
     return vectorFrom(this.vectors[column], this.types[column], this.rowCount);
   }
 
+  /** Of the rows after the last, moves up those in which a column is true. Gives where they were. */
+  keepWhere(column: number, count: number): number[] {
+    const { bytes, u32 } = this.arena;
+    const test = this.tail(column);
+    const kept: number[] = [];
+    for (let row = 0; row < count; row++) if (!bytes[test.nulls + row] && u32[test.values / 4 + row]) kept.push(row);
+    for (const [index, type] of this.types.entries()) {
+      const [{ values, nulls }, words] = [this.tail(index), WIDTH[type] / 4];
+      for (let to = 0; to < kept.length; to++) {
+        for (let word = values / 4; word < values / 4 + words; word++)
+          u32[word + to * words] = u32[word + kept[to] * words];
+        if (nulls) bytes[nulls + to] = bytes[nulls + kept[to]];
+      }
+    }
+    return kept;
+  }
+
   allocate(bytes: number): number {
     if (this.#free + bytes + PADDING > this.#end) {
       throw new NeriteError(

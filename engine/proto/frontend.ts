@@ -28,6 +28,7 @@ export interface FrontendApi {
     request: Registration,
     signal: AbortSignal,
   ): Promise<{ readonly clusterId: number; readonly backendId: number }>;
+  locateLeader(request: object, signal: AbortSignal): Promise<{ readonly host: string; readonly httpPort: number }>;
   /** For a statement that gives no rows. */
   runStatement(
     request: ForwardedStatement,
@@ -38,5 +39,5 @@ export interface FrontendApi {
 
 export const FRONTEND_SERVICE: ServiceShape<FrontendApi> = {
   name: 'nerite.v1.Frontend',
-  methods: { register: 'unary', runStatement: 'unary', setGlobals: 'unary' },
+  methods: { register: 'unary', locateLeader: 'unary', runStatement: 'unary', setGlobals: 'unary' },
 };

@@ -1,3 +1,4 @@
+import type { JsonPath } from '../core/json.ts';
 import type { TimeUnit } from '../core/periods.ts';
 import type { ColumnSchema, TableLayout, TabletSchema } from '../core/schema.ts';
 import type { Statistics } from '../core/statistics.ts';
@@ -21,6 +22,26 @@ export interface CsvFormat {
   readonly strict: boolean;
 }
 
+/** A document on each line. */
+export interface JsonFormat extends Pick<CsvFormat, 'lineDelimiter' | 'strict'> {
+  readonly kind: 'json';
+  readonly root: JsonPath;
+  /** Each document is an array of rows. */
+  readonly stripsArray: boolean;
+  /** For each field: its key or its path, and the text that stands in where a row lacks it. */
+  readonly sources: readonly { readonly from: string | JsonPath; readonly fallback?: string }[];
+}
+
+/** The rows of an input that were left out. */
+export interface Omitted {
+  /** By the load's condition. */
+  readonly unselected: number;
+  /** As bad. */
+  readonly rejected: number;
+  /** Why, for the first few of those. */
+  readonly reasons: readonly string[];
+}
+
 export interface LoadRequest {
   readonly txnId: number;
   readonly layout: TableLayout;
@@ -28,8 +49,12 @@ export interface LoadRequest {
   readonly tabletIds?: readonly number[];
   /** Where random buckets start, so that every BE draws the same ones. */
   readonly seed?: number;
-  /** CSV comes as bytes. Batches come with the types of the columns that `fields` name; lengths are checked here. */
-  readonly format: CsvFormat | { readonly kind: 'batches' };
+  /** CSV and JSON come as bytes. Batches come with the types of the columns that `fields` name; lengths are checked here. */
+  readonly format: CsvFormat | JsonFormat | { readonly kind: 'batches' };
+  /** Above 0, bad rows are left out, and the FE decides whether they were too many. */
+  readonly maxFilterRatio?: number;
+  /** A temporary that is true in the rows to keep. */
+  readonly selectorId?: number;
   /** The column id for each input field, or null for a field to skip. */
   readonly fields: readonly (number | null)[];
   /** Fields and values that are not stored, which `derived` reads. Their ids are negative. */
@@ -111,6 +136,7 @@ export interface LoadedTablet {
 }
 
 export interface LoadResult {
+  readonly omitted?: Omitted;
   /** The tablets that got rows. */
   readonly tablets: readonly LoadedTablet[];
   /** For the table's own rows, and then for each copy. */

@@ -8,6 +8,9 @@ import { text } from 'node:stream/consumers';
 import { messageOf, Unreachable } from '../core/errors.ts';
 import { clusterTls } from '../core/tls.ts';
 
+/** Room for a `columns` header that names every column of a wide table. */
+export const MAX_HEADER_BYTES = 256 << 10;
+
 const CLIENT_HEADER = 'x-nerite-client';
 
 const proofOf = (token: string, address: string): string => createHmac('sha256', token).update(address).digest('hex');

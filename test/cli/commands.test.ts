@@ -174,7 +174,7 @@ describe('load', () => {
 
   test.each([
     ['shop.first', 'id,extra\n1,2\n', /"extra", which the table lacks/],
-    ['shop.first', Buffer.from('\ufeffid\n1\n', 'utf16le'), /UTF-16/],
+    ['shop.first', 'PK\x03\x04', /spreadsheet/],
     ['shop.absent', 'id\n1\n', /absent/],
   ])('refusal %#', async (table, input, message) => {
     expect(await nerite(['load', table, '-'], { input })).toMatchObject(failure(message));

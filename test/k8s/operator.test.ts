@@ -295,6 +295,36 @@ test.each([
   await kubectl(`delete ${kind}/refused`);
 });
 
+test('a user follows its Secret and its grants, and goes with its resource', async () => {
+  const secret = { apiVersion: 'v1', kind: 'Secret', metadata: { name: 'grafana' }, stringData: { password: 'first' } };
+  const spec = {
+    cluster: 'analytics',
+    passwordSecret: { name: 'grafana' },
+    grants: [{ privileges: ['SELECT'], database: 'shop' }],
+  };
+  await plane.kubectl(['apply', '-f', '-'], JSON.stringify(secret));
+  await apply('NeriteUser', 'grafana', spec);
+  await expectCondition('neriteuser/grafana', 'Ready', 'InSync');
+  const countAs = async (password: string) => {
+    const args = [
+      NERITE,
+      'sql',
+      `--url=http://127.0.0.1:${enginePort}`,
+      '--format=csv',
+      '-e',
+      'SELECT count(*) AS n FROM shop.twin',
+    ];
+    return outputOf(process.execPath, args, { env: { NERITE_USER: 'grafana', NERITE_PASSWORD: password } });
+  };
+  expect(await countAs('first')).toBe('n\n0\n');
+  await plane.kubectl(['apply', '-f', '-'], JSON.stringify({ ...secret, stringData: { password: 'second' } }));
+  await patch('neriteuser/grafana', { grants: [] });
+  await expectCondition('neriteuser/grafana', 'Ready', 'InSync');
+  await expect(countAs('second')).rejects.toThrow(/needs SELECT_PRIV/);
+  await kubectl('delete neriteuser/grafana --timeout=45s');
+  expect(String(await sql('SHOW ALL GRANTS'))).not.toContain('grafana');
+});
+
 describe('the operator', () => {
   test('stops cleanly, and after a restart repairs what is missing and writes no status that is unchanged', async () => {
     await kubectl('wait --for=condition=Ready neritetable --all --timeout=45s');

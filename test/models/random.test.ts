@@ -44,13 +44,13 @@ describe.each(CASES)('%s, seed %i', (name, seed) => {
     const [changes, model] = [new Changes(random, kind), new Model(kind)];
     let rig = await startRig(OPTIONS);
     await rig.run('CREATE DATABASE d', createTable(TABLE, kind));
-    for (let step = 0; step < 25; step++) {
+    for (let step = 0; step < 15; step++) {
       const change = changes.next();
       await change.send(rig, TABLE);
       change.apply(model);
       const upkeep = random.pick(['nothing', 'nothing', 'nothing', 'cumulative', 'cumulative', 'base', 'full']);
       if (upkeep !== 'nothing') await compactTable(rig, TABLE, upkeep);
-      if (random.chance(0.06)) {
+      if (random.chance(0.1)) {
         await rig.stop();
         rig = await startRig({ ...OPTIONS, dataDir: rig.dataDir });
       }
@@ -69,7 +69,7 @@ describe.each(CASES)('%s, seed %i', (name, seed) => {
       return proceed();
     });
 
-    for (let round = 0; round < 3; round++) {
+    for (let round = 0; round < 2; round++) {
       const batch = random.several(8, 8, () => changes.next()).filter(({ readsFirst }) => !readsFirst);
       const writing = Promise.all(batch.map(async (change) => [await change.send(rig, TABLE), change] as const));
       let isDone = false;

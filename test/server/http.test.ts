@@ -63,12 +63,10 @@ describe('Stream Load', () => {
   });
 
   test.each([
-    [{ format: 'json' }, /format: 'json' is not supported/],
-    [{ where: 'id > 1' }, /where: .* is not supported/],
-    [{ max_filter_ratio: '0.1' }, /max_filter_ratio/],
-    [{ two_phase_commit: 'true' }, /two_phase_commit/],
-    [{ 'content-encoding': 'gzip' }, /content-encoding/],
-    [{ timezone: '+13:45' }, /timezone/],
+    [{ format: 'orc' }, /format: 'orc' is not supported/],
+    [{ max_filter_ratio: '1.1' }, /max_filter_ratio/],
+    [{ 'content-encoding': 'br' }, /content-encoding/],
+    [{ timezone: 'Nowhere' }, /timezone/],
     [{ columns: 'id, x, n = y * 2' }, /Unknown column 'y'/],
     [{ columns: 'id, n, ID' }, /'ID' twice/],
     [{ columns: 'id, n,' }, /header columns cannot be/],

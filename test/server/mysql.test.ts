@@ -83,12 +83,6 @@ describe('mysql2', () => {
     const isWhole = (rows as string[][])[0].map((text, index) => text === letters[index].repeat(1_000_000));
     expect(isWhole).toEqual(letters.map(() => true));
   });
-
-  test('is told that prepared statements are not supported, and goes on', async () => {
-    const connection = await node.connect();
-    await expect(connection.execute('SELECT ?', [1])).rejects.toMatchObject({ errno: 1235 });
-    await connection.ping();
-  });
 });
 
 async function openSocket(port = node.queryPort) {

@@ -8,33 +8,35 @@ export interface TableName {
 }
 
 export interface CsvLoad {
-  readonly separator: string;
-  /** With these, the first record is a header, which is skipped. Without, fields are in the table's order. */
-  readonly columns?: readonly string[];
+  /** The column for each field. A name that the table lacks skips its field. */
+  readonly columns: readonly string[];
+  readonly hasHeader?: boolean;
   readonly label?: string;
 }
 
 const routeOf = ({ database, table }: TableName, action: string): string =>
   `/api/${encodeURIComponent(database)}/${encodeURIComponent(table)}/${action}`;
 
-export async function fetchColumnNames(frontend: FrontendConnection, table: TableName): Promise<string[]> {
-  const schema = await frontend.call<{ properties: { name: string }[] }>(routeOf(table, '_schema'));
-  return schema.properties.map(({ name }) => name);
+export async function fetchColumns(
+  frontend: FrontendConnection,
+  table: TableName,
+): Promise<{ name: string; type: string }[]> {
+  return (await frontend.call<{ properties: { name: string; type: string }[] }>(routeOf(table, '_schema'))).properties;
 }
 
 /** Loads RFC 4180 text as one transaction, and gives the number of rows. */
 export async function loadCsv(
   frontend: FrontendConnection,
   table: TableName,
-  { separator, columns, label }: CsvLoad,
+  { columns, hasHeader, label }: CsvLoad,
   body: AsyncIterable<Uint8Array>,
 ): Promise<number> {
   const headers = {
-    format: columns ? 'csv_with_names' : 'csv',
-    column_separator: Buffer.from(separator).toString('hex').replace(/../g, '\\x$&'),
+    format: hasHeader ? 'csv_with_names' : 'csv',
+    column_separator: ',',
     enclose: '"',
     empty_field_as_null: 'true',
-    ...(columns && { columns: asHeaderValue(columns.map(quoteIdentifier).join(',')) }),
+    columns: asHeaderValue(columns.map(quoteIdentifier).join(',')),
     ...(label !== undefined && { label: asHeaderValue(label) }),
   };
   const reply = await frontend.send({ method: 'PUT', path: routeOf(table, '_stream_load'), headers, body });

@@ -1,74 +1,111 @@
+// A file or standard input as text, whatever its compression, encoding and line ends.
 import { open } from 'node:fs/promises';
-import { NeriteError } from '../../core/errors.ts';
-import { parseHeader } from './header.ts';
+import { pipeline, Readable } from 'node:stream';
+import { createGunzip } from 'node:zlib';
+import iconv from 'iconv-lite';
+import { invalid, NeriteError } from '../../core/errors.ts';
 
-const CHUNK_BYTES = 1024 * 1024;
-const MAX_HEADER_BYTES = 1024 * 1024;
-const BYTE_ORDER_MARK = Buffer.from('efbbbf', 'hex');
+const CHUNK_BYTES = 1 << 20;
+const START_BYTES = 4096;
+const GZIP = '1f8b';
 
-/** How files begin that are often taken for CSV. */
-const OTHER_FORMATS: readonly (readonly [hex: string, message: string])[] = [
-  ['fffe', 'It is UTF-16. Save it as UTF-8.'],
-  ['feff', 'It is UTF-16. Save it as UTF-8.'],
-  ['1f8b', 'It is compressed. Pipe it through `gzip -dc`, and name - as the file.'],
+/** By their first bytes. */
+const MARKED_ENCODINGS = [
+  ['efbbbf', 'utf-8'],
+  ['fffe0000', 'utf-32le'],
+  ['0000feff', 'utf-32be'],
+  ['fffe', 'utf-16le'],
+  ['feff', 'utf-16be'],
+];
+const OTHER_FORMATS = [
   ['504b0304', 'It is a spreadsheet or a zip archive. Save it as CSV.'],
+  ['d0cf11e0', 'It is a spreadsheet. Save it as CSV.'],
   ['5041523115', 'It is Parquet, which is not supported. Convert it to CSV.'],
 ];
-const SIGNATURE_BYTES = 5;
 
-/** A file or standard input, read once from start to end, with a look at its first record on the way. */
-export class CsvInput {
-  /** In bytes, or 0 when unknown. */
-  readonly size: number;
-  private readonly source: AsyncIterableIterator<Buffer>;
-  private start: Buffer = Buffer.alloc(0);
-
-  private constructor(source: AsyncIterableIterator<Buffer>, size: number) {
-    this.source = source;
-    this.size = size;
+export async function* readText(
+  path: string,
+  encoding: string | undefined,
+  onRead: (bytes: number) => void = () => {},
+): AsyncGenerator<string> {
+  if (encoding !== undefined && !iconv.encodingExists(encoding))
+    throw invalid(`--encoding is "${encoding}", which is not known. Give one such as windows-1252 or shift_jis.`);
+  const stream = path === '-' ? process.stdin : (await open(path)).createReadStream({ highWaterMark: CHUNK_BYTES });
+  let { start, all } = await peek(counted(stream, onRead));
+  const startsWith = (hex: string): boolean => start.toString('hex', 0, hex.length / 2) === hex;
+  if (startsWith(GZIP))
+    ({ start, all } = await peek(pipeline(Readable.from(all), createGunzip({ chunkSize: CHUNK_BYTES }), () => {})));
+  const other = OTHER_FORMATS.find(([hex]) => startsWith(hex));
+  if (other) throw new NeriteError('unsupported', other[1]);
+  const name = MARKED_ENCODINGS.find(([hex]) => startsWith(hex))?.[1] ?? encoding ?? unmarkedEncodingOf(start);
+  let endsLinesWithReturn: boolean | undefined;
+  for await (const text of decode(all, name)) {
+    if (/[\r\n]./s.test(text)) endsLinesWithReturn ??= /^[^\r\n]*\r+[^\r\n]/.test(text);
+    yield endsLinesWithReturn ? text.replaceAll('\r', '\n') : text;
   }
+}
 
-  static async open(path: string): Promise<CsvInput> {
-    const file = path === '-' ? undefined : await open(path);
-    const size = file ? (await file.stat()).size : 0;
-    const stream = file ? file.createReadStream({ highWaterMark: CHUNK_BYTES }) : process.stdin;
-    const input = new CsvInput(stream[Symbol.asyncIterator](), size);
-    await input.checkSignature();
-    return input;
+async function* counted(input: AsyncIterable<Buffer>, onRead: (bytes: number) => void): AsyncGenerator<Buffer> {
+  for await (const chunk of input) {
+    onRead(chunk.length);
+    yield chunk;
   }
+}
 
-  async readHeader(separator: string): Promise<string[]> {
-    for (let hasMore = true; ; hasMore = await this.readMore()) {
-      if (!hasMore && this.start.length === 0) throw new NeriteError('invalid', 'It is empty, with no header line.');
-      const header = parseHeader(this.start.toString() + (hasMore ? '' : '\n'), separator);
-      if (header !== undefined) return header;
-      if (!hasMore || this.start.length > MAX_HEADER_BYTES) {
-        throw new NeriteError('invalid', 'Line 1, the header, does not end within 1 MB. Look for an unclosed quote.');
-      }
+async function peek(input: AsyncIterable<Buffer>): Promise<{ start: Buffer; all: AsyncIterable<Buffer> }> {
+  const { first, rest } = await takeFirst(input, START_BYTES);
+  const start = Buffer.concat(first);
+  return { start, all: joined([start], rest) };
+}
+
+/** Takes pieces until their lengths add up to `least`. */
+export async function takeFirst<Piece extends { readonly length: number }>(
+  input: AsyncIterable<Piece>,
+  least: number,
+): Promise<{ first: Piece[]; rest: AsyncIterable<Piece> }> {
+  const [pieces, first]: [AsyncIterator<Piece>, Piece[]] = [input[Symbol.asyncIterator](), []];
+  for (let length = 0; length < least; ) {
+    const { done, value } = await pieces.next();
+    if (done) break;
+    first.push(value);
+    length += value.length;
+  }
+  return { first, rest: { [Symbol.asyncIterator]: () => pieces } };
+}
+
+export async function* joined<Piece>(first: Iterable<Piece>, rest: AsyncIterable<Piece>): AsyncGenerator<Piece> {
+  yield* first;
+  yield* rest;
+}
+
+/** In UTF-16, the digits, separators and line ends have a zero byte each, always on the same side. */
+function unmarkedEncodingOf(start: Buffer): string {
+  const bytes = start.subarray(0, START_BYTES);
+  const [even, odd] = [0, 1].map((side) => bytes.filter((byte, index) => byte === 0 && index % 2 === side).length);
+  if (Math.max(even, odd) <= bytes.length / 16) return 'utf-8';
+  return odd > even ? 'utf-16le' : 'utf-16be';
+}
+
+async function* decode(input: AsyncIterable<Buffer>, encoding: string): AsyncGenerator<string> {
+  const isUtf8 = /^utf-?8$/i.test(encoding);
+  const [strict, other] = [new TextDecoder('utf-8', { fatal: true }), iconv.getDecoder(encoding as iconv.Encoding)];
+  const failure = (text: string): NeriteError => {
+    const at = text.indexOf('\ufffd');
+    const near = JSON.stringify(text.slice(Math.max(0, at - 20), at + 20));
+    return invalid(`It is not in ${encoding}, near ${near}. Say what it is in, as with --encoding windows-1252.`);
+  };
+  const step = (chunk?: Buffer): string => {
+    if (!isUtf8) {
+      const text = (chunk ? other.write(chunk) : other.end()) ?? '';
+      if (text.includes('\ufffd') && !/^utf/i.test(encoding)) throw failure(text);
+      return text;
     }
-  }
-
-  /** Everything but a byte order mark. The header stays, so that the server's line numbers are the file's. */
-  async *bytes(onRead: (byteCount: number) => void): AsyncGenerator<Uint8Array> {
-    onRead(this.start.length);
-    yield this.start;
-    for await (const chunk of this.source) {
-      onRead(chunk.length);
-      yield chunk;
+    try {
+      return strict.decode(chunk, { stream: !!chunk });
+    } catch {
+      throw failure(String(chunk ?? 'its end'));
     }
-  }
-
-  private async checkSignature(): Promise<void> {
-    while (this.start.length < SIGNATURE_BYTES && (await this.readMore()));
-    const signature = this.start.subarray(0, SIGNATURE_BYTES).toString('hex');
-    const format = OTHER_FORMATS.find(([hex]) => signature.startsWith(hex));
-    if (format) throw new NeriteError('unsupported', format[1]);
-    if (this.start.subarray(0, 3).equals(BYTE_ORDER_MARK)) this.start = this.start.subarray(3);
-  }
-
-  private async readMore(): Promise<boolean> {
-    const { done, value } = await this.source.next();
-    if (!done) this.start = Buffer.concat([this.start, value]);
-    return !done;
-  }
+  };
+  for await (const chunk of input) yield step(chunk);
+  yield step();
 }

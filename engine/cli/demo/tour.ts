@@ -50,7 +50,7 @@ async function fillIfEmpty(table: DemoTable, frontend: FrontendConnection, sessi
   const progress = new ProgressBar(table.name, table.rowCount);
   const csv = generateCsv(table, (count) => progress.advance(count));
   const name = { database: DEMO_DATABASE, table: table.name };
-  const rowCount = await loadCsv(frontend, name, { separator: ',', columns: table.columns }, csv).finally(() =>
+  const rowCount = await loadCsv(frontend, name, { hasHeader: true, columns: table.columns }, csv).finally(() =>
     progress.erase(),
   );
   return `loaded ${formatCount(rowCount, 'row')} in ${formatTimeSince(startedAt)}`;

@@ -7,6 +7,9 @@ import { readClusterToken, readServerTls } from '../secrets.ts';
 import { explainListenFailure } from './listen-failure.ts';
 import { whenAskedToStop } from './stop.ts';
 
+/** What was acknowledged is on disk, so a process need not wait long for peers that were stopped with it. */
+const STOP_PATIENCE_MS = 5000;
+
 export interface MemberOptions {
   readonly host: string;
   readonly advertiseHost?: string;
@@ -44,6 +47,7 @@ export async function runMember(options: MemberOptions, start: (life: Life) => P
       await start({ token, advertiseHost, signal: stopping.signal, onStop: (close) => void closers.unshift(close) }),
     );
     await askedToStop;
+    setTimeout(() => process.exit(), STOP_PATIENCE_MS).unref();
   } catch (error) {
     if (!stopping.signal.aborted) throw explainListenFailure(error, options) ?? error;
   } finally {

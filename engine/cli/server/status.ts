@@ -1,18 +1,24 @@
-// The HTTP port of a process that has only metrics and health to offer.
+// The HTTP port of a BE or a sidecar.
 import { once } from 'node:events';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { Registry } from 'prom-client';
+import { acceptTlsToo, clusterTls } from '../../core/tls.ts';
+import { MAX_HEADER_BYTES } from '../../proto/relay.ts';
 
 export async function serveStatus(
   { host, httpPort }: { readonly host: string; readonly httpPort: number },
   registry: Registry,
   problem: () => string | undefined = () => undefined,
+  /** Says whether it takes the request. */
+  serveOther: (request: IncomingMessage, response: ServerResponse) => boolean = () => false,
 ): Promise<{ readonly port: number; close(): Promise<void> }> {
   const health = (msg = problem()): readonly [number, string, string] =>
     msg ? [503, 'Unavailable', msg] : [200, 'OK', 'OK'];
-  const http = createServer(async ({ url = '' }, response) => {
-    const [path] = url.split('?', 1);
+  const http = createServer({ maxHeaderSize: MAX_HEADER_BYTES, requestTimeout: 0 }, async (request, response) => {
+    if (serveOther(request, response)) return;
+    const [path] = String(request.url).split('?', 1);
     if (path === '/metrics') {
       response.writeHead(200, { 'content-type': registry.contentType }).end(await registry.metrics());
       return;
@@ -21,6 +27,8 @@ export async function serveStatus(
       path === '/api/health' ? health() : [404, 'Not Found', 'The routes are /metrics and /api/health.'];
     response.writeHead(code, { 'content-type': 'application/json' }).end(JSON.stringify({ status, msg }));
   });
+  const tls = clusterTls();
+  if (tls) acceptTlsToo(http, tls);
   await once(http.listen(httpPort, host), 'listening');
   return { port: (http.address() as AddressInfo).port, close: async () => http.close().closeAllConnections() };
 }

@@ -2,6 +2,7 @@ import { createInterface } from 'node:readline';
 import { messageOf } from '../../core/errors.ts';
 import { splitStatements } from '../../sql/split.ts';
 import type { Session } from '../client/session.ts';
+import { addToHistory, HISTORY_SIZE, readHistory } from './history.ts';
 import type { Format } from './results.ts';
 import { runAndPrint } from './statement.ts';
 
@@ -10,7 +11,12 @@ const CONTINUATION = '     -> ';
 const QUIT = /^\s*(exit|quit|\\q)\s*;?\s*$/i;
 
 export async function runShell(session: Session, format: Format): Promise<void> {
-  const terminal = createInterface({ input: process.stdin, output: process.stderr, historySize: 1000 });
+  const terminal = createInterface({
+    input: process.stdin,
+    output: process.stderr,
+    history: await readHistory(),
+    historySize: HISTORY_SIZE,
+  });
   const report = (error: unknown): void => console.error(`Error: ${messageOf(error)}\n`);
   let unfinished = '';
   let isRunning = false;
@@ -39,7 +45,10 @@ export async function runShell(session: Session, format: Format): Promise<void> 
       unfinished = rest.trim() === '' ? '' : rest;
       isRunning = true;
       try {
-        for (const statement of statements) console.error(`${await runAndPrint(session, statement, format)}\n`);
+        for (const statement of statements) {
+          await addToHistory(statement);
+          console.error(`${await runAndPrint(session, statement, format)}\n`);
+        }
       } catch (error) {
         if (!session.isOpen) throw error;
         report(error);

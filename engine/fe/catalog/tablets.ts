@@ -6,6 +6,7 @@ import { type Backends, mostTelling, onEach } from '../cluster/backends.ts';
 import { type EditLog, UnknownOutcome } from '../journal/edit-log.ts';
 import { layOutBuckets, Tally, tallyAll } from '../placement/choose.ts';
 import { missedReplicas } from '../placement/quorum.ts';
+import { familyAsPrepared, preparedLoadsOf } from '../state/prepared.ts';
 import {
   asStale,
   type Bucket,
@@ -105,11 +106,17 @@ export class Tablets {
     return [...this.#holds].flatMap(({ tables, writer }) => (writer ? [] : [...tables]));
   }
 
-  /** The table and its copies, as they were when each running load of it began. */
+  /** The table and its copies, as they were when each load of it began that is yet to commit. */
   loadsOf(tableId: number): { readonly tables: readonly Table[]; readonly label: string }[] {
-    return [...this.#holds].flatMap(({ tables, writer }) =>
+    const { state } = this.#log;
+    const prepared = preparedLoadsOf(state, tableId).map((load) => ({
+      tables: familyAsPrepared(state, load),
+      label: load.label,
+    }));
+    const running = [...this.#holds].flatMap(({ tables, writer }) =>
       writer && [...tables].some(({ id }) => id === tableId) ? [{ tables: [...tables], label: writer() }] : [],
     );
+    return [...running, ...prepared.filter(({ tables }) => tables.length > 0)];
   }
 
   /** By BE and then by tablet, from those that answer. */

@@ -1,6 +1,6 @@
 // What an FE does for the BEs and the other FEs.
 import { formatAddress } from '../../core/address.ts';
-import { NeriteError } from '../../core/errors.ts';
+import { NeriteError, required } from '../../core/errors.ts';
 import type { FrontendApi, Registration } from '../../proto/frontend.ts';
 import type { Services } from '../services.ts';
 import { runStatement } from '../statements/run.ts';
@@ -10,6 +10,13 @@ export const frontendApi = (services: Services): FrontendApi => ({
   async register(registration, signal) {
     const leader = await services.membership?.findLeader(signal);
     return leader ? leader.api.register(registration, signal) : register(services, registration);
+  },
+
+  async locateLeader() {
+    const frontends = await required(services.membership, 'cluster').coordination.listFrontends();
+    const leader = frontends.find(({ isLeader, isAlive }) => isLeader && isAlive);
+    if (!leader) throw new NeriteError('unavailable', 'No FE leads the cluster just now. Try again.');
+    return { host: leader.host, httpPort: leader.httpPort };
   },
 
   async runStatement({ sql, user, userId, address, database, settings, userVariables }, signal) {

@@ -14,14 +14,17 @@ import { checkCount, MAX_COLUMNS, shown } from '../catalog/limits.ts';
 import type { Load, NewKeys } from '../txn/load-plan.ts';
 import type { ColumnItem, LoadHeaders } from './load-headers.ts';
 
-type Sources = Pick<Load, 'fields' | 'temporaries' | 'derived' | 'deletesKeys' | 'partial'>;
+export interface LoadSources
+  extends Pick<Load, 'fields' | 'temporaries' | 'derived' | 'selectorId' | 'deletesKeys' | 'partial'> {
+  readonly fieldNames: readonly string[];
+}
 
 export function planColumns(
   headers: LoadHeaders,
   definition: TableDefinition,
   context: BindContext,
   isStrict: boolean,
-): Sources {
+): LoadSources {
   const mapping = new Mapping(definition, context, isStrict);
   const hidden = headers.names('hidden_columns') ?? [];
   if (!hidden.every((name) => definition.hiddenColumns.some((column) => sameName(column.name, name)))) {
@@ -50,7 +53,9 @@ export function planColumns(
     const test = and([mapping.bind(condition, 'delete')]);
     mapping.assign(DELETE_SIGN, caseOf([{ condition: test, result: literal(1, TINYINT) }], literal(0, TINYINT)));
   }
-  return { ...mapping.finish(), deletesKeys: mergeType === 'DELETE', partial: partialOf(headers) };
+  const filter = headers.text('where');
+  const selectorId = filter === undefined ? undefined : mapping.select(and([mapping.bind(filter, 'where')]));
+  return { ...mapping.finish(), selectorId, deletesKeys: mergeType === 'DELETE', partial: partialOf(headers) };
 }
 
 function partialOf(headers: LoadHeaders): NewKeys | undefined {
@@ -120,6 +125,13 @@ class Mapping {
     this.#derived.push({ columnId: this.#remember(name, column).id, expression });
   }
 
+  /** Gives the id of a temporary that holds the condition. */
+  select(condition: Expression): number {
+    const { id } = this.#temporary('where', condition.type);
+    this.#derived.push({ columnId: id, expression: condition });
+    return id;
+  }
+
   takeSequenceFrom(name: string, headers: LoadHeaders): void {
     const header = 'function_column.sequence_col';
     const [source, target] = [this.#known.get(name.toLowerCase()), this.#columnNamed(SEQUENCE_COLUMN)];
@@ -132,13 +144,14 @@ class Mapping {
   }
 
   /** Fields that nothing reads are skipped. */
-  finish(): Pick<Load, 'fields' | 'temporaries' | 'derived'> {
+  finish(): Pick<LoadSources, 'fields' | 'fieldNames' | 'temporaries' | 'derived'> {
     const used = referencedColumns(
       this.#derived.map(({ expression }) => expression),
       new Set(this.#derived.map(({ columnId }) => columnId)),
     );
     return {
       fields: this.#fields.map((field) => (field.id > 0 || used.has(field.id) ? field : null)),
+      fieldNames: this.#fields.map(({ name }) => name),
       temporaries: this.#temporaries.filter(({ id }) => used.has(id)),
       derived: this.#derived,
     };

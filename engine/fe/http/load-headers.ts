@@ -1,5 +1,6 @@
 // Reads the headers of a Stream Load. One that Doris knows and we do not is refused, unless it asks for what we do.
 import type { IncomingHttpHeaders } from 'node:http';
+import { findTimeZone } from '../../core/calendar-zones.ts';
 import { NeriteError } from '../../core/errors.ts';
 import type { CsvFormat } from '../../proto/load.ts';
 import { Lexer } from '../../sql/lexer.ts';
@@ -13,27 +14,16 @@ const HEADER_LINES = new Map(Object.entries({ csv: 0, csv_with_names: 1, csv_wit
 /** Each with the values, if any, that state its default. */
 const UNSUPPORTED_HEADERS: Readonly<Record<string, RegExp | null>> = {
   cloud_cluster: null,
-  compress_type: /^plain$/i,
   compute_group: null,
-  'content-encoding': /^identity$/i,
   enable_profile: /^false$/i,
   exec_mem_limit: /^2147483648$/,
-  fuzzy_parse: /^false$/i,
   group_commit: /^off_mode$/i,
-  json_root: null,
-  jsonpaths: null,
   load_to_single_tablet: /^false$/i,
-  max_filter_ratio: /^0(\.0*)?$/,
   memtable_on_sink_node: /^false$/i,
   negative: /^false$/i,
-  num_as_string: /^false$/i,
-  read_json_by_line: /^false$/i,
   send_batch_parallelism: /^1$/,
   sql: null,
-  strip_outer_array: /^false$/i,
   temporary_partitions: null,
-  two_phase_commit: /^false$/i,
-  where: null,
 };
 
 /** A field, or with an expression a value to compute. */
@@ -65,15 +55,25 @@ export class LoadHeaders {
     return value ? Buffer.from(String(value), 'latin1').toString() : undefined;
   }
 
-  refuseUnsupported(timeZone: string): void {
+  refuseUnsupported(): void {
     for (const [name, isDefault] of Object.entries(UNSUPPORTED_HEADERS)) {
       const value = this.text(name);
       if (value !== undefined && !isDefault?.test(value)) throw this.#unsupported(name, 'Leave it out.');
     }
-    for (const name of ['timezone', 'time_zone']) {
-      const isDefault = (this.text(name) ?? timeZone).toLowerCase() === timeZone.toLowerCase();
-      if (!isDefault) throw this.#unsupported(name, `Loads use the global time_zone, which is ${timeZone}.`);
-    }
+  }
+
+  timeZone(): string | undefined {
+    const name = ['timezone', 'time_zone'].find((each) => this.text(each) !== undefined);
+    const zone = name && this.text(name);
+    if (name && !findTimeZone(zone ?? ''))
+      throw this.invalid(name, 'Give an offset such as +08:00, or a name such as Europe/Oslo.');
+    return zone;
+  }
+
+  maxFilterRatio(): number {
+    const ratio = Number(this.text('max_filter_ratio') ?? 0);
+    if (ratio >= 0 && ratio <= 1) return ratio;
+    throw this.invalid('max_filter_ratio', 'Give a number from 0 to 1.');
   }
 
   timeoutSeconds(): number {
@@ -114,15 +114,38 @@ export class LoadHeaders {
     throw this.invalid(name, `Give one of ${choices.join(', ')}.`);
   }
 
-  format(): CsvFormat {
+  get hasTwoPhases(): boolean {
+    return this.text('two_phase_commit')?.toLowerCase() === 'true';
+  }
+
+  get isJson(): boolean {
+    return this.text('format')?.toLowerCase() === 'json';
+  }
+
+  get isStrict(): boolean {
+    return this.flag('strict_mode') ?? true;
+  }
+
+  lineDelimiter(): Buffer {
+    return this.#bytes('line_delimiter', MAX_DELIMITER_BYTES) ?? Buffer.from('\n');
+  }
+
+  /** Refuses those of the headers that are sent, unless as false. */
+  refuse(names: readonly string[], reason: string): void {
+    const sent = names.find((name) => !/^(false|0)$/i.test(this.text(name) ?? 'false'));
+    if (sent) throw this.invalid(sent, reason);
+  }
+
+  csvFormat(): CsvFormat {
     const headerLines = HEADER_LINES.get(this.text('format')?.toLowerCase() ?? 'csv');
     if (headerLines === undefined)
-      throw this.#unsupported('format', `Use one of ${[...HEADER_LINES.keys()].join(', ')}.`);
+      throw this.#unsupported('format', `Use one of ${[...HEADER_LINES.keys()].join(', ')}, json.`);
+    this.refuse(['jsonpaths', 'json_root', 'strip_outer_array'], 'It goes with format: json.');
     const skipLines = this.#count('skip_lines', 0, 2 ** 31 - 1) ?? 0;
     if (headerLines > 0 && skipLines > 0)
       throw this.invalid('skip_lines', 'Use it with the format csv, which skips no header.');
     const columnSeparator = this.#bytes('column_separator', MAX_DELIMITER_BYTES) ?? Buffer.from('\t');
-    const lineDelimiter = this.#bytes('line_delimiter', MAX_DELIMITER_BYTES) ?? Buffer.from('\n');
+    const lineDelimiter = this.lineDelimiter();
     if (columnSeparator.includes(lineDelimiter))
       throw this.invalid('column_separator', 'Make it differ from line_delimiter.');
     const [enclose, escapeByte] = ['enclose', 'escape'].map((name) => {
@@ -142,7 +165,7 @@ export class LoadHeaders {
       trimDoubleQuotes: this.flag('trim_double_quotes') ?? false,
       skipLines: headerLines + skipLines,
       emptyFieldAsNull: this.flag('empty_field_as_null') ?? false,
-      strict: this.flag('strict_mode') ?? true,
+      strict: this.isStrict,
     };
   }
 

@@ -1,4 +1,6 @@
 import { Rights } from '../auth/rights.ts';
+import { discoveryRoutes } from './discovery-routes.ts';
+import { endPreparedLoad, failedPhase } from './second-phase.ts';
 
 // Doris's routes.
 
@@ -23,6 +25,29 @@ export function dorisRoutes(services: Services): Route[] {
       isForUsers: true,
       explain: failedLoad,
       handle: (request) => streamLoad(services, request),
+    },
+    ...['/api/:database/_stream_load_2pc', '/api/:database/:table/_stream_load_2pc'].map(
+      (path): Route => ({
+        method: 'PUT',
+        path,
+        isForLeader: true,
+        isForUsers: true,
+        explain: failedPhase,
+        handle: (request) => endPreparedLoad(services, request),
+      }),
+    ),
+    ...discoveryRoutes(services),
+    {
+      method: 'GET',
+      path: '/api/_load_error_log',
+      isForLeader: true,
+      isForUsers: true,
+      handle({ query, identity }) {
+        const { reasons, ...scope } = transactions.errorLogs.named(query.get('file') ?? '');
+        new Rights(log.state, identity).require('load', scope);
+        const headers = { 'content-type': 'text/plain; charset=utf-8', 'x-content-type-options': 'nosniff' };
+        return { status: 200, headers, body: reasons.map((reason) => `${reason}\n`).join('') };
+      },
     },
     {
       method: 'GET',

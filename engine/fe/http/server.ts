@@ -1,14 +1,13 @@
 import { createServer } from 'node:http';
 import { acceptTlsToo } from '../../core/tls.ts';
 import type { Reply } from '../../proto/relay.ts';
+import { MAX_HEADER_BYTES } from '../../proto/relay.ts';
 import { Rights } from '../auth/rights.ts';
 import { FORWARDED_HEADER, forwardRequest } from '../cluster/forward.ts';
 import { KEEP_ALIVE, Listener } from '../listener.ts';
 import type { Services } from '../services.ts';
 import { type Route, type RouteRequest, Router } from './router.ts';
 
-/** Room for a `columns` header that names every column of a wide table. */
-const MAX_HEADER_BYTES = 256 << 10;
 const HEADERS_TIMEOUT_MS = 60_000;
 /** Longer than clients' own, so that they are the ones to close an idle connection. */
 const IDLE_TIMEOUT_MS = 75_000;

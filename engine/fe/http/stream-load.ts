@@ -1,5 +1,9 @@
+import type { Omitted } from '../../proto/load.ts';
 import type { Reply } from '../../proto/relay.ts';
 import { Rights } from '../auth/rights.ts';
+import { TooManyBadRows } from '../txn/bad-rows.ts';
+import { decompressed } from './input/decompress.ts';
+import { planJson } from './input/json.ts';
 
 // Stream Load: one request, one transaction, and Doris's report on it.
 
@@ -43,19 +47,19 @@ export async function streamLoad(services: Services, request: RouteRequest): Pro
   }
 
   const { begun = endedAt, written = endedAt } = stepEnds;
-  const loaded = result instanceof NeriteError ? 0 : result.rowCount;
-  // A load stops at its first bad row.
-  const filtered = result instanceof NeriteError && result.kind === 'badRow' ? 1 : 0;
+  const { loaded, unselected, rejected, reasons } = countsOf(result);
+  const { database, table } = request.params;
+  const errorLog = rejected > 0 && services.transactions.errorLogs.keep({ database, table, reasons });
   const report = {
     TxnId: transaction?.txnId ?? -1,
     Label: transaction?.label ?? headers.text('label') ?? '',
     Comment: headers.text('comment') ?? '',
-    TwoPhaseCommit: 'false',
-    ...verdictOf(result),
-    NumberTotalRows: loaded + filtered,
+    TwoPhaseCommit: String(headers.hasTwoPhases),
+    ...verdictOf(result, headers.hasTwoPhases),
+    NumberTotalRows: loaded + rejected + unselected,
     NumberLoadedRows: loaded,
-    NumberFilteredRows: filtered,
-    NumberUnselectedRows: 0,
+    NumberFilteredRows: rejected,
+    NumberUnselectedRows: unselected,
     LoadBytes: request.body.bytesRead,
     LoadTimeMs: Math.round(endedAt - startedAt),
     BeginTxnTimeMs: Math.round(begun - startedAt),
@@ -65,6 +69,7 @@ export async function streamLoad(services: Services, request: RouteRequest): Pro
     WriteDataTimeMs: Math.round(written - begun),
     ReceiveDataTimeMs: Math.round(request.body.waitedMs),
     CommitAndPublishTimeMs: Math.round(endedAt - written),
+    ...(errorLog && { ErrorURL: `${request.origin}/api/_load_error_log?file=${errorLog}`, FirstErrorMsg: reasons[0] }),
   };
   return jsonReply(report, { indent: 4 });
 }
@@ -83,15 +88,29 @@ async function write(
   onStep: WriteOptions['onStep'],
 ): Promise<Written> {
   const { catalog, transactions, sessions } = services;
-  const timeZone = sessions.globals.text('time_zone');
-  headers.refuseUnsupported(timeZone);
+  headers.refuseUnsupported();
   new Rights(services.log.state, identity).require('load', params);
   const table = catalog.table(params.database, params.table);
-  const [format, clock] = [headers.format(), { now: Date.now(), timeZone }];
-  const columns = planColumns(headers, table.definition, serverContext(services, clock, identity.user), format.strict);
-  const load: Load = { ...columns, format, partitionNames: headers.names('partitions'), input: body, clock };
+  const clock = { now: Date.now(), timeZone: headers.timeZone() ?? sessions.globals.text('time_zone') };
+  const columns = planColumns(
+    headers,
+    table.definition,
+    serverContext(services, clock, identity.user),
+    headers.isStrict,
+  );
+  const input = decompressed(headers, body);
+  const load: Load = {
+    ...columns,
+    ...(headers.isJson
+      ? planJson(headers, table.definition, columns, clock, input)
+      : { format: headers.csvFormat(), input }),
+    partitionNames: headers.names('partitions'),
+    maxFilterRatio: headers.maxFilterRatio(),
+    clock,
+  };
 
   const seconds = headers.timeoutSeconds();
+  const expiresAt = headers.flag('two_phase_commit') ? clock.now + 1000 * seconds : undefined;
   const controller = new AbortController();
   gone.addEventListener('abort', () => controller.abort(gone.reason));
   const timer = setTimeout(() => {
@@ -100,15 +119,28 @@ async function write(
     );
   }, seconds * 1000);
   try {
-    return await transactions.write(table, load, { label: headers.text('label'), signal: controller.signal, onStep });
+    return await transactions.write(table, load, {
+      label: headers.text('label'),
+      expiresAt,
+      signal: controller.signal,
+      onStep,
+    });
   } finally {
     clearTimeout(timer);
   }
 }
 
-function verdictOf(result: Written | NeriteError): Record<string, string> {
+function countsOf(result: Written | NeriteError): Omitted & { readonly loaded: number } {
+  const none = { loaded: 0, unselected: 0, rejected: 0, reasons: [] };
+  if (result instanceof TooManyBadRows) return { ...result.omitted, loaded: result.goodRows };
+  if (!(result instanceof NeriteError)) return { ...none, ...result.omitted, loaded: result.rowCount };
+  // A load that allows no bad row stops at the first.
+  return result.kind === 'badRow' ? { ...none, rejected: 1, reasons: [result.message] } : none;
+}
+
+function verdictOf(result: Written | NeriteError, hasTwoPhases = false): Record<string, string> {
   if (!(result instanceof NeriteError)) {
-    if (result.isVisible) return { Status: 'Success', Message: 'OK' };
+    if (result.isVisible || hasTwoPhases) return { Status: 'Success', Message: 'OK' };
     return {
       Status: 'Publish Timeout',
       Message: 'The load has committed, and will be visible later. Do not send it again.',
@@ -116,5 +148,5 @@ function verdictOf(result: Written | NeriteError): Record<string, string> {
   }
   const Message = `[${ERROR_CODES[result.kind] ?? 'INVALID_ARGUMENT'}]${result.message}`;
   if (!(result instanceof LabelInUse)) return { Status: 'Fail', Message };
-  return { Status: 'Label Already Exists', ExistingJobStatus: result.isFinished ? 'FINISHED' : 'RUNNING', Message };
+  return { Status: 'Label Already Exists', ExistingJobStatus: result.jobStatus, Message };
 }

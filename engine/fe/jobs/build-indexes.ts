@@ -20,7 +20,9 @@ export async function buildIndexes(
   // What such a load writes lacks the index, so the job is done only once it has been published and indexed too.
   const hasEarlierLoad =
     tablets.loadsOf(table.id).some(({ tables: [earlier] }) => keysLeft(earlier, job).length < keys.length) ||
-    [...log.state.unpublished.values()].some(({ tableId, txnId }) => tableId === table.id && txnId < job.id);
+    [...log.state.unpublished.values(), ...log.state.prepared.values()].some(
+      ({ tableId, txnId }) => tableId === table.id && txnId < job.id,
+    );
   await tablets.bringUpToDate(table);
   const { unbuilt } = await progressOf(tablets, table, job);
   if (unbuilt.length === 0)

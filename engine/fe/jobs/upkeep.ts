@@ -37,6 +37,8 @@ export class Upkeep {
         if (table.jobs || table.definition.rollups.length > 0) await attempt(reviewRewrites(services, table));
         if (table.definition.dynamic || table.definition.retentionCount) await this.#followCalendar(services, table);
       }
+      for (const load of [...services.log.state.prepared.values()])
+        if (load.expiresAt < Date.now()) await attempt(services.transactions.abortPrepared(load));
       const oldest = Date.now() - 1000 * services.sessions.globals.number('catalog_trash_expire_second');
       await attempt(purgeBinned(services, ({ at }) => at <= oldest));
     });

@@ -61,6 +61,7 @@ export function commit(state: State, committed: Commit): void {
     committedVersion: version,
   }));
   markMissed(state, tableId, committed.missed);
+  state.prepared.delete(txnId);
   state.unpublished.set(txnId, committed);
   rememberLabel(databaseOf(state, table.database), committed);
 }

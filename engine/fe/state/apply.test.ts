@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
 import { INT } from '../../core/types.ts';
 import { defineTable } from '../catalog/define-table.ts';
-import { applyEntry, LABEL_RETENTION_MS, MAX_LABELS } from './apply.ts';
+import { applyEntry } from './apply.ts';
+import { LABEL_RETENTION_MS, MAX_LABELS } from './apply-commits.ts';
 import type { Entry } from './entries.ts';
 import { emptyState } from './state.ts';
 import { packStatistics, unpackStatistics } from './statistics.ts';

@@ -76,6 +76,12 @@ export function applyEntry(state: State, entry: Entry): void {
       if (entry.isTaken) state.tablesById.delete(entry.tableId);
       else purge(state, tableOf(state, entry.tableId));
       break;
+    case 'prepare':
+      state.prepared.set(entry.load.txnId, entry.load);
+      break;
+    case 'abortPrepared':
+      state.prepared.delete(entry.txnId);
+      break;
     case 'commit':
       commit(state, entry.commit);
       break;

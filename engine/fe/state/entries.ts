@@ -1,3 +1,5 @@
+import type { LoadedTablet } from '../../proto/load.ts';
+
 // The edit log's entries. They are stored, so a change to their meaning needs a new JOURNAL_VERSION.
 import type { DeletePredicate } from '../../proto/tablet.ts';
 import type { PartitionDefinition, TableDefinition } from '../catalog/definition.ts';
@@ -44,6 +46,21 @@ export interface Commit {
   readonly missed?: readonly ReplicaId[];
   readonly predicates?: readonly DeletePredicate[];
   readonly deletion?: Deletion;
+}
+
+/** A load whose rows are durable on the BEs, and that waits for its client to commit or abort it. */
+export interface PreparedLoad extends Pick<Commit, 'txnId' | 'tableId' | 'label' | 'isLabelGenerated'> {
+  readonly database: string;
+  readonly table: string;
+  readonly expiresAt: number;
+  /** Those of the table and its copies, as it was loaded. */
+  readonly indexIds: readonly number[];
+  readonly rowCount: number;
+  readonly tablets: readonly LoadedTablet[];
+  /** For each of those indexes. */
+  readonly statistics: readonly PackedStatistics[];
+  /** Each BE, with the tablets for which it has the rows. */
+  readonly holdings: readonly (readonly [number, readonly number[]])[];
 }
 
 export interface AlterTable {
@@ -103,6 +120,8 @@ export type Entry =
   | { readonly kind: 'raiseQuorums'; readonly tableId: number; readonly partitionIds: readonly number[] }
   /** Commits only add to sizes. This takes off what was replaced, deleted or merged. */
   | { readonly kind: 'resize'; readonly sizes: readonly PartitionSize[] }
+  | { readonly kind: 'prepare'; readonly load: PreparedLoad }
+  | { readonly kind: 'abortPrepared'; readonly txnId: number }
   | { readonly kind: 'commit'; readonly commit: Commit }
   | { readonly kind: 'makeVisible'; readonly txnId: number; readonly missed?: readonly ReplicaId[] }
   | { readonly kind: 'lead'; readonly clusterId: number; readonly epoch: number }

@@ -2,7 +2,7 @@
 import { deserialize, serialize } from '../../core/serialize.ts';
 import type { Pausable } from '../../core/turns.ts';
 import type { Role, User } from './accounts.ts';
-import type { Commit } from './entries.ts';
+import type { Commit, PreparedLoad } from './entries.ts';
 import type { Database } from './state.ts';
 import {
   type BackendInfo,
@@ -27,6 +27,7 @@ interface Head {
   }[];
   readonly backends: readonly BackendInfo[];
   readonly groups: readonly Group[];
+  readonly prepared: readonly PreparedLoad[];
   readonly unpublished: readonly Commit[];
   readonly plannedTablets: readonly number[];
   readonly droppedTablets: readonly number[];
@@ -51,6 +52,7 @@ export function* imageOf(state: State): Pausable<Buffer> {
     })),
     backends: [...state.backends.values()],
     groups: [...state.groups.values()],
+    prepared: [...state.prepared.values()],
     unpublished: [...state.unpublished.values()],
     plannedTablets: [...state.plannedTablets],
     droppedTablets: [...state.droppedTablets],
@@ -84,6 +86,7 @@ export function* loadImage(state: State, image: Uint8Array): Pausable<void> {
   for (const relation of relations) putRelation(state, relation);
   for (const backend of head.backends) state.backends.set(backend.id, backend);
   for (const group of head.groups) state.groups.set(groupKey(group), group);
+  for (const load of head.prepared) state.prepared.set(load.txnId, load);
   for (const commit of head.unpublished) state.unpublished.set(commit.txnId, commit);
   for (const id of head.plannedTablets) state.plannedTablets.add(id);
   for (const id of head.droppedTablets) state.droppedTablets.add(id);

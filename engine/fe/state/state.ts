@@ -3,7 +3,7 @@ import type { PartitionLayout } from '../../core/schema.ts';
 import type { ColumnStatistics } from '../../core/statistics.ts';
 import type { PartitionDefinition, TableDefinition } from '../catalog/definition.ts';
 import type { Role, User } from './accounts.ts';
-import type { Commit, Deletion } from './entries.ts';
+import type { Commit, Deletion, PreparedLoad } from './entries.ts';
 import type { Job } from './jobs.ts';
 
 export interface Partition extends PartitionLayout, PartitionDefinition {
@@ -117,6 +117,8 @@ export interface State {
   readonly databases: Map<string, Database>;
   /** With their copies, and those in the recycle bin. */
   readonly tablesById: Map<number, Table>;
+  /** By transaction id. */
+  readonly prepared: Map<number, PreparedLoad>;
   /** By transaction id, in the order of their commits. */
   readonly unpublished: Map<number, Commit>;
   /** Tablets that a CREATE or a TRUNCATE was about to make, and has not committed. */
@@ -137,6 +139,7 @@ export const emptyState = (): State => ({
   groups: new Map(),
   databases: new Map(),
   tablesById: new Map(),
+  prepared: new Map(),
   unpublished: new Map(),
   plannedTablets: new Set(),
   droppedTablets: new Set(),

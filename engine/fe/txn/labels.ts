@@ -1,20 +1,21 @@
 // A label is taken while its load runs, and for a while after it has committed.
 import { NeriteError } from '../../core/errors.ts';
 import { shown } from '../catalog/limits.ts';
+import { preparedWithLabel } from '../state/prepared.ts';
 import type { State } from '../state/state.ts';
 
 const LABEL_SYNTAX = /^[\w:-]{1,128}$/;
 const MAX_ABORTED_LABELS = 2000;
 
-export type LoadState = 'UNKNOWN' | 'PREPARE' | 'COMMITTED' | 'VISIBLE' | 'ABORTED';
+export type LoadState = 'UNKNOWN' | 'PREPARE' | 'PRECOMMITTED' | 'COMMITTED' | 'VISIBLE' | 'ABORTED';
 
 export class LabelInUse extends NeriteError {
-  readonly isFinished: boolean;
+  readonly jobStatus: 'RUNNING' | 'PRECOMMITTED' | 'FINISHED';
 
   /** Clients read the label and the transaction out of this message, so it is Doris's to the letter. */
   constructor(label: string, txnId: number, state: LoadState) {
     super('labelExists', `Label [${label}] has already been used, relate to txn [${txnId}], status [${state}].`);
-    this.isFinished = state !== 'PREPARE';
+    this.jobStatus = state === 'PREPARE' ? 'RUNNING' : state === 'PRECOMMITTED' ? state : 'FINISHED';
   }
 }
 
@@ -32,7 +33,7 @@ export class Labels {
   }
 
   isRunning(txnId: number): boolean {
-    return [...this.#running.values()].includes(txnId);
+    return this.#state.prepared.has(txnId) || [...this.#running.values()].includes(txnId);
   }
 
   countPreparing(): number {
@@ -46,7 +47,7 @@ export class Labels {
         `The label ${shown(label)} is not valid. Use 1 to 128 letters, digits, -, _ and :.`,
       );
     }
-    const holder = this.#holder(database, label);
+    const holder = this.holder(database, label);
     if (holder) throw new LabelInUse(label, holder.txnId, holder.state);
     this.#running.set(keyOf(database, label), txnId);
   }
@@ -63,13 +64,25 @@ export class Labels {
   }
 
   stateOf(database: string, label: string): LoadState {
-    return this.#holder(database, label)?.state ?? (this.#aborted.has(keyOf(database, label)) ? 'ABORTED' : 'UNKNOWN');
+    return this.holder(database, label)?.state ?? (this.#aborted.has(keyOf(database, label)) ? 'ABORTED' : 'UNKNOWN');
   }
 
-  #holder(database: string, label: string): { txnId: number; state: LoadState } | undefined {
+  /** Of a transaction that runs, is prepared or has committed. */
+  labelOf(database: string, txnId: number): string | undefined {
+    const prepared = this.#state.prepared.get(txnId);
+    if (prepared) return prepared.database === database ? prepared.label : undefined;
+    const { given = [], generated = [] } = this.#state.databases.get(database)?.labels ?? {};
+    for (const labels of [given, generated]) for (const [label, used] of labels) if (used.txnId === txnId) return label;
+    const [label] = [...this.#running].find(([, id]) => id === txnId)?.[0].split('/') ?? [];
+    return this.#running.get(keyOf(database, label)) === txnId ? label : undefined;
+  }
+
+  holder(database: string, label: string): { txnId: number; state: LoadState } | undefined {
     const labels = this.#state.databases.get(database)?.labels;
     const used = labels?.given.get(label) ?? labels?.generated.get(label);
     if (used) return { txnId: used.txnId, state: this.#state.unpublished.has(used.txnId) ? 'COMMITTED' : 'VISIBLE' };
+    const prepared = preparedWithLabel(this.#state, database, label);
+    if (prepared) return { txnId: prepared.txnId, state: 'PRECOMMITTED' };
     const txnId = this.#running.get(keyOf(database, label));
     return txnId === undefined ? undefined : { txnId, state: 'PREPARE' };
   }

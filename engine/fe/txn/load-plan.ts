@@ -16,7 +16,8 @@ import type { Table } from '../state/state.ts';
 /** What becomes of a partial update's row whose key is not in the table. */
 export type NewKeys = 'append' | 'error' | 'skip';
 
-export interface Load extends Pick<LoadRequest, 'format' | 'temporaries' | 'derived'> {
+export interface Load
+  extends Pick<LoadRequest, 'format' | 'temporaries' | 'derived' | 'selectorId' | 'maxFilterRatio'> {
   /** The column for each input field, or null for a field to skip. */
   readonly fields: readonly (ColumnSchema | null)[];
   /** Rows that belong to any other partition fail the load. */
@@ -87,6 +88,8 @@ export function planLoad(txnId: number, table: Table, load: Load): LoadRequest {
     fields: fields.map((column) => column?.id ?? null),
     temporaries,
     derived,
+    selectorId: load.selectorId,
+    maxFilterRatio: load.maxFilterRatio,
     defaults,
   };
   if (!load.partial || (kept.length === 0 && load.partial === 'append')) return request;

@@ -6,7 +6,7 @@ import { mergeStatistics, type Statistics } from '../../core/statistics.ts';
 import { unlessAborted } from '../../core/turns.ts';
 import type { Value } from '../../core/values.ts';
 import { isDeterministic } from '../../functions/registry.ts';
-import type { LoadedTablet, LoadRequest, LoadResult, PlaceRequest } from '../../proto/load.ts';
+import type { LoadedTablet, LoadRequest, LoadResult, Omitted, PlaceRequest } from '../../proto/load.ts';
 import { finderFor } from '../catalog/automatic.ts';
 import { type Backends, onEach } from '../cluster/backends.ts';
 import { missedReplicas } from '../placement/quorum.ts';
@@ -21,6 +21,7 @@ const LEAD = 8;
 
 export interface Replicated {
   readonly rowCount: number;
+  readonly omitted?: Omitted;
   readonly tablets: readonly LoadedTablet[];
   /** For each of the family. */
   readonly statistics: readonly Statistics[];
@@ -50,7 +51,7 @@ export async function replicate(
   if (shares.size > 1 && request.derived?.some(({ expression }) => !isDeterministic(expression)))
     throw new NeriteError(
       'unsupported',
-      'Each BE computes the header columns for itself, so it cannot use rand() or uuid(). Use INSERT ... SELECT.',
+      'Each BE computes the headers columns and where for itself, so they cannot use rand() or uuid(). Use INSERT ... SELECT.',
     );
 
   const seed = randomInt(2 ** 30);
@@ -69,7 +70,7 @@ export async function replicate(
     }
   });
   failed.signal.throwIfAborted();
-  const keys = [...results.values()][0]?.newKeys;
+  const { newKeys: keys, omitted } = [...results.values()][0] ?? {};
   if (keys) {
     const { partitions, made } = placementsOf(family, await extend(keys), keys);
     const owned = sharesOf(made, replicasOf);
@@ -87,6 +88,7 @@ export async function replicate(
     throw [...failures.values()][0] ?? new NeriteError('unavailable', 'No BE is alive. See SHOW BACKENDS.');
   return {
     ...combine([...results.values()]),
+    omitted,
     failures,
     holdings: new Map([...results].map(([id, { tablets }]) => [id, new Set(tablets.map(({ tabletId }) => tabletId))])),
   };

@@ -4,26 +4,30 @@ import type { Logger } from 'pino';
 import { NeriteError, required } from '../../core/errors.ts';
 import { passFaultPoint } from '../../core/faults.ts';
 import { Locks, unlessAborted } from '../../core/turns.ts';
+import type { Omitted } from '../../proto/load.ts';
 import type { DeletePredicate } from '../../proto/tablet.ts';
 import { addPartitionsForKeys, replacePartitions } from '../alter/partitions.ts';
 import { partitionsForKeys } from '../catalog/automatic.ts';
 import type { Catalog } from '../catalog/catalog.ts';
 import type { TableDefinition } from '../catalog/definition.ts';
 import type { Draft } from '../catalog/draft.ts';
+import { checkCount } from '../catalog/limits.ts';
 import type { Tablets } from '../catalog/tablets.ts';
 import { type Backends, onEach } from '../cluster/backends.ts';
 import { type EditLog, UnknownOutcome } from '../journal/edit-log.ts';
 import type { Metrics } from '../metrics.ts';
 import { missedReplicas } from '../placement/quorum.ts';
 import { globalsOf } from '../session/variables.ts';
-import type { Commit, Deletion } from '../state/entries.ts';
+import type { Commit, Deletion, PreparedLoad } from '../state/entries.ts';
 import { asStale, bucketsOf, changeReplicas } from '../state/replicas.ts';
 import type { Family } from '../state/state.ts';
 import { familyOf, liveTable, type Table, tabletsOf } from '../state/state.ts';
 import { packStatistics } from '../state/statistics.ts';
+import { checkBadRows, ErrorLogs } from './bad-rows.ts';
 import { withCopies } from './copies.ts';
 import { Labels } from './labels.ts';
 import { type Load, planLoad } from './load-plan.ts';
+import { asPrepared, asReplicated, indexIdsOf, MOST_PREPARED_LOADS, NoLongerPrepared } from './prepared.ts';
 import { type Publisher, publishOn } from './publisher.ts';
 import type { Extend } from './replicate.ts';
 import { type Replicated, replicate } from './replicate.ts';
@@ -58,12 +62,14 @@ export interface WriteOptions {
 
 export interface Written extends Transaction {
   readonly rowCount: number;
+  readonly omitted?: Omitted;
   /** False when the load has committed, and will be visible later. */
   readonly isVisible: boolean;
 }
 
 export class Transactions {
   readonly labels: Labels;
+  readonly errorLogs = new ErrorLogs();
   /** Tablets of which no BE has the versions that the catalog names. */
   readonly lostTablets = new Set<number>();
   readonly #parts: TransactionParts;
@@ -74,17 +80,41 @@ export class Transactions {
     this.labels = new Labels(parts.log.state);
   }
 
-  write(table: Table, load: Load, options: WriteOptions): Promise<Written> {
+  /** With `expiresAt`, it is only prepared, and is aborted then unless `commitPrepared` came first. */
+  write(table: Table, load: Load, options: WriteOptions & { readonly expiresAt?: number }): Promise<Written> {
     const { term } = this.#parts.log;
     return this.#writing(table, options, async (transaction, family) => {
       const result = await this.#load(transaction, family, load, options, (keys) =>
         addPartitionsForKeys(this.#parts, table, keys),
       );
-      const isVisible = await this.#commit(table, options, term, (now) =>
-        this.#commitOf(transaction, family, now, result),
-      );
-      return { ...transaction, rowCount: result.rowCount, isVisible };
+      const { expiresAt } = options;
+      let isVisible = false;
+      if (expiresAt === undefined)
+        isVisible = await this.#commit(table, options, term, (now) =>
+          this.#commitOf(transaction, indexIdsOf(family), now, result),
+        );
+      else await this.#prepare(asPrepared(transaction, family, result, expiresAt), result, options.signal, term);
+      return { ...transaction, rowCount: result.rowCount, omitted: result.omitted, isVisible };
     });
+  }
+
+  /** If it fails, the load stays prepared. */
+  async commitPrepared(load: PreparedLoad, signal: AbortSignal): Promise<void> {
+    const { log } = this.#parts;
+    const { txnId, label, isLabelGenerated, indexIds, tableId } = load;
+    await this.#commit({ id: tableId, database: load.database, name: load.table }, { signal }, log.term, (now) => {
+      if (!log.state.prepared.has(txnId)) throw new NoLongerPrepared();
+      return this.#commitOf({ txnId, label, isLabelGenerated }, indexIds, now, asReplicated(load));
+    });
+  }
+
+  async abortPrepared(load: PreparedLoad): Promise<void> {
+    const { txnId } = load;
+    const isAborted = await this.#parts.log.change(({ prepared }) =>
+      prepared.has(txnId) ? { kind: 'abortPrepared', txnId } : undefined,
+    );
+    if (!isAborted) throw new NoLongerPrepared();
+    await this.#abort(load.database, load);
   }
 
   /** Stores a predicate as the next version of the partitions, all of them by default. It counts no rows. */
@@ -177,7 +207,7 @@ export class Transactions {
       await draft.add(partitionsForKeys(draft.family[0].definition, keys, globalsOf(log.state)));
       return draft.family;
     });
-    const commit = this.#commitOf(transaction, draft.family, draft.family, result);
+    const commit = this.#commitOf(transaction, indexIdsOf(draft.family), draft.family, result);
     const { missed = [] } = commit;
     const marked = draft.family.map((member) => ({
       ...member,
@@ -189,9 +219,21 @@ export class Transactions {
     return { contents, rowCount: result.rowCount };
   }
 
+  async #prepare(load: PreparedLoad, result: Replicated, signal: AbortSignal, term: AbortSignal): Promise<void> {
+    await this.#parts.log.change((state) => {
+      signal.throwIfAborted();
+      const current = liveTable(state, load.tableId);
+      if (!current) throw overtaken({ database: load.database, name: load.table }, 'dropped');
+      checkCount('The cluster', state.prepared.size + 1, 'prepared loads', MOST_PREPARED_LOADS);
+      // What could not commit now must not be promised.
+      this.#commitOf(load, load.indexIds, familyOf(state, current), result);
+      return { kind: 'prepare', load };
+    }, term);
+  }
+
   /** `decide` is given the table and its copies as they stand. Says whether the commit is visible yet. */
   async #commit(
-    table: Table,
+    table: Pick<Table, 'id' | 'database' | 'name'>,
     { signal, deletion, patienceMs }: WriteOptions,
     term: AbortSignal,
     decide: (now: Family) => Commit,
@@ -214,9 +256,9 @@ export class Transactions {
     return (await publisher.gates.holding([table.id], commitAndQueue, signal)).isVisible;
   }
 
-  #commitOf(transaction: Transaction, loaded: Family, now: Family, result: Replicated): Commit {
+  #commitOf(transaction: Transaction, loaded: readonly number[], now: Family, result: Replicated): Commit {
     const changes = planVersions(loaded, now, result.tablets);
-    const own = result.statistics[loaded.findIndex(({ indexId }) => indexId === now[0].indexId)];
+    const own = result.statistics[loaded.indexOf(now[0].indexId)];
     const statistics = result.rowCount > 0 ? packStatistics(own) : {};
     return this.#withMissed(
       { ...transaction, ...changes, tableId: now[0].id, committedAt: Date.now(), statistics },
@@ -299,13 +341,16 @@ export class Transactions {
     );
     const result = await replicate(backends, family, request, load.input, extend, options.signal);
     options.onStep?.('written', transaction);
+    checkBadRows(result, load.maxFilterRatio);
     return result;
   }
 
   async #abort(database: string, { txnId, label }: Transaction): Promise<void> {
     // What is left is removed when that BE's report is next checked.
     await onEach(this.#parts.backends.byId(), (_, { api }) => api.abort({ txnId }));
-    this.labels.release(database, label, 'aborted');
+    // A prepared load's label was free once its abort was logged, and may have been taken again.
+    if ((this.labels.holder(database, label)?.txnId ?? txnId) === txnId)
+      this.labels.release(database, label, 'aborted');
   }
 
   /** A commit to a lost tablet could never be published. */

@@ -8,16 +8,19 @@ import { runningRewriteOf } from '../state/jobs.ts';
 import type { Family, Partition, Table } from '../state/state.ts';
 import { predicateForCopy } from './copies.ts';
 
-export const overtaken = ({ database, name }: Table, verb: 'dropped' | 'truncated'): NeriteError =>
+export const overtaken = (
+  { database, name }: Pick<Table, 'database' | 'name'>,
+  verb: 'dropped' | 'truncated',
+): NeriteError =>
   new NeriteError('invalid', `Table '${database}.${name}' was ${verb} during the load, so no row was loaded.`);
 
 type Changes = Pick<Commit, 'partitions' | 'outdated' | 'predicates'>;
 
-/** Gives each partition that got rows its next version. `loaded` is the family that the load began with. */
-export function planVersions(loaded: Family, now: Family, filled: readonly LoadedTablet[]): Changes {
-  const wasLoaded = ({ indexId }: Table): boolean => loaded.some((member) => member.indexId === indexId);
-  if (!wasLoaded(now[0])) throw overtaken(loaded[0], 'truncated');
-  const kept = filled.filter(({ destination }) => now.some(({ indexId }) => indexId === loaded[destination].indexId));
+/** Gives each partition that got rows its next version. `loaded` are the index ids of the family that the load began with. */
+export function planVersions(loaded: readonly number[], now: Family, filled: readonly LoadedTablet[]): Changes {
+  const wasLoaded = ({ indexId }: Table): boolean => loaded.includes(indexId);
+  if (!wasLoaded(now[0])) throw overtaken(now[0], 'truncated');
+  const kept = filled.filter(({ destination }) => now.some(({ indexId }) => indexId === loaded[destination]));
   const unplaced = new Map(kept.map((tablet) => [tablet.tabletId, tablet]));
   const partitions: PartitionCommit[] = [];
   for (const partition of now.flatMap((member) => member.partitions)) {
@@ -25,7 +28,7 @@ export function planVersions(loaded: Family, now: Family, filled: readonly Loade
     for (const { tabletId } of tablets) unplaced.delete(tabletId);
     if (tablets.length > 0) partitions.push(nextVersion(partition, tablets));
   }
-  if (unplaced.size > 0) throw overtaken(loaded[0], 'truncated');
+  if (unplaced.size > 0) throw overtaken(now[0], 'truncated');
   // Until the watershed has passed, a shadow gets what it missed with its history.
   const isEarly = runningRewriteOf(now[0])?.state === 'WAITING_TXN';
   const outdated = now

@@ -9,7 +9,9 @@ const UTF8_MARK = Buffer.of(0xef, 0xbb, 0xbf);
 const OTHER_MARKS = [
   { mark: Buffer.of(0xff, 0xfe), what: 'UTF-16 text' },
   { mark: Buffer.of(0xfe, 0xff), what: 'UTF-16 text' },
-  { mark: Buffer.of(0x1f, 0x8b, 0x08), what: 'compressed with gzip' },
+  { mark: Buffer.of(0x1f, 0x8b, 0x08), what: 'compressed with gzip', advice: 'Send compress_type: gz.' },
+  { mark: Buffer.of(0x04, 0x22, 0x4d, 0x18), what: 'compressed with LZ4', advice: 'Send compress_type: lz4.' },
+  { mark: Buffer.from('PAR1\x15'), what: 'Parquet' },
   { mark: Buffer.from('PK\x03\x04'), what: 'a zip archive or a spreadsheet' },
 ];
 
@@ -104,6 +106,6 @@ export class RecordSplitter {
 function withoutMark(bytes: Buffer): Buffer {
   const startsWith = (mark: Buffer): boolean => bytes.subarray(0, mark.length).equals(mark);
   const other = OTHER_MARKS.find(({ mark }) => startsWith(mark));
-  if (other) throw new NeriteError('badRow', `The input is ${other.what}. Send CSV in UTF-8.`);
+  if (other) throw new NeriteError('badRow', `The input is ${other.what}. ${other.advice ?? 'Send text in UTF-8.'}`);
   return startsWith(UTF8_MARK) ? bytes.subarray(UTF8_MARK.length) : bytes;
 }

@@ -4,7 +4,7 @@ import type { CsvFormat } from '../../proto/load.ts';
  * Finds the records and fields of CSV, 16 bytes at a time. One emitter makes both the loop that lists fields and the
  * loop that only finds where records end, so the two cannot disagree. Quoted fields are unescaped in place.
  *
- *   cursor   [next record's address][lines before it][its problem][its fields]   (u32s)
+ *   cursor   [next record's address][lines before it][its problem][its fields][the first two, past it]   (u32s)
  *   field    [address: u32][length: u31, and in the top bit whether it was quoted]
  */
 import type { Arena } from '../../wasm/arena.ts';
@@ -15,7 +15,15 @@ import { load } from '../../wasm/memory.ts';
 import type { Callable } from '../../wasm/module.ts';
 import { i8x16 } from '../../wasm/simd.ts';
 
-export const CURSOR = { position: 0, lines: 4, problem: 8, fieldCount: 12, bytes: 16 } as const;
+export const CURSOR = {
+  position: 0,
+  lines: 4,
+  problem: 8,
+  fieldCount: 12,
+  positionAfter: 16,
+  linesAfter: 20,
+  bytes: 24,
+} as const;
 export const PROBLEM = { none: 0, fieldCount: 1, unclosedQuote: 2, textAfterQuote: 3 } as const;
 export const FIELD_BYTES = 8;
 export const QUOTED = 2 ** 31;
@@ -82,6 +90,8 @@ class RecordLoop {
       f.store(cursor, this.#lines, CURSOR.lines);
     });
     f.store(cursor, this.#problem, CURSOR.problem);
+    f.store(cursor, this.#at, CURSOR.positionAfter);
+    f.store(cursor, this.#lines.add(1), CURSOR.linesAfter);
     return records;
   }
 

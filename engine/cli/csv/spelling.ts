@@ -1,0 +1,97 @@
+import { invalid } from '../../core/errors.ts';
+
+// How one file spells its values. What a value could mean in two ways is settled by the file's others, or by a flag.
+import { type DateOrder, readDate } from './dates.ts';
+import { type DecimalMark, readNumber } from './numbers.ts';
+
+export type ValueKind = 'integer' | 'number' | 'date' | 'boolean' | 'text';
+
+export interface SpellingFlags {
+  readonly decimalMark?: DecimalMark;
+  readonly dateOrder?: DateOrder;
+}
+
+const PLAIN_INTEGER = /^-?\d+$/;
+const PLAIN_DATE = /^\d{4}-\d\d-\d\d(?: \d\d:\d\d:\d\d)?$|^\d{8}(?:\d{6})?$/;
+export const TRUTHS = new Map(
+  Object.entries({ true: '1', yes: '1', t: '1', y: '1', false: '0', no: '0', f: '0', n: '0' }),
+);
+
+/** One of two ways to read a kind of value. */
+class Convention<Way extends string> {
+  #way: Way | undefined;
+  readonly #isStated: boolean;
+  readonly #ways: readonly [Way, Way];
+  readonly #read: (text: string, way: Way) => string | undefined;
+  readonly #flag: string;
+
+  constructor(
+    ways: readonly [Way, Way],
+    read: (text: string, way: Way) => string | undefined,
+    flag: string,
+    stated: Way | undefined,
+  ) {
+    [this.#ways, this.#read, this.#flag, this.#way, this.#isStated] = [ways, read, flag, stated, stated !== undefined];
+  }
+
+  learnFrom(text: string): void {
+    const possible = this.#way ? [] : this.#ways.filter((way) => this.#read(text, way) !== undefined);
+    if (possible.length === 1) this.#way = possible[0];
+  }
+
+  /** `usual` holds where nothing has shown the way. Undefined for text that neither way reads. */
+  read(text: string, usual?: Way): string | undefined {
+    this.learnFrom(text);
+    const settled = this.#way && this.#read(text, this.#way);
+    if (settled) return settled;
+    const [first, second] = this.#ways.map((way) => this.#read(text, way));
+    if (first === second) return first;
+    if (this.#way) {
+      const by = this.#isStated ? this.#flag : `the file's other values, which go with ${this.#flag}`;
+      throw invalid(`is at odds with ${by} '${this.#way}'. Spell them all alike.`);
+    }
+    if (!usual)
+      throw invalid(
+        `could be ${first} or ${second}. Say which with ${this.#flag} '${this.#ways[0]}' or '${this.#ways[1]}'.`,
+      );
+    this.#way = usual;
+    return this.#read(text, usual);
+  }
+}
+
+export class Spelling {
+  readonly #numbers: Convention<DecimalMark>;
+  readonly #dates: Convention<DateOrder>;
+  readonly #separator: string;
+
+  constructor({ decimalMark, dateOrder }: SpellingFlags, separator: string) {
+    this.#numbers = new Convention(['.', ','], readNumber, '--decimal-mark', decimalMark);
+    this.#dates = new Convention(['dmy', 'mdy'], readDate, '--date-order', dateOrder);
+    this.#separator = separator;
+  }
+
+  learnFrom(text: string, kind: ValueKind): void {
+    if (kind === 'date') this.#dates.learnFrom(text.trim());
+    else if (kind === 'number' || kind === 'integer') this.#numbers.learnFrom(text.trim());
+  }
+
+  /** In SQL's spelling. What is not understood stays as it is, for the server to take or refuse. */
+  respell(field: string, kind: ValueKind): string | null {
+    if (kind === 'text') return field;
+    if (kind === 'date' ? PLAIN_DATE.test(field) : PLAIN_INTEGER.test(field)) return field;
+    const text = field.trim();
+    if (isNullWord(text)) return null;
+    if (kind === 'boolean') return TRUTHS.get(text.toLowerCase()) ?? text;
+    if (kind === 'date') {
+      const date = this.#dates.read(text);
+      if (date === undefined && !PLAIN_DATE.test(text))
+        throw invalid('is not a date with a year of four digits. Write it as 2026-01-31.');
+      return date ?? text;
+    }
+    // Where commas part the fields, a point is a decimal point. And in a whole number, a comma parts thousands.
+    const isUsual = kind === 'integer' ? text.includes(',') : this.#separator === ',' && !text.includes(',');
+    return this.#numbers.read(text, isUsual ? '.' : undefined) ?? text;
+  }
+}
+
+export const isNullWord = (text: string): boolean => text === '' || text === 'NULL' || text === 'null';

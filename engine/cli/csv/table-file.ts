@@ -1,0 +1,104 @@
+import { invalid, messageOf } from '../../core/errors.ts';
+import { formatCount } from '../terminal/words.ts';
+import { showField } from './header.ts';
+
+// A file as rows of a table: its layout is found from its start, and its rows come in SQL's spelling.
+import { joined, readText, takeFirst } from './input.ts';
+import { findLayout, type LayoutHints } from './layout.ts';
+import { type CsvRecord, isFilled, RecordReader } from './records.ts';
+import { Spelling, type SpellingFlags, type ValueKind } from './spelling.ts';
+
+const SAMPLE_CHARACTERS = 4 << 20;
+
+export interface FileFlags extends SpellingFlags, Omit<LayoutHints, 'columns'> {
+  readonly encoding?: string;
+}
+
+export interface FileColumn {
+  readonly name: string;
+  readonly kind: ValueKind;
+}
+
+export class TableFile {
+  readonly header: CsvRecord | undefined;
+  /** The rows at its start. */
+  readonly sample: readonly CsvRecord[];
+  readonly #reader: RecordReader;
+  readonly #rest: AsyncIterable<string>;
+  readonly #spelling: Spelling;
+
+  private constructor(start: string, rest: AsyncIterable<string>, flags: FileFlags, columns?: readonly string[]) {
+    const { separator, header } = findLayout(start, { ...flags, columns });
+    [this.header, this.#rest] = [header, rest];
+    this.#reader = new RecordReader(separator);
+    this.#spelling = new Spelling(flags, separator);
+    this.sample = this.#rowsAmong(this.#reader.push(start));
+  }
+
+  static async open(
+    path: string,
+    flags: FileFlags,
+    columns?: readonly string[],
+    onRead?: (bytes: number) => void,
+  ): Promise<TableFile> {
+    const { first, rest } = await takeFirst(endingInBreak(readText(path, flags.encoding, onRead)), SAMPLE_CHARACTERS);
+    return new TableFile(first.join(''), rest, flags, columns);
+  }
+
+  /** In batches, with a field for each of `columns` that is not undefined. It can be read once. */
+  async *rows(columns: readonly (FileColumn | undefined)[]): AsyncGenerator<CsvRecord[]> {
+    for (const { fields } of this.sample)
+      for (const [index, column] of columns.entries())
+        if (column) this.#spelling.learnFrom(fields[index] ?? '', column.kind);
+    for await (const records of joined([this.sample], this.#laterRows()))
+      yield records.map((record) => this.#respelled(record, columns));
+  }
+
+  async *#laterRows(): AsyncGenerator<readonly CsvRecord[]> {
+    for await (const text of this.#rest) yield this.#rowsAmong(this.#reader.push(text));
+    yield this.#rowsAmong(this.#reader.finish());
+  }
+
+  /** Not blank rows, the header and what is above it, nor the header again, as where files were joined. */
+  #rowsAmong(records: Iterable<CsvRecord>): CsvRecord[] {
+    const { line: headerLine = 0, fields: names = [] } = this.header ?? {};
+    const isHeader = ({ fields }: CsvRecord): boolean =>
+      names.length > 1 && names.every((name, index) => name === fields[index] || `\ufeff${name}` === fields[index]);
+    return [...records].filter(
+      (record) =>
+        record.line > headerLine &&
+        record.fields.some((field) => (field === '' && record.fields.length === 1) || isFilled(field)) &&
+        !isHeader(record),
+    );
+  }
+
+  #respelled({ line, fields }: CsvRecord, columns: readonly (FileColumn | undefined)[]): CsvRecord {
+    const width = columns.findLastIndex((column) => column) + 1;
+    const isStray = (field: string | null, index: number): boolean =>
+      !columns[index] && isFilled(field) && !isFilled(this.header?.fields[index] ?? null);
+    if (fields.length < width || fields.some(isStray))
+      throw invalid(
+        `Line ${line} has ${formatCount(fields.length, 'field')}, which do not match the ${this.header ? 'names in the header' : "table's columns"}. Quote any field that holds the separator.`,
+      );
+    const values: (string | null)[] = [];
+    for (let index = 0; index < width; index++) {
+      const [column, field] = [columns[index], fields[index]];
+      try {
+        if (column) values.push(field === null ? null : this.#spelling.respell(field, column.kind));
+      } catch (error) {
+        throw invalid(`Line ${line}, column ${column?.name}: ${showField(field ?? '')} ${messageOf(error)}`);
+      }
+    }
+    return { line, fields: values };
+  }
+}
+
+/** So that a small file's last row is in the sample. */
+async function* endingInBreak(texts: AsyncIterable<string>): AsyncGenerator<string> {
+  let last = '\n';
+  for await (const text of texts) {
+    last = text.at(-1) ?? last;
+    yield text;
+  }
+  if (last !== '\n' && last !== '\x1a') yield '\n';
+}

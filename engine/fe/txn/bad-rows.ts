@@ -1,0 +1,54 @@
+// How many bad rows a load may have, and what is remembered of them.
+import { randomUUID } from 'node:crypto';
+import { invalid, NeriteError } from '../../core/errors.ts';
+import type { Omitted } from '../../proto/load.ts';
+import type { Replicated } from './replicate.ts';
+
+const MOST_LOGS = 200;
+
+export class TooManyBadRows extends NeriteError {
+  readonly omitted: Omitted;
+  readonly goodRows: number;
+
+  constructor(omitted: Omitted, goodRows: number, most: number) {
+    const { rejected, reasons } = omitted;
+    // It begins as Doris's does.
+    super(
+      'badRow',
+      `too many filtered rows: ${rejected} of ${rejected + goodRows}, and max_filter_ratio is ${most}. ${reasons[0]}`,
+    );
+    this.omitted = omitted;
+    this.goodRows = goodRows;
+  }
+}
+
+export function checkBadRows({ omitted, rowCount }: Pick<Replicated, 'omitted' | 'rowCount'>, most = 0): void {
+  if (omitted && omitted.rejected / (omitted.rejected + rowCount) > most)
+    throw new TooManyBadRows(omitted, rowCount, most);
+}
+
+export interface ErrorLog {
+  readonly database: string;
+  readonly table: string;
+  readonly reasons: readonly string[];
+}
+
+/** Those of the latest loads, in memory. */
+export class ErrorLogs {
+  readonly #logs = new Map<string, ErrorLog>();
+
+  /** Gives its name. */
+  keep(log: ErrorLog): string {
+    const name = randomUUID();
+    this.#logs.set(name, log);
+    const [oldest] = this.#logs.keys();
+    if (this.#logs.size > MOST_LOGS) this.#logs.delete(oldest);
+    return name;
+  }
+
+  named(name: string): ErrorLog {
+    const log = this.#logs.get(name);
+    if (!log) throw invalid(`There is no such error log. The leader keeps the last ${MOST_LOGS}, until it restarts.`);
+    return log;
+  }
+}

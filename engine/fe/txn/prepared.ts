@@ -1,0 +1,45 @@
+import { NeriteError } from '../../core/errors.ts';
+import type { PreparedLoad } from '../state/entries.ts';
+import type { Family } from '../state/state.ts';
+import { packStatistics, unpackStatistics } from '../state/statistics.ts';
+import type { Replicated } from './replicate.ts';
+
+// What a load has written, as the edit log keeps it between the two phases of its commit.
+import type { Transaction } from './transactions.ts';
+
+export const MOST_PREPARED_LOADS = 10_000;
+
+/** Another request has committed or aborted it meanwhile. */
+export class NoLongerPrepared extends NeriteError {
+  constructor() {
+    super('invalid', 'The load is no longer prepared.');
+  }
+}
+
+export const indexIdsOf = (family: Family): number[] => family.map(({ indexId }) => indexId);
+
+export const asPrepared = (
+  transaction: Transaction,
+  family: Family,
+  result: Replicated,
+  expiresAt: number,
+): PreparedLoad => ({
+  ...transaction,
+  tableId: family[0].id,
+  database: family[0].database,
+  table: family[0].name,
+  expiresAt,
+  indexIds: indexIdsOf(family),
+  rowCount: result.rowCount,
+  tablets: result.tablets,
+  statistics: result.statistics.map(packStatistics),
+  holdings: [...result.holdings].map(([backendId, tabletIds]) => [backendId, [...tabletIds]]),
+});
+
+export const asReplicated = ({ rowCount, tablets, statistics, holdings }: PreparedLoad): Replicated => ({
+  rowCount,
+  tablets,
+  statistics: statistics.map(unpackStatistics),
+  holdings: new Map(holdings.map(([backendId, tabletIds]) => [backendId, new Set(tabletIds)])),
+  failures: new Map(),
+});

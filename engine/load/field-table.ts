@@ -1,0 +1,132 @@
+// Converts the fields that a reader has found in its text into a write buffer's columns.
+import { isUtf8 } from 'node:buffer';
+import { parseValue } from '../core/text.ts';
+import { isText, physicalTypeOf, rangeOfType, scaleOf } from '../core/types.ts';
+import { precisionOf } from '../functions/coercion.ts';
+import type { CsvFormat } from '../proto/load.ts';
+import { setRow } from '../vector/access.ts';
+import { BATCH_ROWS } from '../vector/vector.ts';
+import type { Arena } from '../wasm/arena.ts';
+import { type BadRow, doesNotFit, earlierOf, maxBytesOf, nullNotAllowed } from './bad-row.ts';
+import type { Room } from './batch-reader.ts';
+import { converters, MAX_DIGITS, SETTINGS } from './csv/converters.ts';
+import { FIELD_BYTES, QUOTED } from './csv/tokenizer.ts';
+import { MAX_CHUNK_BYTES } from './limits.ts';
+import type { RowSink, Target } from './row-sink.ts';
+
+/** Few enough that a batch's fields and bytes stay in a core's own cache. No record has more. */
+export const FIELDS_PER_BATCH = 16_384;
+const LARGEST_FAST_NUMBER = 10n ** BigInt(MAX_DIGITS);
+
+export interface Listed extends Room {
+  readonly sink: RowSink;
+  readonly rules: Pick<CsvFormat, 'strict' | 'emptyFieldAsNull'>;
+  /** Fields in a record. */
+  readonly width: number;
+  readonly isAllUtf8: boolean;
+}
+
+type Stretch = Listed & { readonly first: number };
+
+export class FieldTable {
+  /** Room for the text that the fields point into. */
+  readonly input: number;
+  /** The fields, by row, as the tokenizer lays them out. */
+  readonly address: number;
+  readonly #arena: Arena;
+  readonly #left: number;
+  readonly #settings: number;
+
+  constructor(arena: Arena) {
+    this.#arena = arena;
+    this.input = arena.allocate(MAX_CHUNK_BYTES);
+    this.address = arena.allocate(FIELDS_PER_BATCH * FIELD_BYTES);
+    this.#left = arena.allocate(BATCH_ROWS * 4);
+    this.#settings = arena.allocate(SETTINGS.bytes);
+    for (let exponent = 0; exponent <= MAX_DIGITS; exponent++) {
+      arena.view.setBigInt64(this.#settings + SETTINGS.powers + exponent * 8, 10n ** BigInt(exponent), true);
+    }
+  }
+
+  rowsAtMost(sink: RowSink, width: number): number {
+    return Math.min(BATCH_ROWS, sink.buffer.capacity, Math.floor(FIELDS_PER_BATCH / width));
+  }
+
+  /** Stores the good rows, and passes each bad one to `goesOn`. Says whether it reached the end. */
+  *store(listed: Listed, goesOn: (badRow: BadRow) => boolean): Generator<Room, boolean> {
+    const { sink } = listed;
+    // What follows a bad row is converted again, so stretches start short there, and many bad rows cost little more.
+    for (let [first, most] = [0, listed.rows]; first < listed.rows; ) {
+      const stretch = { ...listed, first, rows: Math.min(most, listed.rows - first) };
+      yield stretch;
+      const misfit = sink.targets.map((target) => this.#convert(stretch, target)).reduce(earlierOf, undefined);
+      const badRow = sink.accept(misfit?.position ?? stretch.rows) ?? misfit;
+      if (badRow && !goesOn({ ...badRow, position: first + badRow.position })) return false;
+      [first, most] = badRow ? [first + badRow.position + 1, 1] : [first + stretch.rows, 2 * most];
+    }
+    return true;
+  }
+
+  #convert(batch: Stretch, target: Target): BadRow | undefined {
+    const { sink, rules, width, first, rows } = batch;
+    const { view, u32 } = this.#arena;
+    const { type } = target.column;
+    const { min = 0n, max = 0n } = rangeOfType(type) ?? {};
+    const text = sink.buffer.allocate(0);
+    view.setBigInt64(this.#settings + SETTINGS.least, min < -LARGEST_FAST_NUMBER ? -LARGEST_FAST_NUMBER : min, true);
+    view.setBigInt64(this.#settings + SETTINGS.greatest, max > LARGEST_FAST_NUMBER ? LARGEST_FAST_NUMBER : max, true);
+    const size = isText(type) ? maxBytesOf(target.column) : scaleOf(type) + precisionOf(type);
+    u32.set([text, size, Number(!isText(type) || rules.emptyFieldAsNull)], (this.#settings + SETTINGS.text) / 4);
+
+    const kernels = converters(this.#arena);
+    const convert = type.kind in kernels ? kernels[type.kind as keyof typeof kernels] : kernels[physicalTypeOf(type)];
+    const { values, nulls } = sink.buffer.tail(target.index);
+    const leftCount = convert(
+      this.address + (first * width + target.field) * FIELD_BYTES,
+      width * FIELD_BYTES,
+      rows,
+      values,
+      nulls,
+      this.#settings,
+      this.#left,
+    );
+    sink.buffer.allocate(u32[(this.#settings + SETTINGS.text) / 4] - text);
+
+    const checksAll = isText(type) && !batch.isAllUtf8;
+    for (let index = 0; index < (checksAll ? rows : leftCount); index++) {
+      const badRow = this.#convertOne(batch, target, checksAll ? index : u32[this.#left / 4 + index]);
+      if (badRow) return badRow;
+    }
+    return undefined;
+  }
+
+  /** By the definition, for a field that the kernel left or could not check. */
+  #convertOne(
+    { sink, rules, width, first, isAllUtf8 }: Stretch,
+    { field, column, index }: Target,
+    row: number,
+  ): BadRow | undefined {
+    const arena = this.#arena;
+    const slot = (this.address + ((first + row) * width + field) * FIELD_BYTES) / 4;
+    const isQuoted = arena.u32[slot + 1] >= QUOTED;
+    const bytes = arena.slice(arena.u32[slot], arena.u32[slot + 1] % QUOTED);
+    const text = bytes.toString();
+    if (!isAllUtf8 && !isUtf8(bytes)) {
+      return {
+        position: row,
+        column: column.name,
+        problem: `'${text.slice(0, 64)}' is not UTF-8. Convert the file, with iconv for example.`,
+      };
+    }
+    const isEmpty = isText(column.type) ? text === '' && !isQuoted && rules.emptyFieldAsNull : text.trim() === '';
+    const isNull = isEmpty || (text === '\\N' && !isQuoted);
+    const isTooLong = isText(column.type) && bytes.length > maxBytesOf(column);
+    if (isText(column.type) && !isNull && !isTooLong) return undefined;
+    const value = isNull || isTooLong ? undefined : parseValue(text, column.type);
+    if (value === undefined && !(column.nullable && (isNull || !rules.strict))) {
+      return isNull ? nullNotAllowed(column, row) : doesNotFit(column, row, text);
+    }
+    setRow(arena, sink.buffer.types[index], sink.buffer.tail(index), row, value ?? null, sink.buffer);
+    return undefined;
+  }
+}

@@ -1,0 +1,74 @@
+// Parses one chunk of JSON documents, one on each line, into a write buffer.
+import { isUtf8 } from 'node:buffer';
+import type { JsonFormat } from '../../proto/load.ts';
+import type { Reading, Room } from '../batch-reader.ts';
+import { FIELD_BYTES, QUOTED } from '../csv/tokenizer.ts';
+import type { FieldTable } from '../field-table.ts';
+import { CHUNK_BYTES, MAX_CHUNK_BYTES, MAX_RECORD_BYTES } from '../limits.ts';
+import type { Rejects } from '../rejects.ts';
+import type { RowSink } from '../row-sink.ts';
+import { type Fields, rowsOfDocument } from './rows.ts';
+
+const NULL_MARK = '\\N';
+
+export function* readJson(
+  table: FieldTable,
+  sink: RowSink,
+  format: JsonFormat,
+  chunk: Uint8Array,
+  rejects: Rejects,
+): Reading {
+  const { arena } = sink.buffer;
+  const [{ u32 }, memory] = [arena, arena.slice(table.input, MAX_CHUNK_BYTES)];
+  const [text, width] = [Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length), format.sources.length];
+  const types = format.sources.map((_, field) => sink.targets.find((target) => target.field === field)?.column.type);
+  /** Of the rows that are listed. */
+  let lines: number[] = [];
+  let used = 0;
+
+  function list(fields: Fields): void {
+    for (const [field, value] of fields.entries()) {
+      const slot = (table.address + (lines.length * width + field) * FIELD_BYTES) / 4;
+      const length = memory.write(value ?? NULL_MARK, used);
+      [u32[slot], u32[slot + 1]] = [table.input + used, length + (value === null ? 0 : QUOTED)];
+      used += length;
+    }
+  }
+
+  function* store(): Generator<Room, boolean> {
+    const rules = { strict: format.strict, emptyFieldAsNull: false };
+    const listed = { sink, rules, width, rows: lines.length, textBytes: used, isAllUtf8: true };
+    const isStored = yield* table.store(listed, (badRow) =>
+      rejects.add({ ...badRow, position: lines[badRow.position] }),
+    );
+    [lines, used] = [[], 0];
+    return isStored;
+  }
+
+  let line = 0;
+  for (let start = 0; start < text.length; line++) {
+    const found = text.indexOf(format.lineDelimiter, start);
+    const document = text.subarray(start, found < 0 ? text.length : found);
+    start += document.length + format.lineDelimiter.length;
+    const rows = isUtf8(document)
+      ? rowsOfDocument(document.toString(), format, types)
+      : [{ problem: 'it is not UTF-8. Convert the file, with iconv for example.' }];
+    for (const row of rows) {
+      const problem = 'problem' in row ? row.problem : problemWithSize(row);
+      if (!('problem' in row || problem)) {
+        list(row);
+        lines.push(line);
+      }
+      // Before a bad row, so that an earlier one is found first.
+      const isDue = problem || used > CHUNK_BYTES || lines.length === table.rowsAtMost(sink, width);
+      const goesOn = (!isDue || (yield* store())) && (!problem || rejects.add({ position: line, problem }));
+      if (!goesOn) return { badRow: rejects.first[0] };
+    }
+  }
+  return (yield* store()) ? { extent: line } : { badRow: rejects.first[0] };
+}
+
+function problemWithSize(fields: Fields): string | undefined {
+  const bytes = fields.reduce((sum, value) => sum + Buffer.byteLength(value ?? NULL_MARK), 0);
+  return bytes > MAX_RECORD_BYTES ? `it has over ${MAX_RECORD_BYTES >> 20} MB of text.` : undefined;
+}
