@@ -53,9 +53,9 @@ describe('JSON', () => {
       '(k INT, j JSON, a ARRAY<STRING>, b BOOLEAN)',
     );
     expect(rows).toEqual([
-      [10, { a: [1.5] }, '["x,y", null]', 1],
-      [20, [1], '[]', 0],
-      [30, 'text', null, null],
+      [10, '{"a":[1.50]}', '["x,y", null]', 1],
+      [20, '[1]', '[]', 0],
+      [30, '"text"', null, null],
     ]);
   });
 
@@ -120,7 +120,7 @@ describe('compression', () => {
 });
 
 describe('rows that are left out', () => {
-  const PARTITIONED = `(k INT NOT NULL, s VARCHAR(8), n INT) PARTITION BY RANGE(k) (PARTITION p VALUES FROM ('0') TO ('1000000'))`;
+  const PARTITIONED = `(k INT NOT NULL, s VARCHAR(8), n INT) PARTITION BY RANGE(k) (PARTITION p VALUES [('0'), ('1000000')))`;
 
   test.each([
     ['csv', 0.002],

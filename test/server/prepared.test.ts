@@ -35,7 +35,7 @@ test('values of each type go in as parameters, and come back as they do in text'
     await connection.execute(`INSERT INTO d.t VALUES (${types.map(() => '?')})`, row);
   const [rows] = await connection.execute('SELECT * FROM d.t WHERE c0 >= ? ORDER BY 1 LIMIT ?', [1, 5]);
   expect(rows).toEqual([
-    [1, 1, ...values.slice(2, -2), { a: 1 }, '[1]'],
+    [1, 1, ...values.slice(2)],
     [2, ...Array(13).fill(null)],
   ]);
   expect(rows).toEqual(await node.query('SELECT * FROM d.t ORDER BY 1'));
