@@ -143,7 +143,7 @@ describe('colocation groups', () => {
     await createTable('e.t', 'a', 'g');
     expect(await explain('SELECT * FROM d.far x JOIN e.far y ON x.a = y.a')).toContain('colocate: true');
     expect(await explain('SELECT * FROM d.t x JOIN e.t y ON x.a = y.a')).toContain('not in the same group');
-    await clients.query('DROP DATABASE e');
+    await clients.query('DROP DATABASE e FORCE');
     await clients.query("ALTER TABLE far SET ('colocate_with' = '')");
     expect(await groupNamed('__global__all')).toBeUndefined();
   });
