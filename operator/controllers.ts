@@ -1,3 +1,4 @@
+// A controller for each kind, and which wakes which.
 import { CLUSTER } from '../crds/schema/cluster.ts';
 import type { ClusterResource } from './cluster/connections.ts';
 import { Connections } from './cluster/connections.ts';
@@ -13,8 +14,6 @@ import type { ResourceCache } from './runtime/cache.ts';
 import { Controller } from './runtime/controller.ts';
 import type { Runtime } from './runtime/runtime.ts';
 import { findCondition } from './runtime/status.ts';
-
-// A controller for each kind, and which wakes which.
 
 type AnyController = Pick<Controller, 'start' | 'stop' | 'countStates'> & {
   readonly cache: Pick<ResourceCache, 'start' | 'listed' | 'problem'>;

@@ -1,5 +1,5 @@
-import type { DeclaredGroup } from '../schema/colocation-group.ts';
 // The FE's admin API. Requests are JSON with Basic authentication, and replies come in Doris's envelope.
+import type { DeclaredGroup } from '../schema/colocation-group.ts';
 import type { DeclaredTable, TableManifest } from '../schema/table.ts';
 import type { DeclaredUser } from '../schema/user.ts';
 

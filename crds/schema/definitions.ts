@@ -1,5 +1,5 @@
-import { isDeepStrictEqual } from 'node:util';
 // Turns the schemas into the CustomResourceDefinitions in crds/.
+import { isDeepStrictEqual } from 'node:util';
 import { stringify } from 'yaml';
 import { z } from 'zod';
 import { CLUSTER } from './cluster.ts';

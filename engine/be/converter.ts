@@ -1,3 +1,4 @@
+// Gives the tablets of a rollup or a shadow their history: has the sidecar convert the table's rows, and installs them.
 import { randomBytes } from 'node:crypto';
 import { NeriteError, required } from '../core/errors.ts';
 import { inLanes } from '../core/lanes.ts';
@@ -12,7 +13,6 @@ import { runsByRowset, storedSegments } from '../storage/tablet/views.ts';
 import type { Membership } from './cloner.ts';
 import type { PublishRunner } from './publish-runner.ts';
 
-// Gives the tablets of a rollup or a shadow their history: has the sidecar convert the table's rows, and installs them.
 export interface ConverterParts {
   readonly store: TabletStore;
   readonly sidecar: Sidecar;

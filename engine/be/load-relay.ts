@@ -10,7 +10,7 @@ import { relay } from '../proto/relay.ts';
 import { RpcClient } from '../proto/rpc/client.ts';
 import type { Badge } from '../proto/rpc/frames.ts';
 
-const LOAD_PATH = /^\/api\/[^?]+\/_stream_load(_2pc)?(\?|$)/;
+const LOAD_PATH = /^\/api\/([^?]+\/_stream_load(_2pc)?|_http_stream)(\?|$)/;
 const LOCATE_TIMEOUT_MS = 3000;
 
 export class LoadRelay {

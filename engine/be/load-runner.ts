@@ -8,7 +8,8 @@ import type { StagedRun } from '../load/flush.ts';
 import { MAX_REASONS } from '../load/limits.ts';
 import type { Fed, LoadService } from '../load/load-service.ts';
 import type { WireBatch } from '../proto/batch.ts';
-import type { CsvFormat, JsonFormat, LoadRequest } from '../proto/load.ts';
+import type { CsvFormat, JsonFormat, LoadInput, LoadRequest } from '../proto/load.ts';
+import { bytesOfInput } from '../proto/load.ts';
 
 export type LoadPool = Pick<WorkerPool<LoadService>, 'size' | 'call'>;
 type Input = Uint8Array | WireBatch;
@@ -21,11 +22,6 @@ const SOLO_ROWS = 65_536;
 /** Where the order of rows matters, one worker takes this much input at a stretch, and writes it as the next goes on. */
 const SPAN_BYTES = 32 << 20;
 
-const sizeOf = (input: Input): number =>
-  'rowCount' in input
-    ? input.columns.reduce((sum, { values, text }) => sum + values.length + (text?.length ?? 0), 0)
-    : input.length;
-
 /** A line of JSON is cut as a record of CSV without quotes is. */
 const asRecords = ({ lineDelimiter, strict }: JsonFormat): CsvFormat => ({
   kind: 'csv',
@@ -37,20 +33,27 @@ const asRecords = ({ lineDelimiter, strict }: JsonFormat): CsvFormat => ({
   emptyFieldAsNull: false,
 });
 
+interface Part {
+  readonly name: string;
+  readonly splitter: RecordSplitter | undefined;
+  /** The rows or lines that have been reported. */
+  extent: number;
+  readonly counts: { loaded: number; unselected: number };
+}
+
 export class LoadRunner {
   /** Whole once `run` has ended. */
-  readonly omitted = { unselected: 0, rejected: 0, reasons: [] as string[] };
+  readonly omitted = { unselected: 0, rejected: 0, reasons: [] as string[], parts: [] as Part['counts'][] };
   readonly #pool: LoadPool;
   readonly #request: LoadRequest;
   /** How many inputs each worker that has had any is yet to finish. */
   readonly #backlog = new Map<number, number>();
   /** In the order of the input. */
-  readonly #unreported: Promise<Fed>[] = [];
-  readonly #splitter: RecordSplitter | undefined;
+  readonly #unreported: (readonly [Part, Promise<Fed>])[] = [];
+  #part: Part;
   /** Ends the wait that is under way, once one of the inputs has been fed or the load is stopped. */
   #wake = (): void => {};
   #hasFailed = false;
-  #extent = 0;
   #batchRows = 0;
   #inputCount = 0;
   #span: { readonly worker: number; readonly bytes: number } | undefined;
@@ -58,13 +61,11 @@ export class LoadRunner {
   constructor(pool: LoadPool, request: LoadRequest) {
     this.#pool = pool;
     this.#request = request;
-    const { format } = request;
-    if (format.kind !== 'batches')
-      this.#splitter = new RecordSplitter(format.kind === 'csv' ? format : asRecords(format));
+    this.#part = this.#newPart('');
   }
 
   /** Gives the runs in the order of the input. They are not yet durable. */
-  async run(input: AsyncIterable<Input>, signal: AbortSignal): Promise<StagedRun[]> {
+  async run(input: AsyncIterable<LoadInput>, signal: AbortSignal): Promise<StagedRun[]> {
     const { txnId } = this.#request;
     const wake = (): void => this.#wake();
     signal.addEventListener('abort', wake);
@@ -86,12 +87,27 @@ export class LoadRunner {
     }
   }
 
-  async #feedAll(inputs: AsyncIterator<Input>, signal: AbortSignal): Promise<void> {
+  #newPart(name: string): Part {
+    const { format } = this.#request;
+    const splitter =
+      format.kind === 'batches' ? undefined : new RecordSplitter(format.kind === 'csv' ? format : asRecords(format));
+    return { name, splitter, extent: 0, counts: { loaded: 0, unselected: 0 } };
+  }
+
+  async #feedAll(inputs: AsyncIterator<LoadInput>, signal: AbortSignal): Promise<void> {
+    const sendAll = async (pieces: Iterable<Input> = []): Promise<void> => {
+      for (const piece of pieces) await this.#send(piece, signal);
+    };
     try {
       for (let next = await this.#read(inputs, signal); next; next = await this.#read(inputs, signal)) {
-        for (const piece of this.#splitter?.push(next as Uint8Array) ?? [next]) await this.#send(piece, signal);
+        const { splitter } = this.#part;
+        if ('part' in next) {
+          await sendAll(splitter?.finish());
+          this.#part = this.#newPart(next.part);
+          this.omitted.parts.push(this.#part.counts);
+        } else await sendAll(splitter?.push(next as Uint8Array) ?? [next]);
       }
-      if (!this.#hasFailed) for (const piece of this.#splitter?.finish() ?? []) await this.#send(piece, signal);
+      if (!this.#hasFailed) await sendAll(this.#part.splitter?.finish());
     } finally {
       // Not awaited: an input that is stalled cannot answer.
       inputs.return?.().catch(() => {});
@@ -100,8 +116,8 @@ export class LoadRunner {
   }
 
   /** Undefined at the end, and as soon as a worker has failed, even if the client has stalled. */
-  async #read(inputs: AsyncIterator<Input>, signal: AbortSignal): Promise<Input | undefined> {
-    let outcome: PromiseSettledResult<IteratorResult<Input>> | undefined;
+  async #read(inputs: AsyncIterator<LoadInput>, signal: AbortSignal): Promise<LoadInput | undefined> {
+    let outcome: PromiseSettledResult<IteratorResult<LoadInput>> | undefined;
     void Promise.allSettled([inputs.next()]).then(([settled]) => {
       outcome = settled;
       this.#wake();
@@ -144,7 +160,7 @@ export class LoadRunner {
       { txnId, request, input, inputNumber: this.#inputCount++, endsSpan },
       'buffer' in input ? [input.buffer as ArrayBuffer] : [],
     );
-    this.#unreported.push(fed);
+    this.#unreported.push([this.#part, fed]);
     void Promise.allSettled([fed]).then(([settled]) => {
       this.#backlog.set(worker, backlogOf(worker) - 1);
       this.#hasFailed ||= settled.status === 'rejected' || 'badRow' in settled.value;
@@ -154,27 +170,30 @@ export class LoadRunner {
 
   /** Says whether the span ends with this input. */
   #extendSpan(worker: number, input: Input): boolean {
-    const bytes = (this.#span?.bytes ?? 0) + sizeOf(input);
+    const bytes = (this.#span?.bytes ?? 0) + bytesOfInput(input);
     this.#span = bytes < SPAN_BYTES ? { worker, bytes } : undefined;
     return !this.#span;
   }
 
   /** Takes the outcomes in the order of the input, so that the bad row that is named is the first. */
   async #report(): Promise<void> {
-    const fed = await required(this.#unreported.shift(), 'input');
-    if ('badRow' in fed) throw new NeriteError('badRow', this.#describe(fed.badRow));
+    const [part, feeding] = required(this.#unreported.shift(), 'input');
+    const fed = await feeding;
+    if ('badRow' in fed) throw new NeriteError('badRow', describe(part, fed.badRow));
     const { omitted } = this;
     omitted.unselected += fed.unselected;
     omitted.rejected += fed.rejected;
     omitted.reasons.push(
-      ...fed.badRows.slice(0, MAX_REASONS - omitted.reasons.length).map((row) => this.#describe(row)),
+      ...fed.badRows.slice(0, MAX_REASONS - omitted.reasons.length).map((row) => describe(part, row)),
     );
-    this.#extent += fed.extent;
+    part.counts.loaded += fed.loaded;
+    part.counts.unselected += fed.unselected;
+    part.extent += fed.extent;
   }
+}
 
-  #describe({ position, column, problem, excerpt }: BadRow): string {
-    const number = (this.#splitter?.skippedLines ?? 0) + this.#extent + position + 1;
-    const source = excerpt === undefined ? '' : ` The line: ${excerpt}`;
-    return `${this.#splitter ? 'Line' : 'Row'} ${number}${column ? `, column ${column}` : ''}: ${problem}${source}`;
-  }
+function describe({ name, splitter, extent }: Part, { position, column, problem, excerpt }: BadRow): string {
+  const place = `${splitter ? 'Line' : 'Row'} ${(splitter?.skippedLines ?? 0) + extent + position + 1}`;
+  const source = excerpt === undefined ? '' : ` The line: ${excerpt}`;
+  return `${name && `${name}: `}${place}${column ? `, column ${column}` : ''}: ${problem}${source}`;
 }

@@ -1,11 +1,11 @@
+// A BE's loads, from their requests to pending rowsets.
 import { Counter, type Registry } from 'prom-client';
 import { NeriteError } from '../core/errors.ts';
 import type { TabletSchema } from '../core/schema.ts';
 import { serialize } from '../core/serialize.ts';
 import { mergeStatistics } from '../core/statistics.ts';
 import type { StagedRun } from '../load/flush.ts';
-import type { WireBatch } from '../proto/batch.ts';
-import type { LoadRequest, LoadResult, PartialUpdate, PlaceRequest } from '../proto/load.ts';
+import type { LoadInput, LoadRequest, LoadResult, PartialUpdate, PlaceRequest } from '../proto/load.ts';
 import { destinationsOf } from '../proto/load.ts';
 import type { TabletStore } from '../storage/tablet/store.ts';
 import { storedSegments } from '../storage/tablet/views.ts';
@@ -14,7 +14,6 @@ import { LoadRunner } from './load-runner.ts';
 import type { Maintenance } from './maintenance/maintenance.ts';
 import type { PublishRunner } from './publish-runner.ts';
 
-// A BE's loads, from their requests to pending rowsets.
 export interface LoadParts {
   readonly pool: LoadPool;
   readonly store: TabletStore;
@@ -55,7 +54,7 @@ export class Loads {
     return [...this.#parts.store.pending.keys(), ...this.#unplaced.keys()];
   }
 
-  load(request: LoadRequest, input: AsyncIterable<Uint8Array | WireBatch>, signal: AbortSignal): Promise<LoadResult> {
+  load(request: LoadRequest, input: AsyncIterable<LoadInput>, signal: AbortSignal): Promise<LoadResult> {
     return this.#abortingOnFailure(request.txnId, async () => {
       const { layout, partial, copies } = request;
       const given = {

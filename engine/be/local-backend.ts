@@ -1,7 +1,3 @@
-import { watchWorkers } from '../exec/workers/metrics.ts';
-import { convertTablets } from './converter.ts';
-import { Loads } from './loads.ts';
-
 // A BE in this process: a store of tablets, the worker threads that load and query them, and their upkeep.
 
 import { createRequire } from 'node:module';
@@ -11,6 +7,7 @@ import type { Registry } from 'prom-client';
 import { required, toNeriteError } from '../core/errors.ts';
 import { NERITE_VERSION } from '../core/version.ts';
 import type { QueryService } from '../exec/query-service.ts';
+import { watchWorkers } from '../exec/workers/metrics.ts';
 import { WorkerPool } from '../exec/workers/pool.ts';
 import type { LoadService } from '../load/load-service.ts';
 import type { Backend } from '../proto/backend.ts';
@@ -20,8 +17,10 @@ import { GraphCache } from '../storage/index/hnsw/cache.ts';
 import { PageCache } from '../storage/segment/page-cache.ts';
 import { TabletStore } from '../storage/tablet/store.ts';
 import { cloneTablet, lendTablet, type Membership, readSegment } from './cloner.ts';
+import { convertTablets } from './converter.ts';
 import { PostOffice } from './exchange/post-office.ts';
 import type { KeyService } from './key-service.ts';
+import { Loads } from './loads.ts';
 import { Maintenance } from './maintenance/maintenance.ts';
 import { PublishRunner } from './publish-runner.ts';
 import { QueryRunner } from './query-runner.ts';

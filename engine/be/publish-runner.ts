@@ -1,3 +1,4 @@
+// Gives a committed load its versions. For merge-on-write tablets that finishes its delete bitmaps and partial rows.
 import { required } from '../core/errors.ts';
 import { passFaultPoint } from '../core/faults.ts';
 import { inLanes } from '../core/lanes.ts';
@@ -8,8 +9,6 @@ import { isBuilt } from '../storage/tablet/state.ts';
 import type { TabletStore } from '../storage/tablet/store.ts';
 import { runsByRowset, storedSegments } from '../storage/tablet/views.ts';
 import type { KeyJob, KeyService } from './key-service.ts';
-
-// Gives a committed load its versions. For merge-on-write tablets that finishes its delete bitmaps and partial rows.
 
 /** A tablet that is catching up resolves so many loads for each that it takes, and so is sure to get there. */
 const LOADS_PER_TURN = 8;

@@ -1,5 +1,4 @@
 // What each worker thread runs.
-
 import { workerData } from 'node:worker_threads';
 import { compileExpression } from '../exec/expression/vector-function.ts';
 import { buffersOf, createQueryService } from '../exec/query-service.ts';

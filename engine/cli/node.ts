@@ -1,5 +1,3 @@
-import type { TlsFiles } from '../core/tls.ts';
-
 // A whole node in one process: an FE with a local journal, a BE that it calls directly, and the BE's sidecar.
 
 import { join } from 'node:path';
@@ -7,6 +5,7 @@ import { type LevelWithSilent, pino } from 'pino';
 import { Registry } from 'prom-client';
 import { LocalBackend } from '../be/local-backend.ts';
 import { LocalJournal } from '../core/journal/local-journal.ts';
+import type { TlsFiles } from '../core/tls.ts';
 import { Frontend } from '../fe/frontend.ts';
 import { lockFolder } from '../fe/journal/folder-lock.ts';
 import { JobRunner } from '../sidecar/job-runner.ts';
@@ -62,8 +61,15 @@ export async function startNode({
       ? (await import('../be/sidecar-client.ts')).connectToSidecar(sidecarSocket)
       : new JobRunner(folder);
     backend = await LocalBackend.open({ dataDir: folder, threads, sidecar, logger, registry });
-    const journal = new LocalJournal(join(dataDir, 'fe'));
-    frontend = await Frontend.start({ ...options, journal, backend, logger, registry });
+    const own = join(dataDir, 'fe');
+    frontend = await Frontend.start({
+      ...options,
+      folder: own,
+      journal: new LocalJournal(own),
+      backend,
+      logger,
+      registry,
+    });
   } catch (error) {
     await stop();
     throw error;

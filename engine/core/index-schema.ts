@@ -1,5 +1,4 @@
 // A secondary index, as a tablet knows it.
-
 import type { DataType } from './types.ts';
 import type { NonNullValue } from './values.ts';
 

@@ -1,6 +1,5 @@
-import { invalid } from './errors.ts';
-
 // JSON with its numbers kept as they were written, since JSON.parse would round them to doubles.
+import { invalid } from './errors.ts';
 
 export class JsonNumber {
   readonly text: string;

@@ -24,6 +24,20 @@ export class Options {
     );
   }
 
+  /** As it was given, if it was. An empty one counts as absent. */
+  text(name: string): string | undefined {
+    this.#known.push(name);
+    return this.#given.get(name) || undefined;
+  }
+
+  /** Those of these that were given, for something else to read. */
+  pick(names: readonly string[]): [name: string, value: string][] {
+    return names.flatMap((name): [string, string][] => {
+      const value = this.text(name);
+      return value === undefined ? [] : [[name, value]];
+    });
+  }
+
   flag(name: string, fallback: boolean): boolean {
     return this.choice(name, ['true', 'false'], `${fallback}`) === 'true';
   }

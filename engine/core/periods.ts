@@ -1,3 +1,4 @@
+// The stretches of time that partitions cover.
 import {
   addMonths,
   civilFromDay,
@@ -10,7 +11,6 @@ import {
 import type { DataType } from './types.ts';
 import type { NonNullValue } from './values.ts';
 
-// The stretches of time that partitions cover.
 export const TIME_UNITS = ['second', 'minute', 'hour', 'day', 'week', 'month', 'quarter', 'year'] as const;
 export type TimeUnit = (typeof TIME_UNITS)[number];
 

@@ -72,3 +72,35 @@ export async function* interleave<Item>(streams: readonly AsyncIterable<Item>[])
     queue.fail(undefined);
   }
 }
+
+export async function* streamOf<Item>(items: Iterable<Item>): AsyncGenerator<Item> {
+  yield* items;
+}
+
+export interface Peeked<Item> {
+  readonly head: readonly Item[];
+  /** Whether nothing follows the head. */
+  readonly isWhole: boolean;
+  /** The head, and then the rest. */
+  readonly all: AsyncIterable<Item>;
+}
+
+/** Reads ahead until it has `enough`. */
+export async function peek<Item>(
+  stream: AsyncIterable<Item>,
+  enough: number,
+  sizeOf: (item: Item) => number,
+): Promise<Peeked<Item>> {
+  const [iterator, head] = [stream[Symbol.asyncIterator](), [] as Item[]];
+  for (let size = 0; size < enough; ) {
+    const { done, value } = await iterator.next();
+    if (done) return { head, isWhole: true, all: streamOf(head) };
+    head.push(value);
+    size += sizeOf(value);
+  }
+  async function* all(): AsyncGenerator<Item> {
+    yield* head;
+    yield* { [Symbol.asyncIterator]: () => iterator };
+  }
+  return { head, isWhole: false, all: all() };
+}

@@ -35,6 +35,11 @@ export function unlessAborted<Result>(promise: Promise<Result>, signal: AbortSig
   });
 }
 
+export const whenAborted = (signal: AbortSignal): Promise<void> =>
+  new Promise((resolve) =>
+    signal.aborted ? resolve() : signal.addEventListener('abort', () => resolve(), { once: true }),
+  );
+
 /** A lock for each id. Holders go in the order that they asked, so taking several at once cannot deadlock. */
 export class Locks {
   readonly #lastInLine = new Map<number, Promise<unknown>>();

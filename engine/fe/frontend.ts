@@ -1,16 +1,12 @@
-import type { TlsFiles } from '../core/tls.ts';
-import { Accounts } from './auth/accounts.ts';
-import { Upkeep } from './jobs/upkeep.ts';
-import { countUnsound } from './placement/soundness.ts';
-import { runningJobsOf } from './state/jobs.ts';
-import { liveTables } from './state/state.ts';
-
 // Puts an FE together: replays its log, takes its place as a single node or in a cluster, and opens its ports.
 
 import type { Logger } from 'pino';
 import type { Registry } from 'prom-client';
 import type { Journal } from '../core/journal/journal.ts';
+import type { TlsFiles } from '../core/tls.ts';
 import type { Backend } from '../proto/backend.ts';
+import { Accounts } from './auth/accounts.ts';
+import { Seal } from './auth/seal.ts';
 import { Catalog } from './catalog/catalog.ts';
 import { Tablets } from './catalog/tablets.ts';
 import { type BackendSource, Backends } from './cluster/backends.ts';
@@ -21,14 +17,21 @@ import { compactionRoutes } from './http/compaction-routes.ts';
 import { dorisRoutes } from './http/routes.ts';
 import { createHttpListener } from './http/server.ts';
 import { JobRunner } from './jobs/runner.ts';
+import { Upkeep } from './jobs/upkeep.ts';
 import { EditLog } from './journal/edit-log.ts';
 import type { Listener } from './listener.ts';
+import { LoadJobRunner } from './load/jobs/runner.ts';
 import { Metrics } from './metrics.ts';
 import { createMysqlListener } from './mysql/server.ts';
 import { reconcile } from './placement/reconcile.ts';
+import { countUnsound } from './placement/soundness.ts';
 import type { Addresses, Services } from './services.ts';
 import { Sessions } from './session/sessions.ts';
+import { runningJobsOf } from './state/jobs.ts';
+import type { RoutineLoad } from './state/load-jobs.ts';
 import type { Partition } from './state/state.ts';
+import { liveTables } from './state/state.ts';
+import { GroupCommit } from './txn/group-commit.ts';
 import { Publisher } from './txn/publisher.ts';
 import { Transactions } from './txn/transactions.ts';
 
@@ -38,6 +41,8 @@ const PUBLISH_TIMEOUT_MS = 30_000;
 export interface CommonOptions extends Readonly<Addresses> {
   /** The FE closes it. */
   readonly journal: Journal;
+  /** For files that are being spooled, and a single node's key. */
+  readonly folder: string;
   readonly rootPassword: string;
   /** Lets the operator use the admin API, whatever becomes of root's password. */
   readonly operatorToken?: string;
@@ -72,9 +77,14 @@ export class Frontend {
     const parts = { log, catalog, tablets, publisher, backends, logger, metrics };
     this.addresses = { host, queryPort, httpPort };
     const sessions = new Sessions(log.state.globalVariables);
+    const transactions = new Transactions(parts);
     this.services = {
       ...parts,
-      transactions: new Transactions(parts),
+      transactions,
+      groupCommit: new GroupCommit(transactions),
+      loadJobs: new LoadJobRunner(() => this.services),
+      seal: new Seal(options.folder, 'connect' in source ? options.operatorToken : undefined),
+      folder: options.folder,
       heartbeat: new Heartbeat(parts, sessions.globals),
       jobs: new JobRunner(() => this.services),
       upkeep: new Upkeep(() => this.services),
@@ -120,6 +130,7 @@ export class Frontend {
     await tablets.remove(unused);
     await heartbeat.beat();
     this.services.jobs.review();
+    this.services.loadJobs.review();
     this.services.upkeep.start();
   }
 
@@ -137,6 +148,7 @@ export class Frontend {
       publisher.stopRetrying(),
       heartbeat.stop(),
       this.services.jobs.stop(),
+      this.services.loadJobs.stop(),
       this.services.upkeep.stop(),
     ]);
     await tablets.sweep();
@@ -146,7 +158,7 @@ export class Frontend {
   }
 }
 
-function addGauges({ metrics, sessions, transactions, backends, log }: Services): void {
+function addGauges({ metrics, sessions, transactions, groupCommit, backends, log }: Services): void {
   const { state } = log;
   const partitions = (): Partition[] => [...state.tablesById.values()].flatMap((table) => table.partitions);
   metrics.gauge('node_info', "This FE's role, and how many BEs it finds alive", () => ({
@@ -159,6 +171,7 @@ function addGauges({ metrics, sessions, transactions, backends, log }: Services)
     prepare: transactions.labels.countPreparing(),
     committed: state.unpublished.size,
   }));
+  metrics.gauge('nerite_fe_group_commit_waiting', 'Loads that wait to share a commit', () => groupCommit.waitingCount);
   metrics.gauge('doris_fe_tablet_num', 'Tablets in the catalog', () =>
     partitions().reduce((sum, { tabletIds }) => sum + tabletIds.length, 0),
   );
@@ -173,6 +186,11 @@ function addGauges({ metrics, sessions, transactions, backends, log }: Services)
       ['column', 'rollup', 'index'].map((type) => [type, types.filter((each) => each === type).length]),
     );
   });
+  const routineLoads = (): RoutineLoad[] => [...state.loadJobs.values()].filter((job) => job.kind === 'routine');
+  metrics.gauge('nerite_fe_routine_loads', 'Routine loads that run, and those that are paused', () => ({
+    running: routineLoads().filter((job) => job.state === 'RUNNING').length,
+    paused: routineLoads().filter((job) => job.state === 'PAUSED').length,
+  }));
   metrics.gauge('nerite_fe_stale_replicas', 'Replicas that wait to be cloned', () =>
     partitions().reduce((sum, { stale = {} }) => sum + Object.values(stale).flat().length, 0),
   );

@@ -1,10 +1,13 @@
 import type { TlsFiles } from '../core/tls.ts';
 import type { Accounts } from './auth/accounts.ts';
+import type { Seal } from './auth/seal.ts';
 import type { Membership } from './cluster/membership.ts';
 import type { Heartbeat } from './heartbeat.ts';
 import type { JobRunner } from './jobs/runner.ts';
 import type { Upkeep } from './jobs/upkeep.ts';
+import type { LoadJobRunner } from './load/jobs/runner.ts';
 import type { Sessions } from './session/sessions.ts';
+import type { GroupCommit } from './txn/group-commit.ts';
 import type { TransactionParts, Transactions } from './txn/transactions.ts';
 
 export interface Addresses {
@@ -27,6 +30,11 @@ export interface QueryProfile {
 /** The parts of an FE that statements and routes work with. */
 export interface Services extends TransactionParts {
   readonly transactions: Transactions;
+  readonly groupCommit: GroupCommit;
+  readonly loadJobs: LoadJobRunner;
+  readonly seal: Seal;
+  /** The FE's own. */
+  readonly folder: string;
   readonly heartbeat: Heartbeat;
   readonly jobs: JobRunner;
   readonly upkeep: Upkeep;

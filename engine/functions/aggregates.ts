@@ -1,5 +1,4 @@
 // Every aggregate that a user can name, as the executor's own aggregates and an expression that finishes them.
-
 import { NeriteError, required } from '../core/errors.ts';
 import {
   BIGINT,

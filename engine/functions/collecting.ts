@@ -1,5 +1,4 @@
 // Aggregates that see all of a group's rows at once.
-
 import { packArray, unpackArray } from '../core/arrays.ts';
 import { NeriteError, required } from '../core/errors.ts';
 import { fitInteger } from '../core/text.ts';

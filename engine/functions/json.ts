@@ -1,3 +1,4 @@
+// The functions of JSON. Each takes text too, and gives NULL for text that is not JSON.
 import { packArray } from '../core/arrays.ts';
 import { invalid } from '../core/errors.ts';
 import type { Json, JsonPath } from '../core/json.ts';
@@ -10,8 +11,6 @@ import { jsonOf } from './cast.ts';
 import { castTo } from './coercion.ts';
 import type { Family, Parameter, ScalarFunction } from './definition.ts';
 import { define, MAY_GIVE_NULL, optional, TEXT } from './definition.ts';
-
-// The functions of JSON. Each takes text too, and gives NULL for text that is not JSON.
 
 const DOCUMENT: Parameter<Json | undefined> = {
   accept: (arg) => castTo(arg, arg.type.kind === 'json' ? JSON_TYPE : STRING),

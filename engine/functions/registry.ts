@@ -1,5 +1,3 @@
-import { JSON_FUNCTIONS } from './json.ts';
-
 // Every scalar function and operator, by name.
 
 import { NeriteError } from '../core/errors.ts';
@@ -15,6 +13,7 @@ import { DATE_FORMATS } from './date-formats.ts';
 import { DATE_PARTS } from './date-parts.ts';
 import type { Implementation, ScalarFunction, Signature } from './definition.ts';
 import { ENCODINGS } from './encodings.ts';
+import { JSON_FUNCTIONS } from './json.ts';
 import { MATHS } from './maths.ts';
 import { PATTERNS } from './patterns.ts';
 import { ROUNDING } from './rounding.ts';

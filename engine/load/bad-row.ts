@@ -1,5 +1,4 @@
 // Why a row cannot be loaded. Only the main thread knows where in the whole input a worker's piece lies.
-
 import type { ColumnSchema } from '../core/schema.ts';
 import { isScalar, isTemporal, isText, MAX_STRING_BYTES, STRING } from '../core/types.ts';
 import { castFailure, describeValue } from '../functions/cast.ts';

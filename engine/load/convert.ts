@@ -1,3 +1,4 @@
+// Rewrites a tablet's rows under another schema, by loading them: its runs are merged into a write buffer of a fixed size.
 import { NeriteError } from '../core/errors.ts';
 import { passFaultPoint } from '../core/faults.ts';
 import type { StoredColumn } from '../core/schema.ts';
@@ -26,7 +27,6 @@ import { findRepeat } from './merge-repeats.ts';
 import { bufferedColumns, RowSink } from './row-sink.ts';
 import { regionBytes, WriteBuffer } from './write-buffer.ts';
 
-// Rewrites a tablet's rows under another schema, by loading them: its runs are merged into a write buffer of a fixed size.
 const BUFFER_BYTES = 64 << 20;
 
 /** The job's paths must be whole. If it fails, the caller removes its files from `folder`. */

@@ -1,3 +1,4 @@
+// Turns a write buffer's rows into a sorted run of segments for each tablet, of the table and of each copy.
 import { join } from 'node:path';
 import type { TabletSchema } from '../core/schema.ts';
 import type { Pausable } from '../core/turns.ts';
@@ -15,7 +16,6 @@ import { mergeRepeats } from './merge-repeats.ts';
 import { bufferedColumns, type RowSink } from './row-sink.ts';
 import type { WriteBuffer } from './write-buffer.ts';
 
-// Turns a write buffer's rows into a sorted run of segments for each tablet, of the table and of each copy.
 export interface StagedRun {
   /** 0 in a partition that is yet to be made. */
   readonly tabletId: number;

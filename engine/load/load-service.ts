@@ -1,8 +1,3 @@
-import type { LoadRequest } from '../proto/load.ts';
-import { FieldTable } from './field-table.ts';
-import { readJson } from './json/reader.ts';
-import { Rejects } from './rejects.ts';
-
 // A worker's half of loading. be/load-runner.ts is the main thread's.
 //
 // However many loads there are, a worker has a few write buffers. A load that needs one when all are taken has the
@@ -11,13 +6,17 @@ import { Rejects } from './rejects.ts';
 import { required } from '../core/errors.ts';
 import { type Pausable, runInSlices } from '../core/turns.ts';
 import type { WireBatch } from '../proto/batch.ts';
+import type { LoadRequest } from '../proto/load.ts';
 import { Arena } from '../wasm/arena.ts';
 import { collectGarbage } from '../wasm/collect.ts';
 import type { BadRow } from './bad-row.ts';
 import { type Reading, readBatch } from './batch-reader.ts';
 import { CsvReader } from './csv/reader.ts';
 import { type CompileExpression, DerivedColumns } from './derived-columns.ts';
+import { FieldTable } from './field-table.ts';
 import { flush, type StagedRun } from './flush.ts';
+import { readJson } from './json/reader.ts';
+import { Rejects } from './rejects.ts';
 import { bufferedColumns, RowSink } from './row-sink.ts';
 import { regionBytes, WriteBuffer } from './write-buffer.ts';
 
@@ -34,6 +33,7 @@ export interface LoadSettings {
 export type Fed =
   | {
       readonly extent: number;
+      readonly loaded: number;
       readonly unselected: number;
       readonly rejected: number;
       readonly badRows: readonly BadRow[];
@@ -157,7 +157,7 @@ export function createLoadService(
     sink.draw = (request.seed ?? 0) + Math.floor(inputNumber / INPUTS_PER_DRAW);
     try {
       sink.derived = new DerivedColumns(sink.buffer, bufferedColumns(request), request, compile);
-      sink.unselected = 0;
+      sink.counts = { loaded: 0, unselected: 0 };
       const rejects = new Rejects(!!request.maxFilterRatio);
       const reading = workspace.read(sink, request, input, rejects);
       for (;;) {
@@ -173,7 +173,7 @@ export function createLoadService(
           const { format } = request;
           const badRows =
             format.kind === 'batches' ? [] : rejects.withExcerpts(input as Uint8Array, format.lineDelimiter);
-          return { ...step.value, unselected: sink.unselected, rejected: rejects.count, badRows };
+          return { ...step.value, ...sink.counts, rejected: rejects.count, badRows };
         }
       }
     } finally {

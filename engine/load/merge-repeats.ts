@@ -1,5 +1,5 @@
-import type { StoredColumn } from '../core/schema.ts';
 // Leaves each key of a sorted write buffer one row, as the table's model says.
+import type { StoredColumn } from '../core/schema.ts';
 import { storedColumnOf, storedTypeOf, type TabletSchema } from '../core/schema.ts';
 import type { Pausable } from '../core/turns.ts';
 import { physicalTypeOf } from '../core/types.ts';

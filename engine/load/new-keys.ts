@@ -1,10 +1,10 @@
+// The partitions that the rows of a load ask for, in a table that makes its own.
 import { asTypeOfKey, momentOf, startOfPeriod } from '../core/periods.ts';
 import { serialize } from '../core/serialize.ts';
 import type { DataType } from '../core/types.ts';
 import type { NonNullValue, Value } from '../core/values.ts';
 import type { LoadRequest } from '../proto/load.ts';
 
-// The partitions that the rows of a load ask for, in a table that makes its own.
 export class NewKeys {
   /** A list's key, or the start of a range. */
   readonly keys: (readonly Value[])[] = [];

@@ -1,17 +1,16 @@
-import type { Value } from '../core/values.ts';
-import type { LoadRequest } from '../proto/load.ts';
-import { destinationsOf } from '../proto/load.ts';
-import { NewKeys } from './new-keys.ts';
-
 // Takes rows that a reader has put after the buffer's last: adds the columns that the input lacks, and routes them.
 
 import type { ColumnSchema, TableLayout } from '../core/schema.ts';
+import type { Value } from '../core/values.ts';
 import { describeValue } from '../functions/cast.ts';
+import type { LoadRequest } from '../proto/load.ts';
+import { destinationsOf } from '../proto/load.ts';
 import { fillRows, getRow, setRow } from '../vector/access.ts';
 import { BATCH_ROWS, type Vector } from '../vector/vector.ts';
 import type { BadRow } from './bad-row.ts';
 import { BucketHashes } from './bucket-hashes.ts';
 import type { DerivedColumns } from './derived-columns.ts';
+import { NewKeys } from './new-keys.ts';
 import { NO_PARTITION, PartitionSearch } from './partition-search.ts';
 import { findMisfitVector } from './vector-lengths.ts';
 import type { WriteBuffer } from './write-buffer.ts';
@@ -35,8 +34,8 @@ export class RowSink {
   derived: DerivedColumns | undefined;
   /** Set for each input. It stands in for the hash under random distribution. */
   draw = 0;
-  /** The rows that the load's condition has dropped, since this was last reset. */
-  unselected = 0;
+  /** The rows that were taken, and those that the load's condition dropped, since this was last reset. */
+  counts = { loaded: 0, unselected: 0 };
   readonly buffer: WriteBuffer;
   readonly targets: readonly Target[];
   readonly hashes: BucketHashes;
@@ -95,7 +94,7 @@ export class RowSink {
     if (this.#selector === undefined) return this.#route(sound) ?? badRow;
     const positions = buffer.keepWhere(this.#selector, sound);
     const homeless = this.#route(positions.length);
-    this.unselected += homeless ? positions[homeless.position] - homeless.position : sound - positions.length;
+    this.counts.unselected += homeless ? positions[homeless.position] - homeless.position : sound - positions.length;
     return homeless ? { ...homeless, position: positions[homeless.position] } : badRow;
   }
 
@@ -116,15 +115,20 @@ export class RowSink {
         const number = this.newKeys?.numberOf(this.#keyAt(row));
         if (number === undefined) {
           const badRow = this.#homeless(row);
-          buffer.rowCount += row;
+          this.#take(row);
           return badRow;
         }
         partition = partitions.length + number;
       }
       arena.u32[first + row] = partition * this.#bucketCount + ((hashes ? hashes[row] : this.draw) % this.#bucketCount);
     }
-    buffer.rowCount += count;
+    this.#take(count);
     return undefined;
+  }
+
+  #take(count: number): void {
+    this.buffer.rowCount += count;
+    this.counts.loaded += count;
   }
 
   #keyAt(row: number): Value[] {

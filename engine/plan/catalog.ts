@@ -4,6 +4,7 @@ import type { TableLayout } from '../core/schema.ts';
 import type { DataType } from '../core/types.ts';
 import type { Value } from '../core/values.ts';
 import type { Literal } from '../proto/expression.ts';
+import type { TableFunction } from '../sql/syntax.ts';
 
 export interface ColumnEstimate {
   readonly zoneMap: ZoneMap;
@@ -55,6 +56,8 @@ export interface BindContext {
   readonly showsHiddenColumns: boolean;
   /** Throws unknownDatabase or unknownTable. */
   relation(database: string, name: string, isInView: boolean): TableSnapshot | ViewSnapshot | ListedRelation;
+  /** The rows that a table function gives. The first column is not among them. */
+  staged(source: TableFunction): TableSnapshot;
   /** Throws unknownVariable. */
   systemVariable(name: string, scope: 'session' | 'global'): Literal;
   /** NULL when it was never set. */

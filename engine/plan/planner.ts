@@ -1,5 +1,3 @@
-import { chooseRollups } from './rules/choose-rollups.ts';
-
 // The rules, in their order, and the check that each leaves a sound plan.
 
 import { NeriteError } from '../core/errors.ts';
@@ -9,6 +7,7 @@ import type { BoundQuery, IdSource, LogicalPlan } from './logical.ts';
 import type { IndexOptions } from './physical/indexes.ts';
 import { Lowering } from './physical/lower.ts';
 import { type FilterOptions, limitBloomFilters } from './physical/runtime-filters.ts';
+import { chooseRollups } from './rules/choose-rollups.ts';
 import { decorrelate } from './rules/decorrelate.ts';
 import { inlineSharedPlans } from './rules/inline-shared-plans.ts';
 import { pruneColumns } from './rules/prune-columns.ts';

@@ -2,7 +2,7 @@
 
 import type { TabletSchema } from '../core/schema.ts';
 import type { WireBatch } from './batch.ts';
-import type { Conversion, LoadRequest, LoadResult, PlaceRequest } from './load.ts';
+import type { Conversion, LoadInput, LoadRequest, LoadResult, PlaceRequest } from './load.ts';
 import type { Fragment, TabletVersion } from './plan.ts';
 import type { FragmentProfile } from './profile.ts';
 import type { ServiceShape } from './rpc/frames.ts';
@@ -41,7 +41,7 @@ export interface Backend {
   describeCompaction(request: { readonly tabletId: number }): Promise<CompactionReport>;
 
   /** Writes pending rowsets, and resolves once they are durable. A load that fails leaves no files. */
-  load(request: LoadRequest, input: AsyncIterable<Uint8Array | WireBatch>, signal: AbortSignal): Promise<LoadResult>;
+  load(request: LoadRequest, input: AsyncIterable<LoadInput>, signal: AbortSignal): Promise<LoadResult>;
   /** Ends a load that gave `newKeys`, now that those have partitions. */
   placeRows(request: PlaceRequest, signal: AbortSignal): Promise<LoadResult>;
   /** Idempotent. Called in version order for each tablet, after the commit. */

@@ -23,21 +23,37 @@ export interface ForwardedStatement {
   readonly userVariables: readonly (readonly [name: string, value: Literal])[];
 }
 
+export interface StatementDone {
+  readonly affectedRows: number;
+  readonly info: string;
+  readonly warnings: readonly string[];
+}
+
+/** A call of S3(). */
+export interface StageRequest {
+  readonly properties: readonly (readonly [name: string, value: string])[];
+  readonly user: string;
+  readonly timeZone: string;
+}
+
 export interface FrontendApi {
   register(
     request: Registration,
     signal: AbortSignal,
   ): Promise<{ readonly clusterId: number; readonly backendId: number }>;
   locateLeader(request: object, signal: AbortSignal): Promise<{ readonly host: string; readonly httpPort: number }>;
-  /** For a statement that gives no rows. */
+  /** For a statement that gives no rows. `file` is the one that LOAD DATA names. */
   runStatement(
     request: ForwardedStatement,
+    file: AsyncIterable<Uint8Array>,
     signal: AbortSignal,
-  ): Promise<{ readonly affectedRows: number; readonly info: string; readonly warnings: readonly string[] }>;
+  ): Promise<StatementDone>;
+  /** Gives a table that holds the function's rows, and keeps its tablets until the call is ended. */
+  stage(request: StageRequest, signal: AbortSignal): AsyncIterable<unknown>;
   setGlobals(request: { readonly values: Settings }, signal: AbortSignal): Promise<void>;
 }
 
 export const FRONTEND_SERVICE: ServiceShape<FrontendApi> = {
   name: 'nerite.v1.Frontend',
-  methods: { register: 'unary', locateLeader: 'unary', runStatement: 'unary', setGlobals: 'unary' },
+  methods: { register: 'unary', locateLeader: 'unary', runStatement: 'upload', stage: 'stream', setGlobals: 'unary' },
 };

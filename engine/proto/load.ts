@@ -1,11 +1,12 @@
+// What a BE is told of a load, and what it tells of one.
 import type { JsonPath } from '../core/json.ts';
 import type { TimeUnit } from '../core/periods.ts';
 import type { ColumnSchema, TableLayout, TabletSchema } from '../core/schema.ts';
 import type { Statistics } from '../core/statistics.ts';
 import type { Value } from '../core/values.ts';
+import type { WireBatch } from './batch.ts';
 import type { Expression } from './expression.ts';
 
-// What a BE is told of a load, and what it tells of one.
 export interface CsvFormat {
   readonly kind: 'csv';
   readonly columnSeparator: Uint8Array;
@@ -32,6 +33,20 @@ export interface JsonFormat extends Pick<CsvFormat, 'lineDelimiter' | 'strict'> 
   readonly sources: readonly { readonly from: string | JsonPath; readonly fallback?: string }[];
 }
 
+/** Begins a part of the input, such as a file, which has its own header and line numbers. */
+export interface PartStart {
+  /** Errors begin with it. */
+  readonly part: string;
+}
+
+export type LoadInput = Uint8Array | WireBatch | PartStart;
+
+export function bytesOfInput(input: LoadInput): number {
+  if ('part' in input) return 0;
+  if (!('rowCount' in input)) return input.length;
+  return input.columns.reduce((sum, { values, text }) => sum + values.length + (text?.length ?? 0), 0);
+}
+
 /** The rows of an input that were left out. */
 export interface Omitted {
   /** By the load's condition. */
@@ -40,6 +55,8 @@ export interface Omitted {
   readonly rejected: number;
   /** Why, for the first few of those. */
   readonly reasons: readonly string[];
+  /** For each part. */
+  readonly parts?: readonly { readonly loaded: number; readonly unselected: number }[];
 }
 
 export interface LoadRequest {

@@ -1,5 +1,4 @@
 // Physical plans: what an FE sends to a BE. Plain data, which crosses threads by structured clone.
-
 import type { ColumnDomain } from '../core/domain.ts';
 import type { ColumnAggregate, MergeKey } from '../core/schema.ts';
 import type { DataType } from '../core/types.ts';

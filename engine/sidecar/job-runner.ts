@@ -1,12 +1,18 @@
-import type { ConvertJob, ConvertResult } from '../proto/sidecar.ts';
-
 // Runs the sidecar's jobs on worker threads: behind a socket in `nerite sidecar`, and otherwise in the server itself.
 
 import { createRequire } from 'node:module';
 import { availableParallelism } from 'node:os';
 import { NeriteError } from '../core/errors.ts';
 import { WorkerPool } from '../exec/workers/pool.ts';
-import type { CompactionJob, CompactionResult, FetchJob, IndexJob, Sidecar } from '../proto/sidecar.ts';
+import type {
+  CompactionJob,
+  CompactionResult,
+  ConvertJob,
+  ConvertResult,
+  FetchJob,
+  IndexJob,
+  Sidecar,
+} from '../proto/sidecar.ts';
 import type { SegmentInfo } from '../proto/tablet.ts';
 import type { JobService } from './jobs.ts';
 

@@ -1,8 +1,7 @@
+// CREATE, ALTER and DROP of users and roles, GRANT, REVOKE and SET PASSWORD.
 import type { AccountStatement, Password, Privilege, UserName } from './accounts.ts';
 import { privilegesSpelled } from './accounts.ts';
 import type { Tokens } from './tokens.ts';
-
-// CREATE, ALTER and DROP of users and roles, GRANT, REVOKE and SET PASSWORD.
 
 const kind = 'account';
 

@@ -1,3 +1,4 @@
+// ALTER TABLE.
 import { parseIndex } from './parse-index.ts';
 import { parsePartition, parseSeries } from './parse-partitions.ts';
 import { parseColumn, parseDefault, parseDistribution, parseProperties, parseRollup } from './parse-table.ts';
@@ -6,7 +7,6 @@ import type { PlacedColumn, TableChange } from './table-changes.ts';
 import type { Property } from './table-request.ts';
 import type { Tokens } from './tokens.ts';
 
-// ALTER TABLE.
 export function parseAlterTable(tokens: Tokens): AlterTable {
   const table = tokens.tableName();
   const [changes, properties]: [TableChange[], Property[]] = [[], []];

@@ -1,7 +1,8 @@
 // Tables, derived tables and joins.
 import { parseQuery, seesQuery, seesQuerySuffix } from './parse-query.ts';
+import { parseProperties } from './parse-table.ts';
 import { parseTerm } from './parse-term.ts';
-import type { Alias, JoinKind, JoinSource, Source } from './syntax.ts';
+import type { Alias, JoinKind, JoinSource, Source, TableFunction, TableName } from './syntax.ts';
 import type { Tokens } from './tokens.ts';
 
 /** The words before JOIN. */
@@ -91,7 +92,7 @@ function parseSource(tokens: Tokens): Source {
   if (tokens.sees('LATERAL')) throw tokens.unsupported('LATERAL without VIEW');
   if (!tokens.sees('(')) {
     const table = tokens.tableName();
-    if (tokens.sees('(')) throw tokens.unsupported(`The table function ${table.name}`, at);
+    if (tokens.sees('(')) return parseFunction(tokens, table);
     return { kind: 'table', table, partitions: tokens.partitionNames(), alias: parseAlias(tokens) };
   }
   const inside = tokens.bracketed((): Source => {
@@ -101,6 +102,21 @@ function parseSource(tokens: Tokens): Source {
     return startsQuery ? { kind: 'derived', query: parseQuery(tokens, source.query), at } : source;
   });
   return inside.kind === 'derived' && !inside.alias ? { ...inside, alias: parseAlias(tokens) } : inside;
+}
+
+function parseFunction(tokens: Tokens, { database, name: spelling, at }: TableName): TableFunction {
+  const name = spelling.toLowerCase();
+  if (database !== undefined || (name !== 's3' && name !== 'http_stream'))
+    throw tokens.unsupported(`The table function ${spelling}`, at);
+  const source: TableFunction = {
+    kind: 'function',
+    name,
+    properties: parseProperties(tokens),
+    alias: parseAlias(tokens),
+    at,
+  };
+  tokens.functions.push(source);
+  return source;
 }
 
 export function parseAlias(tokens: Tokens): Alias | undefined {

@@ -1,3 +1,4 @@
+// PARTITION BY, and the partitions that ALTER TABLE adds.
 import type { TimeUnit } from '../core/periods.ts';
 import { TIME_UNITS } from '../core/periods.ts';
 import { parseValue } from './parse-table.ts';
@@ -10,7 +11,6 @@ import type {
 } from './table-request.ts';
 import type { Tokens } from './tokens.ts';
 
-// PARTITION BY, and the partitions that ALTER TABLE adds.
 export function parsePartitioning(tokens: Tokens): PartitioningRequest | undefined {
   const isAutomatic = tokens.accept('AUTO', 'PARTITION', 'BY');
   if (!isAutomatic && !tokens.accept('PARTITION', 'BY')) return undefined;

@@ -1,6 +1,5 @@
-import { parseUserName } from './parse-accounts.ts';
-
 // SET and SHOW.
+import { parseUserName } from './parse-accounts.ts';
 import { parseVariable } from './parse-primary.ts';
 import { parseLimit, parseOrderBy } from './parse-query.ts';
 import { parseTerm } from './parse-term.ts';
@@ -85,6 +84,14 @@ function parseSubject(tokens: Tokens): ShowSubject {
     };
   if (tokens.accept('DYNAMIC', 'PARTITION', 'TABLES')) return { kind: 'dynamicTables', database: parseDatabase() };
   if (tokens.accept('CATALOG', 'RECYCLE', 'BIN')) return { kind: 'recycleBin' };
+  if (tokens.accept('LOAD')) return { kind: 'loads', database: parseDatabase() };
+  const isAll = tokens.accept('ALL', 'ROUTINE', 'LOAD');
+  if (isAll || tokens.accept('ROUTINE', 'LOAD'))
+    return {
+      kind: 'routineLoads',
+      isAll,
+      ...(tokens.accept('FOR') ? tokens.tableName() : { database: parseDatabase() }),
+    };
   if (tokens.accept('ROLES')) return { kind: 'roles' };
   if (tokens.accept('ALL', 'GRANTS')) return { kind: 'grants', isAll: true };
   if (tokens.accept('GRANTS'))

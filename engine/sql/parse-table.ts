@@ -129,7 +129,8 @@ export function parseProperties(tokens: Tokens): Property[] {
   const parseProperty = (): Property => {
     const name = tokens.string();
     tokens.expect('=');
-    return [name, tokens.string()];
+    const isBare = tokens.peek().kind === 'number' || tokens.sees('TRUE') || tokens.sees('FALSE');
+    return [name, isBare ? tokens.take().text : tokens.string()];
   };
   return tokens.bracketedList(() => (tokens.sees(')') ? [] : [parseProperty()])).flat();
 }

@@ -1,9 +1,9 @@
+// The recycle bin's statements, and those of colocation groups.
 import { parseProperties } from './parse-table.ts';
 import { parseType } from './parse-type.ts';
 import type { GroupStatement, Purge, Recover } from './statements.ts';
 import type { Tokens } from './tokens.ts';
 
-// The recycle bin's statements, and those of colocation groups.
 export function parseRecover(tokens: Tokens): Recover {
   const parseChoice = (): Pick<Recover, 'kind' | 'id' | 'newName'> => ({
     kind: 'recover',

@@ -1,31 +1,38 @@
-import { parseAccountStatement } from './parse-accounts.ts';
-import { parseGroupStatement, parsePurge, parseRecover } from './parse-upkeep.ts';
-
 // From the text of one statement to its syntax tree.
 
 import type { DataType } from '../core/types.ts';
+import { parseAccountStatement } from './parse-accounts.ts';
 import { parseAdmin, parseAlterSystem, parseNodes } from './parse-admin.ts';
 import { parseAlterTable } from './parse-alter.ts';
 import { parseDelete, parseInsert, parseUpdate } from './parse-change.ts';
 import { parseBuildIndex, parseCreateIndex, parseDropIndex, parseOnTable } from './parse-index.ts';
+import { parseLoadStatement, parseOutfile } from './parse-loads.ts';
 import { parseQuery, seesQuery } from './parse-query.ts';
 import { parseSet, parseShow } from './parse-session.ts';
 import { parseCreateTable } from './parse-table.ts';
 import { parseTerm } from './parse-term.ts';
 import { parseType } from './parse-type.ts';
+import { parseGroupStatement, parsePurge, parseRecover } from './parse-upkeep.ts';
 import type { CreateView, Statement } from './statements.ts';
-import type { Query, Term } from './syntax.ts';
+import type { Query, TableFunction, Term } from './syntax.ts';
 import { Tokens } from './tokens.ts';
 
 const UNSUPPORTED_STATEMENTS = new Set(
   'ALTER REPLACE MERGE LOAD ANALYZE PREPARE LOCK SAVEPOINT RENAME CALL'.split(' '),
 );
 
-export function parseStatement(sql: string): { statement: Statement; warnings: readonly string[] } {
+export interface Parsed {
+  readonly statement: Statement;
+  readonly warnings: readonly string[];
+  /** Wherever in the statement they stand. */
+  readonly functions: readonly TableFunction[];
+}
+
+export function parseStatement(sql: string): Parsed {
   const tokens = new Tokens(sql);
   const statement = parseAny(tokens);
   while (tokens.accept(';'));
-  return { statement: whole(tokens, statement), warnings: tokens.warnings };
+  return { statement: whole(tokens, statement), warnings: tokens.warnings, functions: tokens.functions };
 }
 
 export function parseDataType(text: string): DataType {
@@ -45,13 +52,16 @@ export function parseTermText(text: string): Term {
   return whole(tokens, parseTerm(tokens));
 }
 
-const whole = <Parsed>(tokens: Tokens, parsed: Parsed): Parsed =>
+const whole = <Tree>(tokens: Tokens, parsed: Tree): Tree =>
   tokens.peek().kind === 'end' ? parsed : tokens.fail('the end of the statement');
 
 const startsQuery = (tokens: Tokens): boolean => seesQuery(tokens) || tokens.sees('(');
 
 function parseAny(tokens: Tokens): Statement {
-  if (startsQuery(tokens)) return { kind: 'query', query: parseQuery(tokens) };
+  if (startsQuery(tokens)) {
+    const query = parseQuery(tokens);
+    return tokens.accept('INTO', 'OUTFILE') ? parseOutfile(tokens, query) : { kind: 'query', query };
+  }
   if (tokens.accept('INSERT')) return parseInsert(tokens);
   if (tokens.accept('UPDATE')) return parseUpdate(tokens);
   if (tokens.accept('DELETE')) return parseDelete(tokens);
@@ -68,7 +78,7 @@ function parseAny(tokens: Tokens): Statement {
   }
   if (tokens.accept('RECOVER')) return parseRecover(tokens);
   if (tokens.accept('DROP', 'CATALOG', 'RECYCLE', 'BIN')) return parsePurge(tokens);
-  const ofFamily = parseGroupStatement(tokens) ?? parseAccountStatement(tokens);
+  const ofFamily = parseGroupStatement(tokens) ?? parseAccountStatement(tokens) ?? parseLoadStatement(tokens);
   if (ofFamily) return ofFamily;
   if (tokens.accept('ADMIN')) return parseAdmin(tokens);
   if (tokens.accept('CREATE')) return parseCreate(tokens);

@@ -1,6 +1,6 @@
 import { Lexer } from './lexer.ts';
 
-const SENSITIVE = /identified|password|secret|access_key|token|jaas/i;
+const SENSITIVE = /identified|password|secret|access.key|token|jaas|key\.pem/i;
 
 /** With stars for all the text in quotes that follows a word such as PASSWORD. It keeps its length, and need not parse. */
 export function maskSecrets(sql: string): string {

@@ -1,7 +1,7 @@
+// Statements as they were written.
 import type { DataType } from '../core/types.ts';
 import type { AccountStatement, UserName } from './accounts.ts';
-
-// Statements as they were written.
+import type { LoadStatement } from './loads.ts';
 import type { Query, Source, TableName, TableSource, Term, VariableScope } from './syntax.ts';
 import type { TableChange } from './table-changes.ts';
 import type { Property, TableRequest } from './table-request.ts';
@@ -21,6 +21,7 @@ export type Statement =
   | Purge
   | GroupStatement
   | AccountStatement
+  | LoadStatement
   | { readonly kind: 'createDatabase'; readonly name: string; readonly ifNotExists: boolean }
   | { readonly kind: 'dropDatabase'; readonly name: string; readonly ifExists: boolean; readonly isForced: boolean }
   | CreateTable
@@ -170,6 +171,8 @@ export interface Setting {
 export type ShowSubject =
   | { readonly kind: 'databases' | 'warnings' | 'errors' | 'backends' | 'frontends' | 'config' | 'recycleBin' }
   | { readonly kind: 'roles' }
+  | { readonly kind: 'loads'; readonly database?: string }
+  | { readonly kind: 'routineLoads'; readonly database?: string; readonly name?: string; readonly isAll: boolean }
   | { readonly kind: 'grants'; readonly user?: UserName; readonly isAll: boolean }
   | { readonly kind: 'proc' | 'profiles'; readonly path: string }
   | { readonly kind: 'replicas'; readonly table: TableName; readonly partitions?: readonly string[] }

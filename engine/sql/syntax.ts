@@ -1,5 +1,6 @@
 // Queries and expressions as they were written. Nothing here has been looked up or typed.
 import type { DataType } from '../core/types.ts';
+import type { Property } from './table-request.ts';
 
 /** `at` is an offset into the statement's text, for errors. */
 interface Located {
@@ -150,6 +151,13 @@ export interface TableSource {
   readonly alias?: Alias;
 }
 
+export interface TableFunction extends Located {
+  readonly kind: 'function';
+  readonly name: 's3' | 'http_stream';
+  readonly properties: readonly Property[];
+  readonly alias?: Alias;
+}
+
 /** Each row of `input`, once for each value that a function such as explode gives for it. */
 export interface LateralView extends Located {
   readonly kind: 'lateralView';
@@ -163,5 +171,6 @@ export interface LateralView extends Located {
 export type Source =
   | LateralView
   | TableSource
+  | TableFunction
   | JoinSource
   | (Located & { readonly kind: 'derived'; readonly query: Query; readonly alias?: Alias });

@@ -1,3 +1,4 @@
+// What ALTER TABLE and an edited manifest both reduce to.
 import type {
   ColumnRequest,
   IndexRequest,
@@ -8,7 +9,6 @@ import type {
   RollupRequest,
 } from './table-request.ts';
 
-// What ALTER TABLE and an edited manifest both reduce to.
 export type TableChange = OptionChange | ColumnChange | RollupChange | PartitionChange;
 
 export type OptionChange =

@@ -2,7 +2,7 @@
 import { Lexer, type Token } from './lexer.ts';
 import { describePosition, errorAt, LocatedError } from './position.ts';
 import { maskSecrets } from './secrets.ts';
-import type { TableName } from './syntax.ts';
+import type { TableFunction, TableName } from './syntax.ts';
 
 /** Of brackets, subqueries, joins and chains of operators. Every later stage recurses this deep. */
 export const MAX_NESTING = 400;
@@ -19,6 +19,7 @@ const RESERVED = new Set(
 export class Tokens {
   readonly sql: string;
   readonly warnings: string[] = [];
+  readonly functions: TableFunction[] = [];
   /** Where the last token that was taken ends. */
   takenEnd = 0;
   readonly #lexer: Lexer;

@@ -1,5 +1,3 @@
-import { NeriteError } from '../core/errors.ts';
-
 /*
  *   0       unused, so that 0 is never an address
  *   64      next free line (u32)
@@ -8,6 +6,8 @@ import { NeriteError } from '../core/errors.ts';
  *   256     allocations, each a whole number of 64-byte lines, upwards
  *   end     one page that is never handed out, so that kernels may read past any allocation
  */
+import { NeriteError } from '../core/errors.ts';
+
 const LINE = 64;
 const NEXT_LINE = 64 / 4;
 const ABORTED = 128 / 4;

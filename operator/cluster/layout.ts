@@ -1,8 +1,7 @@
+// The names, addresses and counts from which a cluster's objects are rendered.
 import type { ClusterSpec } from '../../crds/schema/cluster.ts';
 import { CLUSTER, type partsOf } from '../../crds/schema/cluster.ts';
 import { API_VERSION, GROUP } from '../../crds/schema/common.ts';
-
-// The names, addresses and counts from which a cluster's objects are rendered.
 
 /** In the order in which they are restarted. */
 export const ROLES = ['etcd', 'be', 'observer', 'fe'] as const;

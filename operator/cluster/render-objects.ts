@@ -1,3 +1,4 @@
+// Maps a cluster's layout to its StatefulSets, Services and disruption budgets. The same layout always gives the same objects.
 import type { PodOptions, Storage } from '../../crds/schema/cluster.ts';
 import { GROUP } from '../../crds/schema/common.ts';
 import type { Rendered } from '../runtime/apply.ts';
@@ -7,7 +8,6 @@ import type { Kind } from '../runtime/resource.ts';
 import type { Layout, Role } from './layout.ts';
 import { labelsOf, namesOf, ownerOf, PORTS, selectorOf, setName } from './layout.ts';
 import { contentsOf, DATA_VOLUME } from './render-containers.ts';
-// Maps a cluster's layout to its StatefulSets, Services and disruption budgets. The same layout always gives the same objects.
 
 export const REVISION_ANNOTATION = `${GROUP}/revision`;
 const USER_ID = 1000;

@@ -1,11 +1,10 @@
+// Decides which pod to restart next, from what is there now. It keeps nothing between passes, and changes nothing.
 import type { ClusterReport } from '../../crds/admin/api.ts';
 import type { Verdict } from '../runtime/status.ts';
 import { waiting } from '../runtime/status.ts';
 import type { Role } from './layout.ts';
 import { ordinalOf, podOf, ROLES } from './layout.ts';
 import type { Pod } from './observe.ts';
-
-// Decides which pod to restart next, from what is there now. It keeps nothing between passes, and changes nothing.
 
 export interface Situation {
   /** The pods that should exist, those that are being drained among them. */

@@ -1,3 +1,4 @@
+// Grows a role's volumes in place. Nothing here, or anywhere in the operator, deletes one.
 import type { Storage } from '../../crds/schema/cluster.ts';
 import { hasStatus, type KubernetesApi } from '../runtime/api.ts';
 import { amountOf } from '../runtime/apply.ts';
@@ -10,8 +11,6 @@ import { ordinalOf } from './layout.ts';
 import type { Claim, Observed, StatefulSet } from './observe.ts';
 import { roleOf } from './observe.ts';
 import { storageOfRole } from './render-objects.ts';
-
-// Grows a role's volumes in place. Nothing here, or anywhere in the operator, deletes one.
 
 const sizeOfClaim = ({ spec }: { spec?: Claim['spec'] }): number => amountOf(spec?.resources?.requests?.storage);
 

@@ -1,3 +1,4 @@
+// Applies all of a cluster's objects in one pass. The pods sort out their own order of starting.
 import type { KubernetesApi } from '../runtime/api.ts';
 import { ensureObject } from '../runtime/apply.ts';
 import { BUDGET, SERVICE, STATEFUL_SET } from '../runtime/kinds.ts';
@@ -19,8 +20,6 @@ import {
 } from './render-objects.ts';
 import type { SecretDigests } from './secrets.ts';
 import { growVolumes, hasClaimTemplate } from './storage.ts';
-
-// Applies all of a cluster's objects in one pass. The pods sort out their own order of starting.
 
 export interface Workloads {
   readonly revisions: Readonly<Record<Role, string>>;

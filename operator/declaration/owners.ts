@@ -1,10 +1,9 @@
+// Which resource of a kind may change each thing in a database.
 import type { DeclarationStatus } from '../../crds/schema/common.ts';
 import type { ResourceCache } from '../runtime/cache.ts';
 import type { Resource } from '../runtime/resource.ts';
 import { keyOf } from '../runtime/resource.ts';
 import type { Declaring } from './reconcile.ts';
-
-// Which resource of a kind may change each thing in a database.
 
 export type Target = NonNullable<DeclarationStatus['owned']>;
 

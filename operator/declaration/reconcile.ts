@@ -1,3 +1,4 @@
+// The life of a resource that declares something in a database: a table or a colocation group.
 import type { z } from 'zod';
 import type { Plan } from '../../crds/admin/api.ts';
 import type { FrontendConnection } from '../../crds/admin/connection.ts';
@@ -16,8 +17,6 @@ import type { Verdict } from '../runtime/status.ts';
 import { findCondition, ready, shortened, stalled, waiting } from '../runtime/status.ts';
 import type { Target } from './owners.ts';
 import { describeTarget, isSameTarget, type Owners } from './owners.ts';
-
-// The life of a resource that declares something in a database: a table or a colocation group.
 
 const FINALIZER = `${GROUP}/drop`;
 const JOB_RECHECK_MS = 1000;

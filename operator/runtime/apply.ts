@@ -1,11 +1,10 @@
+// Writes an object only where it differs from what is there, so that an operator at rest writes nothing.
 import { createHash } from 'node:crypto';
 import { QUANTITY } from '../../crds/schema/cluster.ts';
 import { GROUP } from '../../crds/schema/common.ts';
 import type { KubernetesApi } from './api.ts';
 import type { Kind, Resource } from './resource.ts';
 import { resourcePath } from './resource.ts';
-
-// Writes an object only where it differs from what is there, so that an operator at rest writes nothing.
 
 export const HASH_ANNOTATION = `${GROUP}/rendered`;
 

@@ -18,7 +18,7 @@ const TABLES = ['duplicate', 'aggregate', 'merge-on-write', 'merge-on-write, seq
 interface Writer {
   readonly table: string;
   readonly changes: Changes;
-  /** What the table must hold: one model, or two while it is unknown whether the last change took effect. */
+  /** What the table may hold. A change that was not acknowledged doubles them, until the rows tell them apart. */
   models: Model[];
 }
 
@@ -68,17 +68,17 @@ export class Deployment {
   async write(goesOn: () => boolean): Promise<void> {
     const writeTo = async (writer: Writer) => {
       while (goesOn() && this.isAlive('server')) {
-        const [change, [before]] = [writer.changes.next(), writer.models];
-        const after = before.copy();
-        change.apply(after);
-        writer.models = [before, after];
+        const [change, before] = [writer.changes.next(), writer.models];
+        const after = before.map((model) => model.copy());
+        for (const model of after) change.apply(model);
+        writer.models = [...before, ...after];
         try {
           await change.send(this.node, writer.table);
         } catch (error) {
           if (await Promise.race([this.programs.server?.finished, sleep(5000, undefined, { ref: false })])) return;
           throw error;
         }
-        writer.models = [after];
+        writer.models = after;
         this.acknowledged++;
       }
     };
@@ -89,9 +89,10 @@ export class Deployment {
   async verify(): Promise<void> {
     for (const writer of this.#writers) {
       const held = sortedLines(await this.node.query(`SELECT * FROM ${writer.table}`));
-      const match = writer.models.find(({ rows }) => listed(rows).join('\n') === held.join('\n'));
-      if (!match) expect(held, writer.table).toEqual(listed(writer.models[0].rows));
-      writer.models = [match as Model];
+      const matching = writer.models.filter(({ rows }) => listed(rows).join('\n') === held.join('\n'));
+      if (matching.length === 0) expect(held, writer.table).toEqual(listed(writer.models[0].rows));
+      // The mark of a deletion cannot be seen, yet its sequence decides later changes.
+      writer.models = [...new Map(matching.map((model) => [model.marks, model])).values()];
     }
   }
 

@@ -101,7 +101,7 @@ test('an INSERT OVERWRITE shows the old rows until it shows the new, and a crash
 
 test('a crash between altering the catalog and the tablets leaves a table that takes loads in its new form', async () => {
   const rig = await start();
-  const crashed = rig.crashAt('after', 'alterTable');
+  const crashed = rig.crashAt('before', 'alterTablets');
   await rig.run(
     `ALTER TABLE d.t ENABLE FEATURE "SEQUENCE_LOAD" WITH PROPERTIES ("function_column.sequence_type" = "INT")`,
   );

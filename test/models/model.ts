@@ -81,6 +81,12 @@ export class Model {
     return [...this.#held.values()].flatMap(({ row, isDeleted }) => (isDeleted ? [] : [row]));
   }
 
+  /** The deleted keys with their sequences, as text. */
+  get marks(): string {
+    const marks = [...this.#held].flatMap(([key, { row, isDeleted }]) => (isDeleted ? [`${key} ${row.q}`] : []));
+    return this.#kind.hasSequence ? marks.sort().join() : '';
+  }
+
   write(row: Row, isDeleted = false): void {
     const { model, hasSequence } = this.#kind;
     const key = model === 'DUPLICATE' ? String(this.#duplicates++) : keyOf(row);

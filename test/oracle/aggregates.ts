@@ -1,5 +1,4 @@
 // Random aggregate and window calls.
-
 import type { Random } from '../support/random.ts';
 import { Expressions, SAFE_DIGITS } from './expressions.ts';
 import { clause, dialects, list, type Sql, sql } from './sql.ts';

@@ -1,5 +1,4 @@
 // Random scalar expressions that mean the same in both engines.
-
 import type { Random } from '../support/random.ts';
 import { COLUMN_TYPES } from './column-types.ts';
 import { dialects, list, quoted, type Sql, sql } from './sql.ts';

@@ -1,5 +1,4 @@
 // Random tables: their columns, layout and rows.
-
 import type { Random } from '../support/random.ts';
 import { COLUMN_TYPES, type ColumnType, INT } from './column-types.ts';
 import { dialects, list, type Sql, sql } from './sql.ts';

@@ -1,5 +1,4 @@
 // A real FE, BE and journal, with a way to pause or fail the calls between them.
-
 import { cpSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { pino } from 'pino';
@@ -78,6 +77,7 @@ export async function startRig({
   });
   const frontend = await Frontend.start({
     ...{ host: '127.0.0.1', queryPort: 0, httpPort: 0, rootPassword: '', ...options },
+    folder: join(dataDir, 'fe'),
     journal: intercepted(new LocalJournal(join(dataDir, 'fe'), imageAfterBytes)),
     backend: intercepted(backend),
     logger,

@@ -11,7 +11,6 @@ import { readdirSync, readFileSync } from 'node:fs';
 import type { Connection } from 'mysql2/promise';
 import { expect } from 'vitest';
 import { askNerite } from '../support/answers.ts';
-
 import { lastRewrite, rewritesOf } from '../support/jobs.ts';
 
 const FOLDER = new URL('.', import.meta.url);

@@ -1,5 +1,4 @@
 // Loading and reading segments on this thread, with no server.
-
 import { onTestFinished } from 'vitest';
 import type { TableLayout, TabletSchema } from '../../engine/core/schema.ts';
 import { type DataType, physicalTypeOf } from '../../engine/core/types.ts';

@@ -1,5 +1,4 @@
 // A cluster of real processes on loopback: etcd, FEs, and BEs with or without sidecars.
-
 import { join } from 'node:path';
 import { type Etcd, freePort, isFree, startEtcd, startLink } from './etcd.ts';
 import { type Clients, clientsOf } from './node.ts';

@@ -1,5 +1,4 @@
 // A node in this process, on free ports, reached as a client reaches it.
-
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { type IncomingMessage, request } from 'node:http';

@@ -1,6 +1,6 @@
+// Finds a file's separator, and its header among the lines at its top.
 import { invalid } from '../../core/errors.ts';
 import { comparable } from './header.ts';
-// Finds a file's separator, and its header among the lines at its top.
 import { type CsvRecord, isFilled, RecordReader } from './records.ts';
 
 const SEPARATORS = [',', ';', '\t', '|'];

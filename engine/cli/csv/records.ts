@@ -1,6 +1,5 @@
-import { invalid } from '../../core/errors.ts';
-
 // Cuts text into records (RFC 4180). CSV libraries tell a quoted empty field from a bare one only at several times the cost.
+import { invalid } from '../../core/errors.ts';
 
 export interface CsvRecord {
   /** Where it starts, from 1. */

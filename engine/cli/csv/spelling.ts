@@ -1,6 +1,5 @@
-import { invalid } from '../../core/errors.ts';
-
 // How one file spells its values. What a value could mean in two ways is settled by the file's others, or by a flag.
+import { invalid } from '../../core/errors.ts';
 import { type DateOrder, readDate } from './dates.ts';
 import { type DecimalMark, readNumber } from './numbers.ts';
 

@@ -1,8 +1,7 @@
+// A file as rows of a table: its layout is found from its start, and its rows come in SQL's spelling.
 import { invalid, messageOf } from '../../core/errors.ts';
 import { formatCount } from '../terminal/words.ts';
 import { showField } from './header.ts';
-
-// A file as rows of a table: its layout is found from its start, and its rows come in SQL's spelling.
 import { joined, readText, takeFirst } from './input.ts';
 import { findLayout, type LayoutHints } from './layout.ts';
 import { type CsvRecord, isFilled, RecordReader } from './records.ts';

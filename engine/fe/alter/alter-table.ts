@@ -1,3 +1,4 @@
+// Carries out an ALTER TABLE: a light change by one entry, and a heavy one by starting a job.
 import { isDeepStrictEqual } from 'node:util';
 import { invalid } from '../../core/errors.ts';
 import type { TableChange } from '../../sql/table-changes.ts';
@@ -20,7 +21,6 @@ import { applyChange, checkAltered, contextFor } from './changes.ts';
 import { alterPartitions, followCalendar } from './partitions.ts';
 import { partsToRewrite } from './parts.ts';
 
-// Carries out an ALTER TABLE: a light change by one entry, and a heavy one by starting a job.
 export interface AlterOptions {
   readonly timeoutSeconds?: number;
   /** For a manifest's changes: see ApplyTableRequest. They also build every index that they add. */

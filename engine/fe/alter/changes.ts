@@ -1,3 +1,4 @@
+// Applies the changes of an ALTER TABLE to a definition. Nothing here touches the catalog.
 import { invalid, NeriteError } from '../../core/errors.ts';
 import { Options } from '../../core/options.ts';
 import { isUnique } from '../../core/schema.ts';
@@ -22,7 +23,6 @@ import { changeColumn } from './column-changes.ts';
 import { changePartition } from './partition-changes.ts';
 import { retypingOf } from './retyping.ts';
 
-// Applies the changes of an ALTER TABLE to a definition. Nothing here touches the catalog.
 export interface AlterContext {
   /** The table before the statement. */
   readonly original: TableDefinition;

@@ -1,3 +1,4 @@
+// Adding, dropping and changing the columns of a definition.
 import { isDeepStrictEqual } from 'node:util';
 import { invalid, NeriteError } from '../../core/errors.ts';
 import { isUnique } from '../../core/schema.ts';
@@ -17,7 +18,6 @@ import type { AlterContext } from './changes.ts';
 import { fixedKeys, orderBy, placeInRollup, placeInTable, setKey, withoutColumn } from './column-order.ts';
 import { retypeValue, retypingOf } from './retyping.ts';
 
-// Adding, dropping and changing the columns of a definition.
 export function changeColumn(definition: TableDefinition, given: ColumnChange, context: AlterContext): TableDefinition {
   // Doris lets the table's own name stand where a rollup's may.
   const change = 'rollup' in given && given.rollup === definition.name ? { ...given, rollup: undefined } : given;

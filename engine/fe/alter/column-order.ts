@@ -1,3 +1,4 @@
+// Where columns stand, in a table and in its rollups. Keys always come first.
 import type { NeriteError } from '../../core/errors.ts';
 import { invalid } from '../../core/errors.ts';
 import type { ColumnChange, Position } from '../../sql/table-changes.ts';
@@ -7,7 +8,6 @@ import { idsOfColumns, keysOfTable } from '../catalog/definition.ts';
 import { modelName } from '../catalog/model.ts';
 import { editRollup, rollupNamed } from '../catalog/rollups.ts';
 
-// Where columns stand, in a table and in its rollups. Keys always come first.
 const isKeyIn = (definition: TableDefinition, id: number): boolean =>
   keysOfTable(definition).some((key) => key.id === id);
 

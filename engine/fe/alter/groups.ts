@@ -1,3 +1,4 @@
+// Colocation groups that are declared, and so need no table to exist.
 import { isDeepStrictEqual } from 'node:util';
 import { invalid, NeriteError } from '../../core/errors.ts';
 import { Options } from '../../core/options.ts';
@@ -20,7 +21,6 @@ import type { Group, State, Table } from '../state/state.ts';
 import { groupKey, membersOf } from '../state/state.ts';
 import { alterEntry } from './alter-table.ts';
 
-// Colocation groups that are declared, and so need no table to exist.
 export type GroupName = Pick<Group, 'database' | 'name'>;
 
 export const findGroup = ({ groups }: State, name: GroupName): Group | undefined => groups.get(groupKey(name));

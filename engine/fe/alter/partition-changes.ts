@@ -1,3 +1,4 @@
+// Adding, dropping and changing the partitions of a definition.
 import { invalid } from '../../core/errors.ts';
 import type { PartitionChange } from '../../sql/table-changes.ts';
 import type { PartitionRequest } from '../../sql/table-request.ts';
@@ -6,8 +7,6 @@ import { columnsWithIds } from '../catalog/columns.ts';
 import type { PartitionDefinition, TableDefinition } from '../catalog/definition.ts';
 import { shown } from '../catalog/limits.ts';
 import { arranged, definePartitions, rangeOf } from '../catalog/partitions.ts';
-
-// Adding, dropping and changing the partitions of a definition.
 
 /** An edited partition keeps whatever else it carries, by which the caller can know it. */
 export function changePartition(

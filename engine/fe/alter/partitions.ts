@@ -1,3 +1,4 @@
+// Carries out changes to a table's partitions, and to those of its copies with them. Each is one entry.
 import { isDeepStrictEqual } from 'node:util';
 import { invalid } from '../../core/errors.ts';
 import type { Value } from '../../core/values.ts';
@@ -19,7 +20,6 @@ import type { TransactionParts } from '../txn/transactions.ts';
 import { tellBackends } from './alter-table.ts';
 import { changePartition } from './partition-changes.ts';
 
-// Carries out changes to a table's partitions, and to those of its copies with them. Each is one entry.
 type Edits = Pick<ChangePartitions, 'removed' | 'edited'> & { readonly wanted?: readonly PartitionDefinition[] };
 
 const draftOf = ({ log }: TransactionParts, family: Family, make: Make): Draft =>

@@ -1,3 +1,4 @@
+// Which of a table's stored forms a change of its definition makes anew.
 import { isDeepStrictEqual } from 'node:util';
 import { required } from '../../core/errors.ts';
 import { sameType } from '../../core/types.ts';
@@ -5,8 +6,6 @@ import type { ColumnDefinition, TableDefinition } from '../catalog/definition.ts
 import { allColumnsOf, idsOfColumns, keysOfTable } from '../catalog/definition.ts';
 import { definitionOfRollup, withoutPartitions } from '../catalog/rollups.ts';
 import { holdsAsItIs } from './retyping.ts';
-
-// Which of a table's stored forms a change of its definition makes anew.
 
 /** The table's own rows, or a rollup. */
 export function definitionOfPart(

@@ -1,3 +1,4 @@
+// What has been dropped, and can be had back until it expires.
 import { invalid, NeriteError, required } from '../../core/errors.ts';
 import { quoteIdentifier } from '../../sql/quote.ts';
 import type { Recover } from '../../sql/statements.ts';
@@ -14,7 +15,6 @@ import { majorityOf } from '../state/replicas.ts';
 import type { Database, State, Table } from '../state/state.ts';
 import { tellBackends } from './alter-table.ts';
 
-// What has been dropped, and can be had back until it expires.
 export interface Binned {
   readonly what: 'database' | 'table' | 'partition';
   readonly id: number;

@@ -1,10 +1,10 @@
+// Which types a column can be changed to, and what that does to its values.
 import type { DataType } from '../../core/types.ts';
 import { isFloating, isInteger, isOpaque, isScalar, isTemporal, isText, sameType, scaleOf } from '../../core/types.ts';
 import type { NonNullValue } from '../../core/values.ts';
 import { implementRetyping } from '../../functions/cast.ts';
 import { isExact, precisionOf, wholeDigits } from '../../functions/coercion.ts';
 
-// Which types a column can be changed to, and what that does to its values.
 export interface Retyping {
   /** Values that differ still do. */
   readonly keepsDistinct: boolean;

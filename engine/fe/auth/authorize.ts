@@ -1,3 +1,4 @@
+// The privileges that each statement needs. Those for reading tables are checked as the binder meets each one.
 import type { Privilege, Scope } from '../../sql/accounts.ts';
 import type { ShowSubject, Statement } from '../../sql/statements.ts';
 import type { TableName } from '../../sql/syntax.ts';
@@ -6,8 +7,6 @@ import { isInformationSchema } from '../catalog/limits.ts';
 import { GLOBAL_PREFIX } from '../state/state.ts';
 import type { Execution } from '../statements/execution.ts';
 import type { Rights } from './rights.ts';
-
-// The privileges that each statement needs. Those for reading tables are checked as the binder meets each one.
 
 const OF_TABLES: readonly Privilege[] = ['select', 'load', 'alter', 'create', 'drop'];
 
@@ -22,7 +21,13 @@ export function authorize(execution: Execution, statement: Statement): void {
     case 'commit':
     case 'rollback':
       return;
+    case 'selectInto':
+      rights.requireOutside();
+      return;
     case 'insert':
+    case 'loadData':
+    case 'loadLabel':
+    case 'createRoutineLoad':
       rights.require('load', scopeOf(statement.table));
       return;
     case 'update':
@@ -92,7 +97,8 @@ export function authorize(execution: Execution, statement: Statement): void {
       rights.require('node');
       return;
     case 'account':
-      // It depends on the account, and so is checked as that is changed.
+    case 'controlLoads':
+      // It depends on the account or the job, and so is checked as that is changed.
       return;
     case 'show':
       authorizeShow(execution, rights, statement.subject);
@@ -123,6 +129,8 @@ function authorizeShow(execution: Execution, rights: Rights, subject: ShowSubjec
     case 'errors':
       return;
     case 'tables':
+    case 'loads':
+    case 'routineLoads':
     case 'createDatabase':
       requireSight({ database: execution.databaseOr(subject.database) });
       return;

@@ -1,3 +1,4 @@
+// Decides the entry for a statement about users or roles. Nobody can give, or take over, more than they have.
 import { OPERATOR_USER } from '../../../crds/admin/api.ts';
 import { invalid } from '../../core/errors.ts';
 import type { AccountStatement, Password, Privilege, Scope, UserName } from '../../sql/accounts.ts';
@@ -8,8 +9,6 @@ import type { State } from '../state/state.ts';
 import type { Identity } from './accounts.ts';
 import { ROOT, verifierOf } from './accounts.ts';
 import { describeScope, Rights, roleNamed } from './rights.ts';
-
-// Decides the entry for a statement about users or roles. Nobody can give, or take over, more than they have.
 
 const MOST_ACCOUNTS = 10_000;
 const MOST_GRANTS = 10_000;

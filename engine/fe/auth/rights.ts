@@ -1,3 +1,4 @@
+// What one user may do, by its grants as they are now.
 import { NeriteError } from '../../core/errors.ts';
 import type { Privilege, Scope } from '../../sql/accounts.ts';
 import { spellPrivilege } from '../../sql/accounts.ts';
@@ -6,8 +7,6 @@ import type { Grant, Role } from '../state/accounts.ts';
 import type { State } from '../state/state.ts';
 import type { Identity } from './accounts.ts';
 import { ROOT } from './accounts.ts';
-
-// What one user may do, by its grants as they are now.
 
 const everywhere = (...privileges: Privilege[]): Grant[] => privileges.map((privilege) => ({ privilege }));
 
@@ -59,6 +58,11 @@ export class Rights {
     const privileges = [wanted].flat();
     if (!privileges.some((privilege) => this.has(privilege, scope)))
       throw this.#denial(privileges.map(spellPrivilege).join(' or '), scope);
+  }
+
+  /** For what makes the server connect to an address of the user's choosing. */
+  requireOutside(): void {
+    if (!this.grants.some(({ privilege }) => privilege === 'load')) this.require('load');
   }
 
   requireSight(scope: Scope): void {

@@ -1,3 +1,4 @@
+// The partitions that a load's rows ask for. A key is a list's, or the start of a period.
 import { createHash } from 'node:crypto';
 import { NeriteError } from '../../core/errors.ts';
 import { momentOf } from '../../core/periods.ts';
@@ -13,7 +14,6 @@ import type { PartitionDefinition, TableDefinition } from './definition.ts';
 import { arranged } from './partitions.ts';
 import { boundsOfPeriod, nameOfPeriod } from './period-names.ts';
 
-// The partitions that a load's rows ask for. A key is a list's, or the start of a period.
 const MOST_NAME_CHARACTERS = 50;
 
 export function boundsForKey({ partitioning, columns }: TableDefinition, key: readonly Value[]): PartitionBounds {

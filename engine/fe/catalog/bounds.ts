@@ -1,10 +1,10 @@
+// Comparing the bounds of partitions.
 import type { PartitionBounds } from '../../core/schema.ts';
 import { serialize } from '../../core/serialize.ts';
 import type { NonNullValue } from '../../core/values.ts';
 import { compareValues } from '../../core/values.ts';
 import type { PartitionDefinition } from './definition.ts';
 
-// Comparing the bounds of partitions.
 type Key = readonly NonNullValue[];
 type Range = PartitionBounds & { kind: 'range' };
 

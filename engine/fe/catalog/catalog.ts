@@ -1,11 +1,3 @@
-import { groupToFound } from '../placement/groups.ts';
-import { clockOf, globalsOf } from '../session/variables.ts';
-import { liveTable } from '../state/state.ts';
-import { Draft } from './draft.ts';
-import { checkPeriodCount, duePartitions } from './dynamic.ts';
-import { INFORMATION_SCHEMA, isInformationSchema } from './limits.ts';
-import { definitionOfRollup, withoutPartitions } from './rollups.ts';
-
 // Looks up and changes databases, tables and views. SQL and manifests both end here.
 
 import { NeriteError } from '../../core/errors.ts';
@@ -13,13 +5,18 @@ import { Locks } from '../../core/turns.ts';
 import type { TableRequest } from '../../sql/table-request.ts';
 import type { Backends } from '../cluster/backends.ts';
 import type { EditLog } from '../journal/edit-log.ts';
-import { groupFor } from '../placement/groups.ts';
+import { groupFor, groupToFound } from '../placement/groups.ts';
+import { clockOf, globalsOf } from '../session/variables.ts';
 import type { Commit } from '../state/entries.ts';
 import type { Database, Partition, Relation, Table, View } from '../state/state.ts';
+import { liveTable } from '../state/state.ts';
 import { checkColumnNames } from './columns.ts';
 import { type DefinedTable, defineTable } from './define-table.ts';
 import type { TableDefinition } from './definition.ts';
-import { checkedComment, checkName, shown } from './limits.ts';
+import { Draft } from './draft.ts';
+import { checkPeriodCount, duePartitions } from './dynamic.ts';
+import { checkedComment, checkName, INFORMATION_SCHEMA, isInformationSchema, shown } from './limits.ts';
+import { definitionOfRollup, withoutPartitions } from './rollups.ts';
 import type { Tablets } from './tablets.ts';
 
 export interface RelationName {

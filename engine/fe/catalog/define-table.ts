@@ -1,22 +1,18 @@
-import { invalid } from '../../core/errors.ts';
-import { checkColumnNames, columnsWithIds } from './columns.ts';
-import { idsOfColumns, keysOfTable } from './definition.ts';
-import { withCalendar } from './dynamic.ts';
-import { checkIndex } from './indexes.ts';
-import { checkHashable, checkKeyType, chooseKeyCount, countKeys } from './keys.ts';
-import { checkRollups, withRollup } from './rollups.ts';
-
 // The one place where a table is checked and its defaults are chosen.
-
+import { invalid } from '../../core/errors.ts';
 import type { Distribution } from '../../core/schema.ts';
 import type { TableRequest } from '../../sql/table-request.ts';
-import { columnsNamed, defineColumns } from './columns.ts';
+import { checkColumnNames, columnsNamed, columnsWithIds, defineColumns } from './columns.ts';
 import type { ColumnDefinition, IndexDefinition, TableDefinition } from './definition.ts';
-import { withBloomProperty, withIndex } from './indexes.ts';
+import { idsOfColumns, keysOfTable } from './definition.ts';
+import { withCalendar } from './dynamic.ts';
+import { checkIndex, withBloomProperty, withIndex } from './indexes.ts';
+import { checkHashable, checkKeyType, chooseKeyCount, countKeys } from './keys.ts';
 import { checkCount, checkedComment, checkName, MAX_BUCKETS, MAX_TABLETS } from './limits.ts';
 import { checkAggregates, checkPlacement, chooseModel, defineHidden } from './model.ts';
 import { definePartitioning } from './partitions.ts';
 import { optionsOf, readProperties } from './properties.ts';
+import { checkRollups, withRollup } from './rollups.ts';
 
 const DEFAULT_HASH_BUCKETS = 10;
 

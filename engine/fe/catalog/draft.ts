@@ -1,10 +1,10 @@
+// New partitions for a table and each of its copies, which no query can name until an entry adopts them.
 import { withPartitions } from '../state/apply-shapes.ts';
 import type { ChangePartitions } from '../state/entries.ts';
 import type { Family, Group, Partition, Table } from '../state/state.ts';
 import type { PartitionDefinition } from './definition.ts';
 import type { Make } from './tablets.ts';
 
-// New partitions for a table and each of its copies, which no query can name until an entry adopts them.
 export class Draft {
   /** Each with only its new partitions. */
   family: Family;

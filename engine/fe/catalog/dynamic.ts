@@ -1,3 +1,4 @@
+// Partitions that come and go with the calendar: their properties, and what is due at a moment.
 import { formatMoment, parseMoment } from '../../core/calendar-text.ts';
 import { findTimeZone } from '../../core/calendar-zones.ts';
 import { invalid, NeriteError, required } from '../../core/errors.ts';
@@ -12,7 +13,6 @@ import type { DynamicRule, PartitionDefinition, TableDefinition } from './defini
 import { boundsOfPeriod, checkUnitFits, nameOfPeriod } from './period-names.ts';
 import type { Settings } from './properties.ts';
 
-// Partitions that come and go with the calendar: their properties, and what is due at a moment.
 export const DYNAMIC_PREFIX = 'dynamic_partition.';
 export const RETENTION_PROPERTY = 'partition.retention_count';
 const UNITS = ['hour', 'day', 'week', 'month', 'year'] as const;

@@ -1,3 +1,4 @@
+// A table's key columns.
 import { invalid, NeriteError } from '../../core/errors.ts';
 import type { TableModel } from '../../core/schema.ts';
 import type { DataType } from '../../core/types.ts';
@@ -7,7 +8,6 @@ import { columnsNamed } from './columns.ts';
 import type { ColumnDefinition } from './definition.ts';
 import { modelName } from './model.ts';
 
-// A table's key columns.
 const DEFAULT_KEY_COLUMNS = 3;
 const DEFAULT_KEY_BYTES = 36;
 const VARCHAR_KEY_BYTES = 20;

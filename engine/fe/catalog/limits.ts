@@ -7,6 +7,7 @@ export const MAX_NAME_CHARACTERS = {
   partition: 64,
   index: 64,
   rollup: 64,
+  job: 128,
   group: 128,
   column: 256,
 } as const;

@@ -1,3 +1,4 @@
+// Partitions that each cover a period.
 import { civilFromDay, dayFromCivil, dayOfMoment, isValidMoment, weekdayOf } from '../../core/calendar.ts';
 import { formatMoment, zeroPadded } from '../../core/calendar-text.ts';
 import { invalid } from '../../core/errors.ts';
@@ -8,7 +9,6 @@ import type { DataType } from '../../core/types.ts';
 import { typeName } from '../../functions/coercion.ts';
 import type { ColumnDefinition } from './definition.ts';
 
-// Partitions that each cover a period.
 const NAME_DIGITS = { year: 4, quarter: 6, month: 6, day: 8, hour: 10, minute: 12, second: 14 };
 
 /** As in Doris: 2024, 202401, 2024_03 for a week, 20240115, 2024011508. */

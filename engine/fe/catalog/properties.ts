@@ -36,6 +36,9 @@ const TUNING_PROPERTIES = new Set([
   'time_series_compaction_time_threshold_seconds',
 ]);
 
+export const tuningWarning = (name: string): string =>
+  `The property '${name}' tunes Doris's internals, and has no effect here.`;
+
 /** Doris's SHOW CREATE TABLE prints these, with the value that turns the feature off. */
 const FEATURES_WHEN_OFF = new Map([
   ['binlog.enable', 'false'],
@@ -138,7 +141,7 @@ export function readProperties(properties: readonly Property[], backendCount: nu
     } else if (name.startsWith(DYNAMIC_PREFIX)) {
       dynamic.push([name, value]);
     } else if (TUNING_PROPERTIES.has(name)) {
-      warnings.push(`The property '${name}' tunes Doris's internals, and has no effect here.`);
+      warnings.push(tuningWarning(name));
     } else if (FEATURES_WHEN_OFF.get(name) !== value.toLowerCase()) {
       throw new NeriteError('unsupported', `The property ${shown(spelling)} is not supported. Remove it.`);
     }

@@ -1,3 +1,4 @@
+// A rollup is a narrower copy of a table's rows: sorted another way, or in an Aggregate table merged by fewer keys.
 import { invalid } from '../../core/errors.ts';
 import { isUnique } from '../../core/schema.ts';
 import type { RollupRequest } from '../../sql/table-request.ts';
@@ -7,7 +8,6 @@ import { idsOfColumns, keysOfTable } from './definition.ts';
 import { checkKeyType, chooseKeyCount, countKeys } from './keys.ts';
 import { checkCount, checkName, MAX_ROLLUPS, shown } from './limits.ts';
 
-// A rollup is a narrower copy of a table's rows: sorted another way, or in an Aggregate table merged by fewer keys.
 export function rollupNamed({ name: table, rollups }: TableDefinition, name: string): RollupDefinition {
   const rollup = rollups.find((each) => each.name.toLowerCase() === name.toLowerCase());
   if (!rollup) throw invalid(`Table '${table}' has no rollup ${shown(name)}. DESC ${table} ALL lists them.`);

@@ -1,7 +1,3 @@
-import { compareKeys } from './bounds.ts';
-import type { RollupDefinition } from './definition.ts';
-import { dynamicProperties, RETENTION_PROPERTY } from './dynamic.ts';
-
 // Prints DDL that, run again, makes the same table or view.
 
 import { isUnique, type PartitionBounds, SEQUENCE_COLUMN } from '../../core/schema.ts';
@@ -11,8 +7,11 @@ import type { NonNullValue, Value } from '../../core/values.ts';
 import { quoteIdentifier, quoteString } from '../../sql/quote.ts';
 import { INDEX_WORDS, type Property } from '../../sql/table-request.ts';
 import type { View } from '../state/state.ts';
+import { compareKeys } from './bounds.ts';
 import { columnsWithIds } from './columns.ts';
+import type { RollupDefinition } from './definition.ts';
 import { allColumnsOf, type ColumnDefinition, type IndexDefinition, type TableDefinition } from './definition.ts';
+import { dynamicProperties, RETENTION_PROPERTY } from './dynamic.ts';
 import { BLOOM_PROPERTY, findIndex, indexProperties } from './indexes.ts';
 import { modelName } from './model.ts';
 import { DEFAULT_OPTIONS } from './properties.ts';

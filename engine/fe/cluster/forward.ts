@@ -1,4 +1,5 @@
 import { messageOf, NeriteError, Unreachable } from '../../core/errors.ts';
+import { streamOf } from '../../core/queue.ts';
 import type { Reply } from '../../proto/relay.ts';
 import { relay } from '../../proto/relay.ts';
 import type { RouteRequest } from '../http/router.ts';
@@ -29,6 +30,7 @@ export async function forwardStatement(
   { api }: Leader,
   execution: Execution,
   sql: string,
+  file: AsyncIterable<Uint8Array> = streamOf([]),
 ): Promise<Outcome> {
   const { client, database, settings, userVariables } = execution.session;
   const statement = {
@@ -40,7 +42,7 @@ export async function forwardStatement(
     settings: [...settings],
     userVariables: [...userVariables],
   };
-  const { warnings, ...done } = await viaLeader(membership, api.runStatement(statement, execution.signal));
+  const { warnings, ...done } = await viaLeader(membership, api.runStatement(statement, file, execution.signal));
   execution.session.notices = [];
   execution.warn(...warnings);
   return { kind: 'done', ...done };

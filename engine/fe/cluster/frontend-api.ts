@@ -1,7 +1,9 @@
 // What an FE does for the BEs and the other FEs.
 import { formatAddress } from '../../core/address.ts';
 import { NeriteError, required } from '../../core/errors.ts';
+import { whenAborted } from '../../core/turns.ts';
 import type { FrontendApi, Registration } from '../../proto/frontend.ts';
+import { stageFromS3 } from '../load/stage.ts';
 import type { Services } from '../services.ts';
 import { runStatement } from '../statements/run.ts';
 import { setGlobals } from '../statements/settings.ts';
@@ -19,19 +21,34 @@ export const frontendApi = (services: Services): FrontendApi => ({
     return { host: leader.host, httpPort: leader.httpPort };
   },
 
-  async runStatement({ sql, user, userId, address, database, settings, userVariables }, signal) {
+  async runStatement({ sql, user, userId, address, database, settings, userVariables }, file, signal) {
     const { sessions } = services;
     const session = sessions.open({ id: sessions.nextId(), user, userId, address, disconnect(): void {} });
-    Object.assign(session, { database, isForwarded: true });
+    Object.assign(session, { database, isForwarded: true, readFile: () => file });
     for (const [name, value] of settings) session.settings.set(name, value);
     for (const [name, value] of userVariables) session.userVariables.set(name, value);
     signal.addEventListener('abort', () => session.cancel(signal.reason));
     try {
       const outcome = await runStatement(services, session, sql, async (done) => done);
       if (outcome.kind !== 'done') throw new NeriteError('internal', 'Internal error: a query was forwarded.');
-      return { ...outcome, warnings: session.notices.map(({ message }) => message) };
+      return {
+        affectedRows: outcome.affectedRows,
+        info: outcome.info,
+        warnings: session.notices.map(({ message }) => message),
+      };
     } finally {
       sessions.close(session);
+    }
+  },
+
+  async *stage(request, signal) {
+    const ending = new AbortController();
+    try {
+      const either = AbortSignal.any([signal, ending.signal]);
+      yield await stageFromS3(services, request, either);
+      await whenAborted(either);
+    } finally {
+      ending.abort(new NeriteError('cancelled', 'The statement has ended.'));
     }
   },
 

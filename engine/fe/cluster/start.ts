@@ -19,7 +19,7 @@ import { Membership } from './membership.ts';
 
 const RETRY_MS = 500;
 
-export interface ClusterOptions extends Omit<CommonOptions, 'journal'> {
+export interface ClusterOptions extends Omit<CommonOptions, 'journal' | 'folder'> {
   readonly dataDir: string;
   readonly advertiseHost: string;
   readonly rpcPort: number;
@@ -42,7 +42,7 @@ export async function startInCluster(options: ClusterOptions, signal: AbortSigna
   let epoch: number | undefined;
   const badge = (): Badge => ({ token, clusterId: log.state.clusterId, epoch });
   const frontend: Frontend = new Frontend(
-    { ...options, journal: coordination.journal, operatorToken: token },
+    { ...options, folder: dataDir, journal: coordination.journal, operatorToken: token },
     { connect: (address) => new RpcClient(BACKEND_SERVICE, address, badge) },
   );
   const { services } = frontend;

@@ -1,3 +1,4 @@
+// Makes a cluster's members and settings those that are wanted, and reports on its health.
 import type { ApplyClusterRequest, ClusterReport } from '../../../crds/admin/api.ts';
 import { formatAddress } from '../../core/address.ts';
 import { invalid, NeriteError } from '../../core/errors.ts';
@@ -11,8 +12,6 @@ import type { Entry } from '../state/entries.ts';
 import { together } from '../state/entries.ts';
 import type { State } from '../state/state.ts';
 import { setGlobals } from '../statements/settings.ts';
-
-// Makes a cluster's members and settings those that are wanted, and reports on its health.
 
 export async function settleCluster(services: Services, wanted: ApplyClusterRequest): Promise<ClusterReport> {
   const { membership, backends, log } = services;

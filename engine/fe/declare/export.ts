@@ -1,3 +1,4 @@
+// Specs that, applied, leave the catalog as it is.
 import { isDeepStrictEqual } from 'node:util';
 import type { Exported, ExportRequest } from '../../../crds/admin/api.ts';
 import type { DeclaredGroup } from '../../../crds/schema/colocation-group.ts';
@@ -17,8 +18,6 @@ import type { Services } from '../services.ts';
 import type { Group, Table } from '../state/state.ts';
 import { GLOBAL_PREFIX, groupNamedBy, tablesIn } from '../state/state.ts';
 import { INDEX_KINDS, INDEX_TYPES } from './request.ts';
-
-// Specs that, applied, leave the catalog as it is.
 
 export function exportManifests({ catalog, log: { state } }: Services, { database, name }: ExportRequest): Exported {
   const databases = database === undefined ? catalog.databaseNames() : [database];

@@ -1,3 +1,4 @@
+// The table that a spec asks for. What the spec leaves to the engine stays as the table, or its group, has it.
 import type { DeclaredGroup } from '../../../crds/schema/colocation-group.ts';
 import { engineName } from '../../../crds/schema/common.ts';
 import type { DeclaredTable } from '../../../crds/schema/table.ts';
@@ -16,8 +17,6 @@ import type { Services } from '../services.ts';
 import { GLOBAL_PREFIX } from '../state/state.ts';
 import { shapeOfDeclared } from './plan-group.ts';
 import { toTableRequest } from './request.ts';
-
-// The table that a spec asks for. What the spec leaves to the engine stays as the table, or its group, has it.
 
 export interface Goal {
   readonly spec: DeclaredTable;

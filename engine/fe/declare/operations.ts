@@ -1,3 +1,4 @@
+// The admin API's operations: each checks its request, plans, and carries the plan out unless it is a dry run.
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
 import type {
@@ -27,8 +28,6 @@ import { settle } from './plan.ts';
 import { planGroup, planGroupDrop } from './plan-group.ts';
 import { planTable, planTableDrop } from './plan-table.ts';
 import { planUser, planUserDrop } from './plan-user.ts';
-
-// The admin API's operations: each checks its request, plans, and carries the plan out unless it is a dry run.
 
 const [dryRun, attempt, name] = [z.boolean().default(false), z.string().max(256).optional(), z.string()];
 

@@ -1,3 +1,4 @@
+// Plans the creation, change or drop of a declared colocation group.
 import { isDeepStrictEqual } from 'node:util';
 import type { DeclaredGroup } from '../../../crds/schema/colocation-group.ts';
 import { invalid } from '../../core/errors.ts';
@@ -19,8 +20,6 @@ import { ensureDatabase, impossible } from './plan.ts';
 import { alteration } from './plan-table.ts';
 import { changesOf, qualified } from './rehearse.ts';
 import { redistribution } from './stages/options.ts';
-
-// Plans the creation, change or drop of a declared colocation group.
 
 const nameInCatalog = ({ database, name }: GroupName): GroupName =>
   database === undefined ? { name: GLOBAL_PREFIX + name } : { database, name };

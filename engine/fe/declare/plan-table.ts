@@ -1,3 +1,4 @@
+// Plans the creation, change or drop of a declared table.
 import type { DeclaredGroup } from '../../../crds/schema/colocation-group.ts';
 import type { DeclaredTable } from '../../../crds/schema/table.ts';
 import { required } from '../../core/errors.ts';
@@ -19,8 +20,6 @@ import type { Rehearsal, Stage } from './rehearse.ts';
 import { qualified, rehearseStages } from './rehearse.ts';
 import { renameColumns } from './stages/columns.ts';
 import { PARTITION_STAGES, TABLE_STAGES } from './stages/stages.ts';
-
-// Plans the creation, change or drop of a declared table.
 
 export function planTable(services: Services, spec: DeclaredTable, attempt: string, assumed?: DeclaredGroup): Intent {
   const { catalog } = services;

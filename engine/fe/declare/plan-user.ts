@@ -1,3 +1,4 @@
+// Plans the creation, change or drop of a declared user. No step shows the password.
 import type { Step } from '../../../crds/admin/api.ts';
 import type { DeclaredUser } from '../../../crds/schema/user.ts';
 import { invalid } from '../../core/errors.ts';
@@ -11,8 +12,6 @@ import { checkedComment, shown } from '../catalog/limits.ts';
 import type { Services } from '../services.ts';
 import type { Grant, User } from '../state/accounts.ts';
 import type { Intent } from './plan.ts';
-
-// Plans the creation, change or drop of a declared user. No step shows the password.
 
 const HIDDEN = "'***'";
 

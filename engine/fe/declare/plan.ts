@@ -1,3 +1,4 @@
+// What it takes to make the catalog match a spec, and carrying that out. Planning itself changes nothing.
 import type { JobReport, Plan, Step } from '../../../crds/admin/api.ts';
 import { NeriteError } from '../../core/errors.ts';
 import { quoteIdentifier } from '../../sql/quote.ts';
@@ -9,8 +10,6 @@ import type { Job } from '../state/jobs.ts';
 import { isRewrite } from '../state/jobs.ts';
 import type { Table } from '../state/state.ts';
 import { shadowsOf } from '../state/state.ts';
-
-// What it takes to make the catalog match a spec, and carrying that out. Planning itself changes nothing.
 
 /** Steps that take effect together, or not at all. */
 export interface Action {

@@ -1,3 +1,5 @@
+// Finds the clauses of ALTER TABLE that take a definition to a goal, by trying each on a copy. What is carried out is
+// parsed from the very SQL that the plan shows.
 import type { Step } from '../../../crds/admin/api.ts';
 import { NeriteError } from '../../core/errors.ts';
 import { parseStatement } from '../../sql/parse.ts';
@@ -11,9 +13,6 @@ import type { TableDefinition } from '../catalog/definition.ts';
 import { jobForNewIndexes } from '../jobs/index-job.ts';
 import type { Clock } from '../txn/load-plan.ts';
 import type { Goal } from './goal.ts';
-
-// Finds the clauses of ALTER TABLE that take a definition to a goal, by trying each on a copy. What is carried out is
-// parsed from the very SQL that the plan shows.
 
 export interface Clause {
   readonly description: string;

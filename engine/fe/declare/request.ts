@@ -1,11 +1,8 @@
-import { invalid } from '../../core/errors.ts';
-import { TIME_UNITS } from '../../core/periods.ts';
-import type { PartitionRequest, SeriesRequest } from '../../sql/table-request.ts';
-
 // Turns a declared table into the request that CREATE TABLE would make.
 
 import type { DeclaredTable, Literal } from '../../../crds/schema/table.ts';
-import { NeriteError } from '../../core/errors.ts';
+import { invalid, NeriteError } from '../../core/errors.ts';
+import { TIME_UNITS } from '../../core/periods.ts';
 import { COLUMN_AGGREGATES, type ColumnAggregate } from '../../core/schema.ts';
 import { type DataType, isTemporal, isText } from '../../core/types.ts';
 import { parseDataType } from '../../sql/parse.ts';
@@ -14,8 +11,10 @@ import type {
   IndexRequest,
   ListRequest,
   PartitioningRequest,
+  PartitionRequest,
   Property,
   RangeRequest,
+  SeriesRequest,
   TableRequest,
 } from '../../sql/table-request.ts';
 import { shown } from '../catalog/limits.ts';

@@ -11,9 +11,14 @@ export class RequestBody implements AsyncIterable<Buffer> {
   /** Spent waiting for the client. */
   waitedMs = 0;
   readonly #chunks: AsyncIterator<Buffer>;
+  readonly #request: IncomingMessage;
+  readonly #patienceSeconds: number;
   #isCutShort = false;
 
-  constructor(request: IncomingMessage) {
+  /** A client that sends nothing for this long, while it is waited for, is cut off. */
+  constructor(request: IncomingMessage, patienceSeconds: number) {
+    this.#request = request;
+    this.#patienceSeconds = patienceSeconds;
     this.#chunks = request[Symbol.asyncIterator]();
   }
 
@@ -53,7 +58,9 @@ export class RequestBody implements AsyncIterable<Buffer> {
 
   async #next(): Promise<IteratorResult<Buffer>> {
     const began = performance.now();
+    const patience = setTimeout(() => this.#request.destroy(), 1000 * this.#patienceSeconds).unref();
     const result = await this.#chunks.next().catch(() => undefined);
+    clearTimeout(patience);
     this.waitedMs += performance.now() - began;
     // A stream's iterator says that it is done after it has failed, which must not pass for a whole body.
     this.#isCutShort ||= !result;

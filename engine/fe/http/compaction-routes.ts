@@ -1,5 +1,4 @@
 // Doris's routes for compaction and for the settings of storage. It has them on a BE; here the leader passes them on.
-
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, NeriteError } from '../../core/errors.ts';
 import {

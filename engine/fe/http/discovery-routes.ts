@@ -1,9 +1,8 @@
+// The routes by which Doris's connectors find where to send their loads.
 import type { Reply } from '../../proto/relay.ts';
 import type { Services } from '../services.ts';
 import type { Route, RouteRequest } from './router.ts';
 import { envelope } from './router.ts';
-
-// The routes by which Doris's connectors find where to send their loads.
 
 export function discoveryRoutes(services: Services): Route[] {
   const { backends, addresses } = services;

@@ -6,6 +6,7 @@ import type { Value } from '../../core/values.ts';
 import type { Reply } from '../../proto/relay.ts';
 import { rowsOfBatch } from '../../vector/wire.ts';
 import type { Services } from '../services.ts';
+import type { Session } from '../session/session.ts';
 import { Execution } from '../statements/execution.ts';
 import type { Rows } from '../statements/outcome.ts';
 import { runStatement } from '../statements/run.ts';
@@ -17,18 +18,12 @@ export const MAX_RESULT_CHARACTERS = 32 << 20;
 type JsonValue = string | number | null;
 
 export async function query(services: Services, request: RouteRequest): Promise<Reply> {
-  const { sessions } = services;
   const { stmt } = Object(await request.body.json());
   if (typeof stmt !== 'string' || /\p{Cs}/u.test(stmt)) {
     throw new NeriteError('invalid', 'The body has no statement in valid Unicode. Send {"stmt": "SELECT ..."}.');
   }
-  request.signal.throwIfAborted();
   const began = performance.now();
-  // Cancelling its one statement ends this session.
-  const client = { id: sessions.nextId(), ...request.identity, address: request.clientAddress, disconnect(): void {} };
-  const session = sessions.open(client);
-  request.signal.addEventListener('abort', () => session.cancel(request.signal.reason));
-  try {
+  return inSession(services, request, async (session) => {
     if (request.params.database !== undefined) new Execution(services, session).use(request.params.database);
     const result = await runStatement(services, session, stmt, async (outcome) =>
       outcome.kind === 'rows' ? collect(outcome) : { type: 'exec_status', status: {} },
@@ -39,6 +34,20 @@ export async function query(services: Services, request: RouteRequest): Promise<
       time: Math.round(performance.now() - began),
       ...(warnings.length > 0 && { warnings }),
     });
+  });
+}
+
+export async function inSession<Result>(
+  { sessions }: Services,
+  { identity, clientAddress: address, signal }: RouteRequest,
+  work: (session: Session) => Promise<Result>,
+): Promise<Result> {
+  signal.throwIfAborted();
+  // Cancelling its one statement ends this session.
+  const session = sessions.open({ id: sessions.nextId(), ...identity, address, disconnect(): void {} });
+  signal.addEventListener('abort', () => session.cancel(signal.reason));
+  try {
+    return await work(session);
   } finally {
     sessions.close(session);
   }

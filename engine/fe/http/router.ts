@@ -74,7 +74,7 @@ export class Router {
     response.once('close', () => {
       if (!response.writableEnded) gone.abort(new NeriteError('cancelled', 'The client went away.'));
     });
-    const body = new RequestBody(request);
+    const body = new RequestBody(request, this.#services.sessions.globals.number('net_read_timeout'));
     const reply = await this.#route(request, body, gone.signal).catch((thrown: unknown) => {
       const error = toNeriteError(thrown);
       if (error.kind === 'internal') this.#services.logger.error({ err: error, url: request.url }, 'A request failed');

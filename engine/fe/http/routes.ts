@@ -1,19 +1,16 @@
-import { Rights } from '../auth/rights.ts';
-import { discoveryRoutes } from './discovery-routes.ts';
-import { endPreparedLoad, failedPhase } from './second-phase.ts';
-
 // Doris's routes.
 
 import { NeriteError } from '../../core/errors.ts';
-import type { DataType } from '../../core/types.ts';
 import { NERITE_VERSION } from '../../core/version.ts';
-import type { TableDefinition } from '../catalog/definition.ts';
-import { modelName } from '../catalog/model.ts';
+import { Rights } from '../auth/rights.ts';
 import type { Services } from '../services.ts';
-import { aggregationOf } from '../statements/describe.ts';
+import { discoveryRoutes } from './discovery-routes.ts';
+import { failedLoad } from './load-report.ts';
 import { query } from './query.ts';
 import { envelope, failure, type Route } from './router.ts';
-import { failedLoad, streamLoad } from './stream-load.ts';
+import { schemaRoutes } from './schema-routes.ts';
+import { endPreparedLoad, failedPhase } from './second-phase.ts';
+import { streamLoad, streamLoadBySql } from './stream-load.ts';
 
 export function dorisRoutes(services: Services): Route[] {
   const { catalog, transactions, log, metrics, addresses, backends } = services;
@@ -25,6 +22,14 @@ export function dorisRoutes(services: Services): Route[] {
       isForUsers: true,
       explain: failedLoad,
       handle: (request) => streamLoad(services, request),
+    },
+    {
+      method: 'PUT',
+      path: '/api/_http_stream',
+      isForLeader: true,
+      isForUsers: true,
+      explain: failedLoad,
+      handle: (request) => streamLoadBySql(services, request),
     },
     ...['/api/:database/_stream_load_2pc', '/api/:database/:table/_stream_load_2pc'].map(
       (path): Route => ({
@@ -61,15 +66,7 @@ export function dorisRoutes(services: Services): Route[] {
         return envelope(transactions.labels.stateOf(catalog.database(params.database).name, label));
       },
     },
-    {
-      method: 'GET',
-      path: '/api/:database/:table/_schema',
-      isForUsers: true,
-      handle({ params, identity }) {
-        new Rights(log.state, identity).requireSight(params);
-        return envelope(describeSchema(catalog.table(params.database, params.table).definition));
-      },
-    },
+    ...schemaRoutes(services),
     {
       method: 'POST',
       path: '/api/query/default_cluster/:database',
@@ -109,28 +106,4 @@ export function dorisRoutes(services: Services): Route[] {
       },
     },
   ];
-}
-
-const KEYS_TYPES = { Duplicate: 'DUP_KEYS', Unique: 'UNIQUE_KEYS', Aggregate: 'AGG_KEYS' } as const;
-
-const describeSchema = (definition: TableDefinition): object => ({
-  status: 200,
-  keysType: KEYS_TYPES[modelName(definition.model)],
-  properties: definition.columns.map(({ name, type, comment, nullable }, index) => ({
-    name,
-    type: internalTypeName(type),
-    ...(type.kind === 'decimal' && { precision: String(type.precision), scale: String(type.scale) }),
-    comment,
-    aggregation_type: index < definition.keyCount ? '' : aggregationOf(definition, definition.columns[index]),
-    is_nullable: nullable ? 'Yes' : 'No',
-    is_key: index < definition.keyCount ? 'Yes' : 'No',
-  })),
-});
-
-function internalTypeName(type: DataType): string {
-  if (type.kind === 'date' || type.kind === 'datetime') return `${type.kind.toUpperCase()}V2`;
-  if (type.kind === 'json') return 'JSONB';
-  if (type.kind !== 'decimal') return type.kind.toUpperCase();
-  if (type.precision > 18) return 'DECIMAL128';
-  return type.precision > 9 ? 'DECIMAL64' : 'DECIMAL32';
 }

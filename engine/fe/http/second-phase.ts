@@ -1,11 +1,11 @@
+// Commits or aborts a prepared load. Flink matches these messages, so they are Doris's to the letter.
 import { invalid, messageOf } from '../../core/errors.ts';
 import type { Reply } from '../../proto/relay.ts';
 import { Rights } from '../auth/rights.ts';
+import { LoadOptions } from '../load/options.ts';
 import type { Services } from '../services.ts';
 import { preparedWithLabel } from '../state/prepared.ts';
 import { NoLongerPrepared } from '../txn/prepared.ts';
-// Commits or aborts a prepared load. Flink matches these messages, so they are Doris's to the letter.
-import { LoadHeaders } from './load-headers.ts';
 import type { RouteRequest } from './router.ts';
 import { jsonReply } from './router.ts';
 
@@ -16,7 +16,11 @@ export async function endPreparedLoad(
   { log, transactions }: Services,
   { params, identity, signal, ...request }: RouteRequest,
 ): Promise<Reply> {
-  const [headers, rights, { database }] = [new LoadHeaders(request.headers), new Rights(log.state, identity), params];
+  const [headers, rights, { database }] = [
+    LoadOptions.ofHeaders(request.headers),
+    new Rights(log.state, identity),
+    params,
+  ];
   rights.requireSight({ database });
   const operation = headers.choice('txn_operation', ['COMMIT', 'ABORT'])?.toLowerCase();
   const txnId = headers.text('txn_id');

@@ -1,152 +1,61 @@
-import type { Omitted } from '../../proto/load.ts';
+// Stream Load: one request, one transaction.
+import { required } from '../../core/errors.ts';
 import type { Reply } from '../../proto/relay.ts';
+import { parseStatement } from '../../sql/parse.ts';
 import { Rights } from '../auth/rights.ts';
-import { TooManyBadRows } from '../txn/bad-rows.ts';
-import { decompressed } from './input/decompress.ts';
-import { planJson } from './input/json.ts';
-
-// Stream Load: one request, one transaction, and Doris's report on it.
-
-import { type ErrorKind, NeriteError, toNeriteError } from '../../core/errors.ts';
+import { FILE_OPTIONS, type LoadOptions, WRITE_OPTIONS } from '../load/options.ts';
+import { loadOfFiles } from '../load/plan.ts';
+import { withTimeout } from '../load/timeout.ts';
 import type { Services } from '../services.ts';
-import { serverContext } from '../statements/execution.ts';
-import { LabelInUse } from '../txn/labels.ts';
-import type { Load } from '../txn/load-plan.ts';
-import type { Transaction, WriteOptions, Written } from '../txn/transactions.ts';
-import { planColumns } from './load-columns.ts';
-import { LoadHeaders } from './load-headers.ts';
-import { jsonReply, type RouteRequest } from './router.ts';
+import { runStatement } from '../statements/run.ts';
+import { GROUP_COMMIT_MODES } from '../txn/group-commit.ts';
+import { reportOn } from './load-report.ts';
+import { inSession } from './query.ts';
+import type { RouteRequest } from './router.ts';
 
-/** The codes with which Doris's messages begin. */
-const ERROR_CODES: Partial<Record<ErrorKind, string>> = {
-  badRow: 'DATA_QUALITY_ERROR',
-  cancelled: 'CANCELLED',
-  corruptData: 'CORRUPTION',
-  internal: 'INTERNAL_ERROR',
-  labelExists: 'LABEL_ALREADY_EXISTS',
-  memoryLimit: 'MEM_LIMIT_EXCEEDED',
-  timeout: 'TIMEOUT',
-  unavailable: 'SERVICE_UNAVAILABLE',
-  unknownDatabase: 'NOT_FOUND',
-  unknownTable: 'NOT_FOUND',
-  unsupported: 'NOT_IMPLEMENTED_ERROR',
-};
-
-export async function streamLoad(services: Services, request: RouteRequest): Promise<Reply> {
-  const headers = new LoadHeaders(request.headers);
-  const startedAt = performance.now();
-  const stepEnds: { begun?: number; written?: number } = {};
-  let transaction: Transaction | undefined;
-  const result = await write(services, request, headers, (step, begun) => {
-    stepEnds[step] = performance.now();
-    transaction = begun;
-  }).catch(toNeriteError);
-  const endedAt = performance.now();
-  if (result instanceof NeriteError) {
-    services.logger[result.kind === 'internal' ? 'error' : 'info']({ err: result, ...request.params }, 'A load failed');
-  }
-
-  const { begun = endedAt, written = endedAt } = stepEnds;
-  const { loaded, unselected, rejected, reasons } = countsOf(result);
-  const { database, table } = request.params;
-  const errorLog = rejected > 0 && services.transactions.errorLogs.keep({ database, table, reasons });
-  const report = {
-    TxnId: transaction?.txnId ?? -1,
-    Label: transaction?.label ?? headers.text('label') ?? '',
-    Comment: headers.text('comment') ?? '',
-    TwoPhaseCommit: String(headers.hasTwoPhases),
-    ...verdictOf(result, headers.hasTwoPhases),
-    NumberTotalRows: loaded + rejected + unselected,
-    NumberLoadedRows: loaded,
-    NumberFilteredRows: rejected,
-    NumberUnselectedRows: unselected,
-    LoadBytes: request.body.bytesRead,
-    LoadTimeMs: Math.round(endedAt - startedAt),
-    BeginTxnTimeMs: Math.round(begun - startedAt),
-    // Doris's time to send a plan from the FE to the BE, which is no step here.
-    StreamLoadPutTimeMs: 0,
-    ReadDataTimeMs: Math.round(request.body.waitedMs),
-    WriteDataTimeMs: Math.round(written - begun),
-    ReceiveDataTimeMs: Math.round(request.body.waitedMs),
-    CommitAndPublishTimeMs: Math.round(endedAt - written),
-    ...(errorLog && { ErrorURL: `${request.origin}/api/_load_error_log?file=${errorLog}`, FirstErrorMsg: reasons[0] }),
-  };
-  return jsonReply(report, { indent: 4 });
-}
-
-/** For a load that did not reach the leader, or whose answer was lost. */
-export const failedLoad = (error: unknown, { headers }: RouteRequest): Reply =>
-  jsonReply(
-    { TxnId: -1, Label: new LoadHeaders(headers).text('label') ?? '', ...verdictOf(toNeriteError(error)) },
-    { indent: 4 },
-  );
-
-async function write(
-  services: Services,
-  { params, body, identity, signal: gone }: RouteRequest,
-  headers: LoadHeaders,
-  onStep: WriteOptions['onStep'],
-): Promise<Written> {
-  const { catalog, transactions, sessions } = services;
-  headers.refuseUnsupported();
-  new Rights(services.log.state, identity).require('load', params);
-  const table = catalog.table(params.database, params.table);
-  const clock = { now: Date.now(), timeZone: headers.timeZone() ?? sessions.globals.text('time_zone') };
-  const columns = planColumns(
-    headers,
-    table.definition,
-    serverContext(services, clock, identity.user),
-    headers.isStrict,
-  );
-  const input = decompressed(headers, body);
-  const load: Load = {
-    ...columns,
-    ...(headers.isJson
-      ? planJson(headers, table.definition, columns, clock, input)
-      : { format: headers.csvFormat(), input }),
-    partitionNames: headers.names('partitions'),
-    maxFilterRatio: headers.maxFilterRatio(),
-    clock,
-  };
-
-  const seconds = headers.timeoutSeconds();
-  const expiresAt = headers.flag('two_phase_commit') ? clock.now + 1000 * seconds : undefined;
-  const controller = new AbortController();
-  gone.addEventListener('abort', () => controller.abort(gone.reason));
-  const timer = setTimeout(() => {
-    controller.abort(
-      new NeriteError('timeout', `The load took over ${seconds} s. Raise the header timeout, or send less.`),
-    );
-  }, seconds * 1000);
-  try {
-    return await transactions.write(table, load, {
-      label: headers.text('label'),
-      expiresAt,
-      signal: controller.signal,
-      onStep,
+export const streamLoad = (services: Services, request: RouteRequest): Promise<Reply> =>
+  reportOn(services, request, async (options, onStep) => {
+    const { catalog, transactions, groupCommit, sessions, log } = services;
+    const { params, body, identity } = request;
+    new Rights(log.state, identity).require('load', params);
+    options.refuse(['sql'], 'Send it to /api/_http_stream.');
+    const table = catalog.table(params.database, params.table);
+    const seconds = options.timeoutSeconds();
+    return withTimeout(request.signal, seconds, (signal) => {
+      const order = { options, definition: table.definition, user: identity.user, signal };
+      const load = loadOfFiles(services, { ...order, timeZone: sessions.globals.text('time_zone') }, [{ bytes: body }]);
+      const expiresAt = options.flag('two_phase_commit') ? load.clock.now + 1000 * seconds : undefined;
+      // As in Doris, these three make it an ordinary load.
+      if (isGrouped(options) && !(expiresAt || load.partitionNames || load.partial))
+        return groupCommit.write(table, load, signal);
+      return transactions.write(table, load, { label: options.text('label'), expiresAt, signal, onStep });
     });
-  } finally {
-    clearTimeout(timer);
-  }
-}
+  });
 
-function countsOf(result: Written | NeriteError): Omitted & { readonly loaded: number } {
-  const none = { loaded: 0, unselected: 0, rejected: 0, reasons: [] };
-  if (result instanceof TooManyBadRows) return { ...result.omitted, loaded: result.goodRows };
-  if (!(result instanceof NeriteError)) return { ...none, ...result.omitted, loaded: result.rowCount };
-  // A load that allows no bad row stops at the first.
-  return result.kind === 'badRow' ? { ...none, rejected: 1, reasons: [result.message] } : none;
-}
+/** The form in which the header sql has an INSERT that selects from http_stream(), which is the body. */
+export const streamLoadBySql = (services: Services, request: RouteRequest): Promise<Reply> =>
+  reportOn(services, request, async (options) => {
+    const sql = options.text('sql') ?? '';
+    const { statement, functions } = sql ? parseStatement(sql) : {};
+    if (statement?.kind !== 'insert' || functions?.filter(({ name }) => name === 'http_stream').length !== 1)
+      throw options.invalid('sql', 'Give INSERT INTO database.table SELECT ... FROM http_stream("format" = "csv").');
+    options.refuse(
+      [...FILE_OPTIONS, ...WRITE_OPTIONS, 'label', 'columns', 'where', 'partitions', 'merge_type', 'two_phase_commit'],
+      'With the header sql, say that in the statement.',
+    );
+    // A query is never grouped, as in Doris.
+    isGrouped(options);
+    const outcome = await withTimeout(request.signal, options.timeoutSeconds(), (signal) =>
+      inSession(services, { ...request, signal }, (session) => {
+        session.body = request.body;
+        return runStatement(services, session, sql, async (done) => done);
+      }),
+    );
+    return required(outcome.kind === 'done' ? outcome.written : undefined, 'outcome');
+  });
 
-function verdictOf(result: Written | NeriteError, hasTwoPhases = false): Record<string, string> {
-  if (!(result instanceof NeriteError)) {
-    if (result.isVisible || hasTwoPhases) return { Status: 'Success', Message: 'OK' };
-    return {
-      Status: 'Publish Timeout',
-      Message: 'The load has committed, and will be visible later. Do not send it again.',
-    };
-  }
-  const Message = `[${ERROR_CODES[result.kind] ?? 'INVALID_ARGUMENT'}]${result.message}`;
-  if (!(result instanceof LabelInUse)) return { Status: 'Fail', Message };
-  return { Status: 'Label Already Exists', ExistingJobStatus: result.jobStatus, Message };
+function isGrouped(options: LoadOptions): boolean {
+  if ((options.choice('group_commit', GROUP_COMMIT_MODES) ?? 'OFF_MODE') === 'OFF_MODE') return false;
+  if (options.text('label') === undefined || options.hasTwoPhases) return true;
+  throw options.invalid('label', 'Loads that share a commit have no label of their own. Leave out it or group_commit.');
 }

@@ -1,3 +1,4 @@
+// Has the BEs convert a table's rows for the replicas of its shadows that lack them.
 import { randomInt } from 'node:crypto';
 import { NeriteError, toNeriteError } from '../../core/errors.ts';
 import { inLanes } from '../../core/lanes.ts';
@@ -9,8 +10,6 @@ import { liveTable } from '../state/state.ts';
 import { keepsBuckets, planConversion } from '../txn/copies.ts';
 import type { ShadowReplica } from './rewrite-job.ts';
 import { mayPass } from './runner.ts';
-
-// Has the BEs convert a table's rows for the replicas of its shadows that lack them.
 
 /** Replicas that one BE fills in one reading of their sources. */
 type Task = readonly ShadowReplica[];

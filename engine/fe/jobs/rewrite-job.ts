@@ -1,3 +1,4 @@
+// What a job that rewrites a table is to do, and how far it has got.
 import { createHash } from 'node:crypto';
 import { required } from '../../core/errors.ts';
 import { serialize } from '../../core/serialize.ts';
@@ -13,7 +14,6 @@ import { bucketsOf, currentOf } from '../state/replicas.ts';
 import type { Table } from '../state/state.ts';
 import { rollupsOf } from '../state/state.ts';
 
-// What a job that rewrites a table is to do, and how far it has got.
 export function newRewriteJob(
   { log }: Pick<Services, 'log'>,
   table: Table,

@@ -1,3 +1,11 @@
+/*
+ * One step of a job that rewrites a table or makes rollups. Loads and queries go on throughout.
+ *
+ *   PENDING       Shadows are made: empty copies of the new shape, which take every write that begins from then on.
+ *   WAITING_TXN   The loads that began before have to end.
+ *   RUNNING       Each replica of a shadow converts the table's rows at some version, in place of its own up to there.
+ *   FINISHED      Between two commits, one entry puts the shadows in the places of what they copy.
+ */
 import { required } from '../../core/errors.ts';
 import { passFaultPoint } from '../../core/faults.ts';
 import { unlessAborted } from '../../core/turns.ts';
@@ -18,14 +26,6 @@ import { isConverted, replicasOfShadows } from './rewrite-job.ts';
 import type { StepOutcome } from './runner.ts';
 import { reviseJob } from './runner.ts';
 
-/*
- * One step of a job that rewrites a table or makes rollups. Loads and queries go on throughout.
- *
- *   PENDING       Shadows are made: empty copies of the new shape, which take every write that begins from then on.
- *   WAITING_TXN   The loads that began before have to end.
- *   RUNNING       Each replica of a shadow converts the table's rows at some version, in place of its own up to there.
- *   FINISHED      Between two commits, one entry puts the shadows in the places of what they copy.
- */
 export async function rewrite(
   services: Services,
   table: Table,

@@ -1,8 +1,10 @@
+// What the leader does to tables by the clock: dynamic partitions, the recycle bin, timeouts, and rollups that were lost.
 import { messageOf } from '../../core/errors.ts';
 import { repeat } from '../../core/turns.ts';
 import { followCalendar } from '../alter/partitions.ts';
 import { purgeBinned } from '../alter/recycle-bin.ts';
 import type { RollupDefinition } from '../catalog/definition.ts';
+import { tidyLoadJobs } from '../load/jobs/runner.ts';
 import type { Services } from '../services.ts';
 import type { Entry } from '../state/entries.ts';
 import { isRewrite, runningRewriteOf } from '../state/jobs.ts';
@@ -11,7 +13,6 @@ import { liveTables, rollupsOf } from '../state/state.ts';
 import { newRewriteJob } from './rewrite-job.ts';
 import { endJob } from './runner.ts';
 
-// What the leader does to tables by the clock: dynamic partitions, the recycle bin, timeouts, and rollups that were lost.
 const ROUND_MS = 1000;
 /** A rebuild that failed or was cancelled is not tried again for this long. */
 const REBUILD_PAUSE_MS = 60_000;
@@ -39,6 +40,7 @@ export class Upkeep {
       }
       for (const load of [...services.log.state.prepared.values()])
         if (load.expiresAt < Date.now()) await attempt(services.transactions.abortPrepared(load));
+      await attempt(tidyLoadJobs(services));
       const oldest = Date.now() - 1000 * services.sessions.globals.number('catalog_trash_expire_second');
       await attempt(purgeBinned(services, ({ at }) => at <= oldest));
     });

@@ -1,3 +1,4 @@
+// The rows of a prepared statement's result, which the protocol sends in binary.
 import { civilFromDay, dayOfMoment, startOfDay } from '../../core/calendar.ts';
 import { momentOf } from '../../core/periods.ts';
 import type { DataType } from '../../core/types.ts';
@@ -7,8 +8,6 @@ import type { WireBatch, WireColumn } from '../../proto/batch.ts';
 import { wireReader } from '../../vector/wire.ts';
 import type { PacketWriter } from './packet-writer.ts';
 import { cellWriter, FIXED_CELL_BYTES } from './rows.ts';
-
-// The rows of a prepared statement's result, which the protocol sends in binary.
 
 type CellWriter = (out: PacketWriter, row: number) => void;
 

@@ -11,6 +11,7 @@ import { likeTest } from '../statements/filter.ts';
 import { runStatement } from '../statements/run.ts';
 import { binaryRowWriter } from './binary-rows.ts';
 import { CAPABILITY, type Wire } from './handshake.ts';
+import { LocalFile } from './local-file.ts';
 import { writeColumn } from './messages.ts';
 import { PayloadCursor } from './packet-reader.ts';
 import { PreparedStatements } from './prepared.ts';
@@ -41,6 +42,7 @@ export class Commands {
   readonly #wire: Wire;
   readonly #prepared = new PreparedStatements();
   #takesManyStatements: boolean;
+  #file: LocalFile | undefined;
 
   constructor(services: Services, session: Session, wire: Wire, capabilities: number) {
     this.results = new ResultSender(wire, session, capabilities);
@@ -48,6 +50,11 @@ export class Commands {
     this.#session = session;
     this.#wire = wire;
     this.#takesManyStatements = (capabilities & CAPABILITY.multiStatements) !== 0;
+    if (capabilities & CAPABILITY.localFiles)
+      session.readFile = (path) => {
+        this.#file = new LocalFile(wire, path, 1000 * session.variables.number('net_read_timeout'));
+        return this.#file;
+      };
   }
 
   /** What it throws is for the client, which can go on. */
@@ -80,9 +87,7 @@ export class Commands {
           this.#prepared.prepare(new Execution(this.#services, this.#session), textOfStatement(cursor.rest())),
         );
       case COMMAND.execute:
-        return runStatement(this.#services, this.#session, this.#prepared.bind(cursor), (outcome, signal) =>
-          this.results.send(outcome, signal, true, binaryRowWriter),
-        );
+        return this.#run(this.#prepared.bind(cursor), true, binaryRowWriter);
       case COMMAND.resetStatement:
         this.#prepared.reset(cursor.integer(4));
         return this.results.ok();
@@ -102,10 +107,18 @@ export class Commands {
       // A long script must not keep other connections waiting, or outlive its own.
       if (index > 0) await nextTurn();
       if (this.#wire.socket.destroyed) return;
-      const isLast = index === statements.length - 1;
+      await this.#run(sql, index === statements.length - 1);
+    }
+  }
+
+  async #run(sql: string, isLast: boolean, writerFor?: typeof binaryRowWriter): Promise<void> {
+    try {
       await runStatement(this.#services, this.#session, sql, (outcome, signal) =>
-        this.results.send(outcome, signal, isLast),
+        this.results.send(outcome, signal, isLast, writerFor),
       );
+    } finally {
+      await this.#file?.discardRest();
+      this.#file = undefined;
     }
   }
 

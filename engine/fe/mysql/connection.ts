@@ -7,7 +7,7 @@ import { Execution } from '../statements/execution.ts';
 import { Commands, isQuit } from './commands.ts';
 import { CAPABILITY, type Login, logIn, type Wire } from './handshake.ts';
 import { writeError } from './messages.ts';
-import { Disconnected, PacketReader } from './packet-reader.ts';
+import { Disconnected, PacketReader, within } from './packet-reader.ts';
 import { PacketWriter } from './packet-writer.ts';
 
 const LINGER_MS = 1000;
@@ -35,15 +35,6 @@ export async function serveConnection(socket: Socket, services: Services, loginT
     writeError(wire.out, error);
   } finally {
     hangUp(wire.socket, wire.out);
-  }
-}
-
-async function within<Result>(milliseconds: number, socket: Socket, reading: Promise<Result>): Promise<Result> {
-  const timer = setTimeout(() => socket.destroy(), milliseconds);
-  try {
-    return await reading;
-  } finally {
-    clearTimeout(timer);
   }
 }
 

@@ -17,6 +17,7 @@ export const CAPABILITY = {
   longPassword: 0x1,
   longFlag: 0x4,
   connectWithDatabase: 0x8,
+  localFiles: 0x80,
   protocol41: 0x200,
   interactive: 0x400,
   secureConnection: 0x8000,

@@ -81,6 +81,16 @@ export class PacketReader {
   }
 }
 
+/** Closes the connection if the reading takes longer. */
+export async function within<Result>(milliseconds: number, socket: Socket, reading: Promise<Result>): Promise<Result> {
+  const timer = setTimeout(() => socket.destroy(), milliseconds);
+  try {
+    return await reading;
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
 const joined = (parts: readonly Buffer[]): Buffer => (parts.length === 1 ? parts[0] : Buffer.concat(parts));
 
 export class PayloadCursor {

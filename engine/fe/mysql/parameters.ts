@@ -1,3 +1,4 @@
+// The parameters of COM_STMT_EXECUTE, as SQL literals.
 import { isUtf8 } from 'node:buffer';
 import { zeroPadded } from '../../core/calendar-text.ts';
 import { NUMBER_SYNTAX } from '../../core/decimal.ts';
@@ -5,8 +6,6 @@ import { invalid, NeriteError } from '../../core/errors.ts';
 import { shortestFloat } from '../../core/text.ts';
 import { quoteString } from '../../sql/quote.ts';
 import type { PayloadCursor } from './packet-reader.ts';
-
-// The parameters of COM_STMT_EXECUTE, as SQL literals.
 
 const TYPE = {
   decimal: 0,

@@ -1,3 +1,4 @@
+// A connection's prepared statements. Each is run as its text with literals for its marks, so a follower can pass it on.
 import type { ErrorKind } from '../../core/errors.ts';
 import { invalid, NeriteError } from '../../core/errors.ts';
 import { Lexer } from '../../sql/lexer.ts';
@@ -8,8 +9,6 @@ import { Execution } from '../statements/execution.ts';
 import type { ResultColumn } from '../statements/outcome.ts';
 import { malformed, type PayloadCursor } from './packet-reader.ts';
 import { readParameter, textLiteralOf } from './parameters.ts';
-
-// A connection's prepared statements. Each is run as its text with literals for its marks, so a follower can pass it on.
 
 const MOST_STATEMENTS = 16_384;
 const MOST_PARAMETERS = 65_535;

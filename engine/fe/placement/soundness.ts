@@ -1,10 +1,9 @@
+// Whether the tablets have their replicas, and could have them without some BEs.
 import type { Backends } from '../cluster/backends.ts';
 import type { Services } from '../services.ts';
 import { bucketsOf, currentOf } from '../state/replicas.ts';
 import type { BackendInfo, State } from '../state/state.ts';
 import { fullNameOf } from '../state/state.ts';
-
-// Whether the tablets have their replicas, and could have them without some BEs.
 
 export function countUnsound(state: State, backends: Backends): number {
   const alive = new Set(backends.alive().map(({ id }) => id));

@@ -35,6 +35,11 @@ export class Session {
   /** When the last statement began or ended. */
   changedAt = this.openedAt;
 
+  /** Asks the client for one of its files, if it has offered to send them. */
+  readFile: ((path: string) => AsyncIterable<Uint8Array>) | undefined;
+  /** Of the HTTP request that the statement came in, which http_stream() reads. */
+  body: AsyncIterable<Uint8Array> | undefined;
+
   /** Whether another FE passed its statement here, which must not pass it on again. */
   isForwarded = false;
 

@@ -1,9 +1,8 @@
-import { MAX_PARTITIONS } from '../catalog/limits.ts';
-
 // Every system variable. docs/server.md describes them.
 
 import { findTimeZone } from '../../core/calendar-zones.ts';
 import { NERITE_VERSION } from '../../core/version.ts';
+import { MAX_PARTITIONS } from '../catalog/limits.ts';
 import { PLANNER_VARIABLES } from './planner-variables.ts';
 import { badValue, byteSize, choice, constant, flag, integer, tolerated, type Variable } from './variable-kinds.ts';
 
@@ -151,15 +150,19 @@ export const VARIABLES = {
   enable_insert_strict: constant(1n),
   enable_unique_key_partial_update: flag(false),
   exec_mem_limit: byteSize(2048 * MIB, 16 * MIB, 4096 * MIB),
+  group_commit: choice('OFF_MODE', ['OFF_MODE', 'SYNC_MODE', 'ASYNC_MODE']),
   init_connect: constant(''),
   insert_timeout: integer(14_400, 1, MAX_SECONDS),
   interactive_timeout: { ...integer(3600, 1, MAX_SECONDS), isGlobalOnly: true },
+  ivf_nprobe: tolerated(integer(32, 1, 65_536), 'vector indexes are HNSW'),
   license: constant('Apache License, Version 2.0'),
   lower_case_table_names: constant(0n),
   max_allowed_packet: byteSize(16 * MIB, 1024, 64 * MIB),
   max_connections: { ...integer(1024, 1, 65_536), isGlobalOnly: true },
   net_buffer_length: constant(16_384n),
+  net_read_timeout: integer(1800, 1, MAX_SECONDS),
   net_write_timeout: integer(600, 1, MAX_SECONDS),
+  parallel_pipeline_task_num: tolerated(integer(0, 0, 1024), 'a query uses every thread'),
   partial_update_new_key_behavior: choice('APPEND', ['APPEND', 'ERROR']),
   performance_schema: constant('OFF'),
   query_cache_size: constant(1_048_576n),

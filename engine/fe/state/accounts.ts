@@ -1,7 +1,6 @@
+// Users and roles, as the edit log holds them.
 import type { Privilege, Scope } from '../../sql/accounts.ts';
 import type { State } from './state.ts';
-
-// Users and roles, as the edit log holds them.
 
 export interface Grant extends Scope {
   readonly privilege: Privilege;

@@ -1,3 +1,4 @@
+// What the entries of loads and deletes do to the state.
 import { required } from '../../core/errors.ts';
 import { mergeStatistics } from '../../core/statistics.ts';
 import { databaseOf, dropCopies, tableOf } from './apply-shapes.ts';
@@ -8,7 +9,6 @@ import type { Database, Partition, State, Table } from './state.ts';
 import { familyOf, putRelation } from './state.ts';
 import { unpackStatistics } from './statistics.ts';
 
-// What the entries of loads and deletes do to the state.
 export const LABEL_RETENTION_MS = 3 * 86_400_000;
 /** For each database. */
 export const MAX_LABELS = { given: 100_000, generated: 2000 } as const;

@@ -1,9 +1,8 @@
+// What dropping, recovering and purging do to the state. What is in the recycle bin keeps its place among the tables.
 import { databaseOf, forgetTable, putJob, redefined, tableOf } from './apply-shapes.ts';
 import { ended, runningJobsOf } from './jobs.ts';
 import type { Database, State, Table } from './state.ts';
 import { familyOf, groupKey, putRelation, tablesIn } from './state.ts';
-
-// What dropping, recovering and purging do to the state. What is in the recycle bin keeps its place among the tables.
 
 /** For good: with its copies, and those of its partitions that are in the bin. */
 export function purge(state: State, table: Table): void {

@@ -1,3 +1,4 @@
+// What the entries that make and reshape tables do to the state.
 import { required } from '../../core/errors.ts';
 import { isText, sameType } from '../../core/types.ts';
 import { inOrder } from '../catalog/bounds.ts';
@@ -10,7 +11,6 @@ import { majorityOf } from './replicas.ts';
 import type { Database, Partition, State, Table } from './state.ts';
 import { copiesOf, familyOf, groupKey, groupNamedBy, membersOf, putRelation, shadowsOf, tabletsOf } from './state.ts';
 
-// What the entries that make and reshape tables do to the state.
 export const databaseOf = (state: State, name: string): Database =>
   required(state.databases.get(name), `database ${name}`);
 export const tableOf = (state: State, id: number): Table => required(state.tablesById.get(id), `table ${id}`);

@@ -76,6 +76,12 @@ export function applyEntry(state: State, entry: Entry): void {
       if (entry.isTaken) state.tablesById.delete(entry.tableId);
       else purge(state, tableOf(state, entry.tableId));
       break;
+    case 'putLoadJob':
+      state.loadJobs.set(entry.job.id, entry.job);
+      break;
+    case 'forgetLoadJobs':
+      for (const id of entry.ids) state.loadJobs.delete(id);
+      break;
     case 'prepare':
       state.prepared.set(entry.load.txnId, entry.load);
       break;

@@ -1,10 +1,10 @@
-import type { LoadedTablet } from '../../proto/load.ts';
-
 // The edit log's entries. They are stored, so a change to their meaning needs a new JOURNAL_VERSION.
+import type { LoadedTablet } from '../../proto/load.ts';
 import type { DeletePredicate } from '../../proto/tablet.ts';
 import type { PartitionDefinition, TableDefinition } from '../catalog/definition.ts';
 import type { AccountEntry } from './accounts.ts';
 import type { Job } from './jobs.ts';
+import type { LoadJob } from './load-jobs.ts';
 import type { ReplicaChange, ReplicaId } from './replicas.ts';
 import type { BackendInfo, Family, Group, Partition, Table, View } from './state.ts';
 import type { PackedStatistics } from './statistics.ts';
@@ -120,6 +120,8 @@ export type Entry =
   | { readonly kind: 'raiseQuorums'; readonly tableId: number; readonly partitionIds: readonly number[] }
   /** Commits only add to sizes. This takes off what was replaced, deleted or merged. */
   | { readonly kind: 'resize'; readonly sizes: readonly PartitionSize[] }
+  | { readonly kind: 'putLoadJob'; readonly job: LoadJob }
+  | { readonly kind: 'forgetLoadJobs'; readonly ids: readonly number[] }
   | { readonly kind: 'prepare'; readonly load: PreparedLoad }
   | { readonly kind: 'abortPrepared'; readonly txnId: number }
   | { readonly kind: 'commit'; readonly commit: Commit }

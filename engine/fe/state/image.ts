@@ -3,6 +3,7 @@ import { deserialize, serialize } from '../../core/serialize.ts';
 import type { Pausable } from '../../core/turns.ts';
 import type { Role, User } from './accounts.ts';
 import type { Commit, PreparedLoad } from './entries.ts';
+import type { LoadJob } from './load-jobs.ts';
 import type { Database } from './state.ts';
 import {
   type BackendInfo,
@@ -29,6 +30,7 @@ interface Head {
   readonly groups: readonly Group[];
   readonly prepared: readonly PreparedLoad[];
   readonly unpublished: readonly Commit[];
+  readonly loadJobs: readonly LoadJob[];
   readonly plannedTablets: readonly number[];
   readonly droppedTablets: readonly number[];
   readonly globalVariables: readonly [string, string | bigint][];
@@ -54,6 +56,7 @@ export function* imageOf(state: State): Pausable<Buffer> {
     groups: [...state.groups.values()],
     prepared: [...state.prepared.values()],
     unpublished: [...state.unpublished.values()],
+    loadJobs: [...state.loadJobs.values()],
     plannedTablets: [...state.plannedTablets],
     droppedTablets: [...state.droppedTablets],
     globalVariables: [...state.globalVariables],
@@ -88,6 +91,7 @@ export function* loadImage(state: State, image: Uint8Array): Pausable<void> {
   for (const group of head.groups) state.groups.set(groupKey(group), group);
   for (const load of head.prepared) state.prepared.set(load.txnId, load);
   for (const commit of head.unpublished) state.unpublished.set(commit.txnId, commit);
+  for (const job of head.loadJobs) state.loadJobs.set(job.id, job);
   for (const id of head.plannedTablets) state.plannedTablets.add(id);
   for (const id of head.droppedTablets) state.droppedTablets.add(id);
   for (const user of head.users) state.users.set(user.name, user);

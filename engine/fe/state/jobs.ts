@@ -1,6 +1,5 @@
-import type { TableDefinition } from '../catalog/definition.ts';
-
 // Work on a table that goes on in the background, and outlives a leader.
+import type { TableDefinition } from '../catalog/definition.ts';
 import type { Table } from './state.ts';
 
 /** For each table, of those that have ended. */

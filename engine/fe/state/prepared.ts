@@ -1,8 +1,7 @@
+// Loads between their two phases.
 import type { PreparedLoad } from './entries.ts';
 import type { State, Table } from './state.ts';
 import { familyOf } from './state.ts';
-
-// Loads between their two phases.
 
 export const preparedLoadsOf = (state: State, tableId: number): PreparedLoad[] =>
   [...state.prepared.values()].filter((load) => load.tableId === tableId);

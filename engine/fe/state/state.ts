@@ -5,6 +5,7 @@ import type { PartitionDefinition, TableDefinition } from '../catalog/definition
 import type { Role, User } from './accounts.ts';
 import type { Commit, Deletion, PreparedLoad } from './entries.ts';
 import type { Job } from './jobs.ts';
+import type { LoadJob } from './load-jobs.ts';
 
 export interface Partition extends PartitionLayout, PartitionDefinition {
   /** How many replicas of a tablet must have a write. After the replica count is raised, it follows once they exist. */
@@ -121,6 +122,7 @@ export interface State {
   readonly prepared: Map<number, PreparedLoad>;
   /** By transaction id, in the order of their commits. */
   readonly unpublished: Map<number, Commit>;
+  readonly loadJobs: Map<number, LoadJob>;
   /** Tablets that a CREATE or a TRUNCATE was about to make, and has not committed. */
   readonly plannedTablets: Set<number>;
   /** Tablets that left the catalog, and that a BE may still have. */
@@ -141,6 +143,7 @@ export const emptyState = (): State => ({
   tablesById: new Map(),
   prepared: new Map(),
   unpublished: new Map(),
+  loadJobs: new Map(),
   plannedTablets: new Set(),
   droppedTablets: new Set(),
   globalVariables: new Map(),

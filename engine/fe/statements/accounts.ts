@@ -1,3 +1,4 @@
+// The statements about users and roles, and their listings.
 import { invalid } from '../../core/errors.ts';
 import type { AccountStatement } from '../../sql/accounts.ts';
 import type { ShowSubject } from '../../sql/statements.ts';
@@ -9,8 +10,6 @@ import type { Grant, Role } from '../state/accounts.ts';
 import type { Execution } from './execution.ts';
 import { tabulate } from './listing.ts';
 import type { Listing } from './outcome.ts';
-
-// The statements about users and roles, and their listings.
 
 export async function changeAccounts(execution: Execution, given: AccountStatement): Promise<void> {
   const {

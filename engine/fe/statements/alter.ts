@@ -1,3 +1,4 @@
+// ALTER TABLE, RECOVER, and the statements of colocation groups.
 import { invalid } from '../../core/errors.ts';
 import { Options } from '../../core/options.ts';
 import type { AlterTable, GroupStatement, Purge, Recover } from '../../sql/statements.ts';
@@ -8,7 +9,6 @@ import { MAX_SECONDS } from '../session/variable-list.ts';
 import { GLOBAL_PREFIX } from '../state/state.ts';
 import type { Execution } from './execution.ts';
 
-// ALTER TABLE, RECOVER, and the statements of colocation groups.
 export async function alter(execution: Execution, { table, changes, properties = [] }: AlterTable): Promise<void> {
   const { services } = execution;
   const options = new Options('ALTER TABLE', properties);

@@ -1,25 +1,22 @@
-import { invalid } from '../../core/errors.ts';
-import { Rights } from '../auth/rights.ts';
-import { INFORMATION_SCHEMA, isInformationSchema } from '../catalog/limits.ts';
-import { rollupsOf } from '../state/state.ts';
-import { readInformationSchema } from './information-schema.ts';
-
 // One statement while it runs: what it may look up, how it is stopped, and what it holds meanwhile.
-
-import { NeriteError } from '../../core/errors.ts';
+import { invalid, NeriteError } from '../../core/errors.ts';
 import { BIGINT, NULL_TYPE } from '../../core/types.ts';
 import { Binder } from '../../plan/bind/bind.ts';
 import { textLiteral } from '../../plan/bind/literals.ts';
-import type { BindContext } from '../../plan/catalog.ts';
+import type { BindContext, TableSnapshot } from '../../plan/catalog.ts';
 import { literal } from '../../proto/expression.ts';
-import type { TableName } from '../../sql/syntax.ts';
+import type { TableFunction, TableName } from '../../sql/syntax.ts';
+import { Rights } from '../auth/rights.ts';
 import type { RelationName } from '../catalog/catalog.ts';
+import { INFORMATION_SCHEMA, isInformationSchema } from '../catalog/limits.ts';
 import { snapshotOf } from '../catalog/snapshot.ts';
 import type { Services } from '../services.ts';
 import type { Session } from '../session/session.ts';
 import { variableNamed } from '../session/variables.ts';
 import type { Table } from '../state/state.ts';
+import { rollupsOf } from '../state/state.ts';
 import type { Clock } from '../txn/load-plan.ts';
+import { readInformationSchema } from './information-schema.ts';
 
 const WARNING_CODE = 1105;
 
@@ -38,6 +35,9 @@ export const serverContext = (
   relation() {
     throw invalid('A table cannot be read here.');
   },
+  staged({ name }) {
+    throw invalid(`${name}() cannot be read here, nor in a view.`);
+  },
   systemVariable(name, scope) {
     const value = (scope === 'global' ? sessions.globals : variables).get(variableNamed(name));
     return typeof value === 'string' ? textLiteral(value) : literal(value, BIGINT);
@@ -53,6 +53,7 @@ export class Execution {
   readonly clock: Clock;
   /** The tables that the statement has looked up, whose tablets must outlast it. */
   readonly tables = new Set<Table>();
+  readonly staged = new Map<TableFunction, Table>();
   readonly #sql: string;
   #timer: NodeJS.Timeout | undefined;
 
@@ -70,8 +71,14 @@ export class Execution {
 
   bindContext(): BindContext {
     const { services, session } = this;
+    const context = serverContext(services, this.clock, session.client.user, session.variables);
     return {
-      ...serverContext(services, this.clock, session.client.user, session.variables),
+      ...context,
+      staged: (source) => {
+        const table = this.staged.get(source);
+        if (table) this.tables.add(table);
+        return table ? (snapshotOf(services.log.state, table) as TableSnapshot) : context.staged(source);
+      },
       database: session.database,
       connectionId: session.client.id,
       showsHiddenColumns: session.variables.isOn('show_hidden_columns'),
@@ -127,7 +134,7 @@ export class Execution {
     const seconds = this.session.variables.number(variable);
     const stop = (): void =>
       this.controller.abort(new NeriteError('timeout', `The statement took over ${seconds} s. Raise ${variable}.`));
-    this.#timer = setTimeout(stop, seconds * 1000);
+    this.#timer ??= setTimeout(stop, seconds * 1000);
   }
 
   /** Stops whatever it started and did not finish. */

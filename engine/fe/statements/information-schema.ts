@@ -1,3 +1,4 @@
+// The tables of information_schema, with MySQL's column names. Each lists only what the user may see.
 import { NeriteError } from '../../core/errors.ts';
 import type { DataType } from '../../core/types.ts';
 import { formatType, isFloating, isText, MAX_STRING_BYTES, scaleOf } from '../../core/types.ts';
@@ -13,8 +14,6 @@ import type { Execution } from './execution.ts';
 import { localTime, tabulate } from './listing.ts';
 import type { Listing } from './outcome.ts';
 import { columnsOf } from './outcome.ts';
-
-// The tables of information_schema, with MySQL's column names. Each lists only what the user may see.
 
 const CATALOG = 'internal';
 const [CHARACTER_SET, COLLATION] = ['utf8mb4', 'utf8mb4_0900_bin'];

@@ -1,5 +1,4 @@
 // INSERT and INSERT OVERWRITE, of VALUES or of a query, each one transaction.
-
 import { NeriteError } from '../../core/errors.ts';
 import { isUnique } from '../../core/schema.ts';
 import type { Value } from '../../core/values.ts';
@@ -43,6 +42,9 @@ export async function insert(
     partial: isPartial ? newKeys : undefined,
     mayOmitSequence: !variables.isOn('require_sequence_in_insert'),
   };
+  const mayBeGrouped = isPlainList && !(overwrite || label || partitions || isPartial);
+  if (mayBeGrouped && variables.text('group_commit') !== 'OFF_MODE')
+    return outcomeOf(await services.groupCommit.write(table, load, signal));
   if (!overwrite) return outcomeOf(await services.transactions.write(table, load, { label, signal }));
   return outcomeOf(
     await services.transactions.overwrite(table, load, { label, signal, keepsUnfilled: overwrite === 'filled' }),
@@ -50,11 +52,11 @@ export async function insert(
 }
 
 /** Doris's clients read this text. */
-export const outcomeOf = ({ rowCount, label, isVisible, txnId }: Written): Outcome => ({
-  kind: 'done',
-  affectedRows: rowCount,
-  info: `{'label':'${label}', 'status':'${isVisible ? 'VISIBLE' : 'COMMITTED'}', 'txnId':'${txnId}'}`,
-});
+export function outcomeOf(written: Written): Outcome {
+  const { rowCount, label, isVisible, txnId } = written;
+  const info = `{'label':'${label}', 'status':'${isVisible ? 'VISIBLE' : 'COMMITTED'}', 'txnId':'${txnId}'}`;
+  return { kind: 'done', affectedRows: rowCount, info, written };
+}
 
 export function selectedRows(
   execution: Execution,

@@ -4,6 +4,7 @@ import type { Value } from '../../core/values.ts';
 import type { WireBatch } from '../../proto/batch.ts';
 import { BATCH_ROWS } from '../../vector/vector.ts';
 import { batchOfRows } from '../../vector/wire.ts';
+import type { Written } from '../txn/transactions.ts';
 
 export interface ResultColumn {
   readonly name: string;
@@ -17,7 +18,14 @@ export interface Rows {
   readonly batches: AsyncIterable<WireBatch> | Iterable<WireBatch>;
 }
 
-export type Outcome = Rows | { readonly kind: 'done'; readonly affectedRows: number; readonly info: string };
+export interface Done {
+  readonly kind: 'done';
+  readonly affectedRows: number;
+  readonly info: string;
+  readonly written?: Written;
+}
+
+export type Outcome = Rows | Done;
 
 export const DONE: Outcome = { kind: 'done', affectedRows: 0, info: '' };
 

@@ -1,23 +1,28 @@
-import { maskSecrets } from '../../sql/secrets.ts';
-import { truncateTable } from '../alter/partitions.ts';
-import { authorize } from '../auth/authorize.ts';
-import { changeAccounts } from './accounts.ts';
-import { alter, changeGroup, purgeFromBin, recover } from './alter.ts';
-
 // Runs one statement for a session, from its text to the delivery of its outcome.
 
 import { ERROR_KINDS, NeriteError, toNeriteError } from '../../core/errors.ts';
+import type { Parsed } from '../../sql/parse.ts';
 import { parseStatement } from '../../sql/parse.ts';
+import { maskSecrets } from '../../sql/secrets.ts';
 import type { Statement } from '../../sql/statements.ts';
+import { truncateTable } from '../alter/partitions.ts';
+import { authorize } from '../auth/authorize.ts';
 import { forwardStatement } from '../cluster/forward.ts';
+import { submitBulkLoad } from '../load/jobs/bulk.ts';
+import { selectInto } from '../load/s3/outfile.ts';
+import { stageFunctions } from '../load/stage.ts';
 import type { Services } from '../services.ts';
 import type { Session } from '../session/session.ts';
+import { changeAccounts } from './accounts.ts';
+import { alter, changeGroup, purgeFromBin, recover } from './alter.ts';
 import { update } from './change-rows.ts';
 import { createTable, createView } from './create.ts';
 import { deleteRows } from './delete.ts';
 import { Execution } from './execution.ts';
 import { insert } from './insert.ts';
 import { buildIndex, cancelJobs } from './jobs.ts';
+import { askForFile, loadData } from './load-data.ts';
+import { controlLoads, createRoutineLoad } from './load-jobs.ts';
 import { DONE, type Outcome } from './outcome.ts';
 import { explain, select } from './query.ts';
 import { endTransaction, set, setConfig } from './settings.ts';
@@ -43,6 +48,10 @@ const WRITES = new Set<Statement['kind']>([
   'purge',
   'group',
   'account',
+  'loadData',
+  'loadLabel',
+  'createRoutineLoad',
+  'controlLoads',
 ]);
 /** These read nothing of the catalog, so that one can connect to an FE that is cut off, and set it right. */
 const SESSION_STATEMENTS = new Set<Statement['kind']>(['set', 'kill', 'begin', 'commit', 'rollback']);
@@ -68,7 +77,7 @@ export async function runStatement<Result>(
     if (statement.kind === 'show' && ['warnings', 'errors'].includes(statement.subject.kind))
       session.notices = earlierNotices;
     else execution.warn(...parsed.warnings);
-    return await deliver(await perform(execution, statement, sql), execution.signal);
+    return await deliver(await perform(execution, parsed, sql), execution.signal);
   } catch (thrown) {
     const error = thrown instanceof RangeError && /call stack/.test(thrown.message) ? tooDeep() : toNeriteError(thrown);
     if (!statement || statement.kind === 'query') metrics.queryErrors.inc();
@@ -91,12 +100,13 @@ export async function runStatement<Result>(
 const tooDeep = (): NeriteError =>
   new NeriteError('limitExceeded', 'The statement, with its views, nests too deeply to plan. Split it up.');
 
-async function perform(execution: Execution, statement: Statement, sql: string): Promise<Outcome> {
+async function perform(execution: Execution, parsed: Parsed, sql: string): Promise<Outcome> {
+  const { statement } = parsed;
   const { session, services, signal } = execution;
   const { membership } = services;
   if (!WRITES.has(statement.kind)) {
     if (!SESSION_STATEMENTS.has(statement.kind)) await membership?.freshen();
-    return dispatch(execution, statement);
+    return dispatch(execution, parsed);
   }
   if (session.variables.isOn('transaction_read_only')) {
     throw new NeriteError('readOnly', 'The session is read-only. SET transaction_read_only = OFF to write.');
@@ -104,17 +114,24 @@ async function perform(execution: Execution, statement: Statement, sql: string):
   const leader = await membership?.findLeader(signal);
   if (session.isForwarded) services.log.term.throwIfAborted();
   const outcome = await (membership && leader
-    ? forwardStatement(membership, leader, execution, sql)
-    : dispatch(execution, statement));
+    ? forwardStatement(membership, leader, execution, sql, fileFor(execution, statement))
+    : dispatch(execution, parsed));
   if (statement.kind === 'dropDatabase' && session.database === statement.name) session.database = undefined;
   session.writeCount++;
   return outcome;
 }
 
-async function dispatch(execution: Execution, statement: Statement): Promise<Outcome> {
+const fileFor = (execution: Execution, statement: Statement): AsyncIterable<Uint8Array> | undefined =>
+  statement.kind === 'loadData' ? askForFile(execution, statement) : undefined;
+
+async function dispatch(execution: Execution, { statement, functions }: Parsed): Promise<Outcome> {
   const { services } = execution;
   const { catalog } = services;
   authorize(execution, statement);
+  if (functions.length > 0 && statement.kind !== 'createView') {
+    execution.limitTime(WRITES.has(statement.kind) ? 'insert_timeout' : 'query_timeout');
+    await stageFunctions(execution, functions);
+  }
   switch (statement.kind) {
     case 'query':
       return select(execution, statement.query);
@@ -122,6 +139,19 @@ async function dispatch(execution: Execution, statement: Statement): Promise<Out
       return explain(execution, statement.query, statement.analyze);
     case 'insert':
       return insert(execution, statement);
+    case 'selectInto':
+      return selectInto(execution, statement);
+    case 'loadData':
+      return loadData(execution, statement);
+    case 'loadLabel':
+      await submitBulkLoad(execution, statement);
+      break;
+    case 'createRoutineLoad':
+      await createRoutineLoad(execution, statement);
+      break;
+    case 'controlLoads':
+      await controlLoads(execution, statement);
+      break;
     case 'update':
       return update(execution, statement);
     case 'delete':

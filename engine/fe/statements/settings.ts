@@ -1,5 +1,4 @@
 // SET, and the statements with which drivers mark transactions.
-
 import { NeriteError } from '../../core/errors.ts';
 import { formatValue } from '../../core/text.ts';
 import type { Setting } from '../../sql/statements.ts';

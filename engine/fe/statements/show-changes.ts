@@ -1,3 +1,4 @@
+// SHOW ALTER TABLE, SHOW DYNAMIC PARTITION TABLES and SHOW CATALOG RECYCLE BIN.
 import type { Binned } from '../alter/recycle-bin.ts';
 import { binnedIn } from '../alter/recycle-bin.ts';
 import { describeProgress, replicasOfShadows } from '../jobs/rewrite-job.ts';
@@ -9,8 +10,6 @@ import type { Execution } from './execution.ts';
 import { localTime, tabulate } from './listing.ts';
 import type { Listing } from './outcome.ts';
 import { formatSize } from './show-data.ts';
-
-// SHOW ALTER TABLE, SHOW DYNAMIC PARTITION TABLES and SHOW CATALOG RECYCLE BIN.
 
 /** A row for each part of each job. */
 export async function listRewrites(

@@ -18,6 +18,7 @@ import { listDynamicTables, listRecycleBin, listRewrites } from './show-changes.
 import { listBackends, listFrontends, listProc, listProfiles } from './show-cluster.ts';
 import { listData } from './show-data.ts';
 import { listIndexBuilds, listIndexes } from './show-indexes.ts';
+import { listBulkLoads, listRoutineLoads, visibleJobs } from './show-loads.ts';
 import { listDeletes, listPartitions, listReplicas, listTablets } from './show-storage.ts';
 
 const SHORT_STATEMENT_CHARACTERS = 100;
@@ -57,6 +58,10 @@ function list(execution: Execution, subject: ShowSubject): Listing | Promise<Lis
     }
     case 'grants':
       return listGrants(execution, subject);
+    case 'loads':
+      return listBulkLoads(execution, visibleJobs(execution, 'bulk', subject.database));
+    case 'routineLoads':
+      return listRoutineLoads(execution, subject);
     case 'roles':
       return listRoles(execution);
     case 'columns':

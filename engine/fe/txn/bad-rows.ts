@@ -10,13 +10,10 @@ export class TooManyBadRows extends NeriteError {
   readonly omitted: Omitted;
   readonly goodRows: number;
 
-  constructor(omitted: Omitted, goodRows: number, most: number) {
+  constructor(omitted: Omitted, goodRows: number, limit: string) {
     const { rejected, reasons } = omitted;
     // It begins as Doris's does.
-    super(
-      'badRow',
-      `too many filtered rows: ${rejected} of ${rejected + goodRows}, and max_filter_ratio is ${most}. ${reasons[0]}`,
-    );
+    super('badRow', `too many filtered rows: ${rejected} of ${rejected + goodRows}, and ${limit}. ${reasons[0]}`);
     this.omitted = omitted;
     this.goodRows = goodRows;
   }
@@ -24,7 +21,7 @@ export class TooManyBadRows extends NeriteError {
 
 export function checkBadRows({ omitted, rowCount }: Pick<Replicated, 'omitted' | 'rowCount'>, most = 0): void {
   if (omitted && omitted.rejected / (omitted.rejected + rowCount) > most)
-    throw new TooManyBadRows(omitted, rowCount, most);
+    throw new TooManyBadRows(omitted, rowCount, `max_filter_ratio is ${most}`);
 }
 
 export interface ErrorLog {

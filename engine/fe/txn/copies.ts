@@ -1,3 +1,4 @@
+// How the rows of a table become those of its copies, both as they are loaded and when they are converted.
 import { isDeepStrictEqual } from 'node:util';
 import type { Bound } from '../../core/domain.ts';
 import { required } from '../../core/errors.ts';
@@ -19,8 +20,6 @@ import { schemaOf } from '../catalog/snapshot.ts';
 import type { Partition, Table } from '../state/state.ts';
 import type { Clock } from './load-plan.ts';
 import { fillerOf, zeroOf } from './load-plan.ts';
-
-// How the rows of a table become those of its copies, both as they are loaded and when they are converted.
 
 /** Whether each row of the copy lies in the bucket of the same number as in the table. */
 export const keepsBuckets = (table: TableDefinition, { bucketCount, distribution }: TableDefinition): boolean =>

@@ -40,7 +40,7 @@ export class Labels {
     return [...this.#running.values()].filter((txnId) => !this.#state.unpublished.has(txnId)).length;
   }
 
-  take(database: string, label: string, txnId: number): void {
+  checkFree(database: string, label: string): void {
     if (!LABEL_SYNTAX.test(label)) {
       throw new NeriteError(
         'invalid',
@@ -49,6 +49,10 @@ export class Labels {
     }
     const holder = this.holder(database, label);
     if (holder) throw new LabelInUse(label, holder.txnId, holder.state);
+  }
+
+  take(database: string, label: string, txnId: number): void {
+    this.checkFree(database, label);
     this.#running.set(keyOf(database, label), txnId);
   }
 

@@ -6,8 +6,7 @@ import type { ColumnSchema } from '../../core/schema.ts';
 import type { DataType } from '../../core/types.ts';
 import { physicalTypeOf } from '../../core/types.ts';
 import type { NonNullValue, Value } from '../../core/values.ts';
-import type { WireBatch } from '../../proto/batch.ts';
-import type { LoadRequest, PartialUpdate } from '../../proto/load.ts';
+import type { LoadInput, LoadRequest, PartialUpdate } from '../../proto/load.ts';
 import { partitionsNamed } from '../catalog/catalog.ts';
 import { allColumnsOf, type ColumnDefinition, emptySetOf, type TableDefinition } from '../catalog/definition.ts';
 import { layoutOf } from '../catalog/snapshot.ts';
@@ -22,7 +21,7 @@ export interface Load
   readonly fields: readonly (ColumnSchema | null)[];
   /** Rows that belong to any other partition fail the load. */
   readonly partitionNames?: readonly string[];
-  readonly input: AsyncIterable<Uint8Array | WireBatch>;
+  readonly input: AsyncIterable<LoadInput>;
   /** For columns that default to the current time. */
   readonly clock: Clock;
   /** Makes it a partial update: the columns that it leaves out keep their values. */

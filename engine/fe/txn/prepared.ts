@@ -1,10 +1,9 @@
+// What a load has written, as the edit log keeps it between the two phases of its commit.
 import { NeriteError } from '../../core/errors.ts';
 import type { PreparedLoad } from '../state/entries.ts';
 import type { Family } from '../state/state.ts';
 import { packStatistics, unpackStatistics } from '../state/statistics.ts';
 import type { Replicated } from './replicate.ts';
-
-// What a load has written, as the edit log keeps it between the two phases of its commit.
 import type { Transaction } from './transactions.ts';
 
 export const MOST_PREPARED_LOADS = 10_000;

@@ -1,18 +1,17 @@
-import { NeriteError, required } from '../../core/errors.ts';
-import { Locks, unlessAborted } from '../../core/turns.ts';
-import { familyOf } from '../state/state.ts';
-
 // Takes committed loads to the BEs, each table's in the order of their versions, and keeps trying until they are visible.
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
+import { NeriteError, required } from '../../core/errors.ts';
 import { passFaultPoint } from '../../core/faults.ts';
+import { Locks, unlessAborted } from '../../core/turns.ts';
 import { type Backends, onEach } from '../cluster/backends.ts';
 import type { EditLog } from '../journal/edit-log.ts';
 import { missedReplicas } from '../placement/quorum.ts';
 import type { Commit } from '../state/entries.ts';
 import { bucketsOf, currentOf, type ReplicaId, sharesOf, staleOf } from '../state/replicas.ts';
 import type { Table } from '../state/state.ts';
+import { familyOf } from '../state/state.ts';
 
 const FIRST_RETRY_MS = 20;
 const LAST_RETRY_MS = 2000;

@@ -6,7 +6,7 @@ import { mergeStatistics, type Statistics } from '../../core/statistics.ts';
 import { unlessAborted } from '../../core/turns.ts';
 import type { Value } from '../../core/values.ts';
 import { isDeterministic } from '../../functions/registry.ts';
-import type { LoadedTablet, LoadRequest, LoadResult, Omitted, PlaceRequest } from '../../proto/load.ts';
+import type { LoadedTablet, LoadInput, LoadRequest, LoadResult, Omitted, PlaceRequest } from '../../proto/load.ts';
 import { finderFor } from '../catalog/automatic.ts';
 import { type Backends, onEach } from '../cluster/backends.ts';
 import { missedReplicas } from '../placement/quorum.ts';
@@ -56,11 +56,11 @@ export async function replicate(
 
   const seed = randomInt(2 ** 30);
   const results = new Map<number, LoadResult>();
-  const branches = new Map([...shares.keys()].map((id) => [id, new Queue<Piece>()]));
+  const branches = new Map([...shares.keys()].map((id) => [id, new Queue<LoadInput>()]));
   const failed = new AbortController();
   if (branches.size > 1) void feed(input, branches, signal).catch((error: unknown) => failed.abort(error));
   const failures = await onEach(shares, async (id, share) => {
-    const branch = branches.get(id) as Queue<Piece>;
+    const branch = branches.get(id) as Queue<LoadInput>;
     try {
       const own = { ...request, seed, tabletIds: tabletIdsOf(share) };
       results.set(id, await backends.apiOf(id).load(own, shares.size > 1 ? branch : input, signal));
@@ -118,12 +118,10 @@ function placementsOf(
   };
 }
 
-type Piece = Load['input'] extends AsyncIterable<infer Item> ? Item : never;
-
 /** Goes at the pace of the slowest BE that is still loading. */
 async function feed(
   input: Load['input'],
-  branches: ReadonlyMap<number, Queue<Piece>>,
+  branches: ReadonlyMap<number, Queue<LoadInput>>,
   signal: AbortSignal,
 ): Promise<void> {
   try {

@@ -18,7 +18,8 @@ import { type EditLog, UnknownOutcome } from '../journal/edit-log.ts';
 import type { Metrics } from '../metrics.ts';
 import { missedReplicas } from '../placement/quorum.ts';
 import { globalsOf } from '../session/variables.ts';
-import type { Commit, Deletion, PreparedLoad } from '../state/entries.ts';
+import type { Commit, Deletion, Entry, PreparedLoad } from '../state/entries.ts';
+import { together } from '../state/entries.ts';
 import { asStale, bucketsOf, changeReplicas } from '../state/replicas.ts';
 import type { Family } from '../state/state.ts';
 import { familyOf, liveTable, type Table, tabletsOf } from '../state/state.ts';
@@ -51,18 +52,25 @@ export interface Transaction {
 
 export interface WriteOptions {
   readonly label?: string;
+  /** Begins the label that is made up when none is given. */
+  readonly labelPrefix?: string;
   /** Aborts the write, unless it has reached its commit. */
   readonly signal: AbortSignal;
   readonly deletion?: Deletion;
   /** How long to wait for the commit to be visible, if not as usual. */
   readonly patienceMs?: number;
+  /** Gives an entry that takes effect with the commit, or not at all. It may throw to prevent both. */
+  readonly alongside?: (loaded: Loaded) => Entry;
   /** Told as each step ends. */
   readonly onStep?: (step: 'begun' | 'written', transaction: Transaction) => void;
 }
 
-export interface Written extends Transaction {
+export interface Loaded extends Transaction {
   readonly rowCount: number;
   readonly omitted?: Omitted;
+}
+
+export interface Written extends Loaded {
   /** False when the load has committed, and will be visible later. */
   readonly isVisible: boolean;
 }
@@ -87,14 +95,19 @@ export class Transactions {
       const result = await this.#load(transaction, family, load, options, (keys) =>
         addPartitionsForKeys(this.#parts, table, keys),
       );
-      const { expiresAt } = options;
+      const { expiresAt, alongside } = options;
+      const loaded = { ...transaction, rowCount: result.rowCount, omitted: result.omitted };
       let isVisible = false;
       if (expiresAt === undefined)
-        isVisible = await this.#commit(table, options, term, (now) =>
-          this.#commitOf(transaction, indexIdsOf(family), now, result),
+        isVisible = await this.#commit(
+          table,
+          options,
+          term,
+          (now) => this.#commitOf(transaction, indexIdsOf(family), now, result),
+          () => alongside?.(loaded),
         );
       else await this.#prepare(asPrepared(transaction, family, result, expiresAt), result, options.signal, term);
-      return { ...transaction, rowCount: result.rowCount, omitted: result.omitted, isVisible };
+      return { ...loaded, isVisible };
     });
   }
 
@@ -170,6 +183,19 @@ export class Transactions {
     });
   }
 
+  /** Loads tablets that never enter the catalog, and gives the commit that says what they hold. */
+  fillScratch(draft: Draft, load: Load, signal: AbortSignal): Promise<Commit> {
+    return this.#transact('', { signal }, async (transaction) => {
+      return (await this.#fillUnseen(transaction, draft, load, { signal })).contents;
+    });
+  }
+
+  /** With the partitions and copies that it has now, unless its columns have changed. */
+  current(table: Table): Table {
+    const now = liveTable(this.#parts.log.state, table.id);
+    return now?.definition.version === table.definition.version ? now : table;
+  }
+
   /** Runs `work` after all that asked before it for this table, and once what they committed is visible. */
   inTurn<Result>(tableId: number, signal: AbortSignal, work: () => Promise<Result>): Promise<Result> {
     return this.#turns.holding(
@@ -237,6 +263,7 @@ export class Transactions {
     { signal, deletion, patienceMs }: WriteOptions,
     term: AbortSignal,
     decide: (now: Family) => Commit,
+    alongside?: () => Entry | undefined,
   ): Promise<boolean> {
     const { log, publisher } = this.#parts;
     let txnId = 0;
@@ -248,7 +275,8 @@ export class Transactions {
         if (!current) throw overtaken(table, 'dropped');
         const commit = { ...decide(familyOf(state, current)), deletion };
         txnId = commit.txnId;
-        return { kind: 'commit', commit };
+        const other = alongside?.();
+        return other ? together({ kind: 'commit', commit }, other) : { kind: 'commit', commit };
       }, term);
       passFaultPoint('commit.after');
       return { isVisible: publisher.publish(required(log.state.unpublished.get(txnId), 'commit'), patienceMs) };
@@ -286,7 +314,7 @@ export class Transactions {
 
   async #transact<Result>(
     database: string,
-    { label, deletion, onStep }: WriteOptions,
+    { label, deletion, labelPrefix = deletion ? 'delete_' : '', onStep }: WriteOptions,
     body: (transaction: Transaction) => Promise<Result>,
   ): Promise<Result> {
     const { log, metrics } = this.#parts;
@@ -294,7 +322,7 @@ export class Transactions {
     const txnId = await log.takeIds(1);
     const transaction = {
       txnId,
-      label: label ?? `${deletion ? 'delete_' : ''}${randomUUID()}`,
+      label: label ?? `${labelPrefix}${randomUUID()}`,
       isLabelGenerated: label === undefined,
     };
     try {

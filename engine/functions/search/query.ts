@@ -1,5 +1,4 @@
 // What MATCH looks for. An index and a scan both answer by these definitions.
-
 import { NeriteError } from '../../core/errors.ts';
 import type { Analysis } from '../../core/index-schema.ts';
 import { firstAtLeast } from '../../core/search.ts';

@@ -11,7 +11,7 @@ const OTHER_MARKS = [
   { mark: Buffer.of(0xfe, 0xff), what: 'UTF-16 text' },
   { mark: Buffer.of(0x1f, 0x8b, 0x08), what: 'compressed with gzip', advice: 'Send compress_type: gz.' },
   { mark: Buffer.of(0x04, 0x22, 0x4d, 0x18), what: 'compressed with LZ4', advice: 'Send compress_type: lz4.' },
-  { mark: Buffer.from('PAR1\x15'), what: 'Parquet' },
+  { mark: Buffer.from('PAR1\x15'), what: 'Parquet', advice: 'Send format: parquet.' },
   { mark: Buffer.from('PK\x03\x04'), what: 'a zip archive or a spreadsheet' },
 ];
 

@@ -1,5 +1,3 @@
-import type { CsvFormat } from '../../proto/load.ts';
-
 /*
  * Finds the records and fields of CSV, 16 bytes at a time. One emitter makes both the loop that lists fields and the
  * loop that only finds where records end, so the two cannot disagree. Quoted fields are unescaped in place.
@@ -7,6 +5,7 @@ import type { CsvFormat } from '../../proto/load.ts';
  *   cursor   [next record's address][lines before it][its problem][its fields][the first two, past it]   (u32s)
  *   field    [address: u32][length: u31, and in the top bit whether it was quoted]
  */
+import type { CsvFormat } from '../../proto/load.ts';
 import type { Arena } from '../../wasm/arena.ts';
 import { type I32, i32, select } from '../../wasm/expr.ts';
 import type { FunctionBuilder, Label, Local } from '../../wasm/function.ts';

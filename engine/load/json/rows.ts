@@ -1,5 +1,5 @@
-import { messageOf } from '../../core/errors.ts';
 // The rows in a JSON document, each as the text of its fields.
+import { messageOf } from '../../core/errors.ts';
 import { findInJson, formatJson, type Json, JsonReader, parseJson, unquotedJson } from '../../core/json.ts';
 import { type DataType, isText } from '../../core/types.ts';
 import type { JsonFormat } from '../../proto/load.ts';

@@ -1,5 +1,4 @@
 // From a syntax tree to a typed plan in which every name is resolved.
-
 import type { DataType } from '../../core/types.ts';
 import { compareRows, type Value } from '../../core/values.ts';
 import { and, castTo } from '../../functions/build.ts';

@@ -1,5 +1,4 @@
 // A window's frame.
-
 import { tickOf } from '../../core/calendar.ts';
 import { NeriteError } from '../../core/errors.ts';
 import { fitInteger } from '../../core/text.ts';

@@ -1,12 +1,10 @@
-import { literal } from '../../proto/expression.ts';
-import type { ListedRelation } from '../catalog.ts';
-
 // Tables, views, CTEs and derived tables in a FROM clause.
 
 import { NeriteError } from '../../core/errors.ts';
+import { literal } from '../../proto/expression.ts';
 import { parseQueryText } from '../../sql/parse.ts';
-import type { Source, TableSource } from '../../sql/syntax.ts';
-import type { TableSnapshot, ViewSnapshot } from '../catalog.ts';
+import type { Source, TableFunction, TableSource } from '../../sql/syntax.ts';
+import type { ListedRelation, TableSnapshot, ViewSnapshot } from '../catalog.ts';
 import type { LogicalPlan } from '../logical.ts';
 import { type Environment, locating, type Relation, renamed } from './environment.ts';
 import { bindJoin } from './joins.ts';
@@ -31,7 +29,8 @@ export function bindFrom(source: Source | undefined, env: Environment): BoundSou
     if (source.kind === 'join') return bindJoin(source, bindFrom(source.left, env), bindFrom(source.right, env), env);
     if (source.kind === 'lateralView') return bindLateralView(source, bindFrom(source.input, env), env);
     const { alias } = source;
-    const { plan, columns } = renamed(bindRelation(source.query, env), alias?.columns, `'${alias?.name}'`);
+    const relation = source.kind === 'function' ? bindStaged(source, env) : bindRelation(source.query, env);
+    const { plan, columns } = renamed(relation, alias?.columns, `'${alias?.name}'`);
     return { plan, entries: entriesOf(columns, alias?.name) };
   });
 }
@@ -65,6 +64,11 @@ function bindStored(
     return stored.kind === 'view' ? bindView(stored, env) : bindListed(stored, env);
   }
   return bindTableScan(partitions ? onlyPartitions(stored, partitions) : stored, env);
+}
+
+function bindStaged(source: TableFunction, env: Environment): Relation {
+  const { plan, columns } = bindTableScan(env.context.staged(source), env);
+  return { plan, columns: columns.slice(1) };
 }
 
 function bindListed(listed: ListedRelation, { ids }: Environment): Relation {

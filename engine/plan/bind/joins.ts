@@ -1,5 +1,4 @@
 // Joins as they are written in a FROM clause.
-
 import { NeriteError } from '../../core/errors.ts';
 import { DELETE_SIGN, SEQUENCE_COLUMN } from '../../core/schema.ts';
 import { call, coalesce } from '../../functions/build.ts';

@@ -1,3 +1,4 @@
+// Has a scan read a rollup in place of its table, where that gives the same answer from fewer rows.
 import { isPoint } from '../../core/domain.ts';
 import type { IndexSchema } from '../../core/index-schema.ts';
 import type { Expression } from '../../proto/expression.ts';
@@ -8,8 +9,6 @@ import { pruneTablets } from '../physical/prune-tablets.ts';
 import { mapInputs } from '../tree.ts';
 import type { ValueSet } from '../value-sets.ts';
 import { valueSetsOf } from '../value-sets.ts';
-
-// Has a scan read a rollup in place of its table, where that gives the same answer from fewer rows.
 
 /** A range is taken to keep this share of the rows, and so is a value of a column that has no statistics. */
 const SHARE_OF_RANGE = 1 / 3;

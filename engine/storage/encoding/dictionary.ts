@@ -1,5 +1,4 @@
 // The distinct values of one text column of a segment, numbered as they are met.
-
 import { equalText, storeText, textAt } from '../../vector/bytes.ts';
 import { TextStore } from '../../vector/text-store.ts';
 import { BATCH_ROWS, WIDTH } from '../../vector/vector.ts';

@@ -1,3 +1,8 @@
+/*
+ * A domain is a sorted list of cuts, each just before or just after a value. Crossing a cut enters or leaves it.
+ *
+ *   [values: address][sides: address, a byte each, 1 for after][cuts][starts inside][allows NULL]
+ */
 import { type PhysicalType, physicalTypeOf } from '../../core/types.ts';
 import type { DeletePredicate, SegmentView } from '../../proto/tablet.ts';
 import { setRow } from '../../vector/access.ts';
@@ -12,11 +17,6 @@ import type { Callable, ModuleBuilder } from '../../wasm/module.ts';
 import type { Segment } from '../segment/segment.ts';
 import { BlockReader } from './block-reader.ts';
 
-/*
- * A domain is a sorted list of cuts, each just before or just after a value. Crossing a cut enters or leaves it.
- *
- *   [values: address][sides: address, a byte each, 1 for after][cuts][starts inside][allows NULL]
- */
 const [VALUES, SIDES, CUTS, STARTS_INSIDE, ALLOWS_NULL, DOMAIN_BYTES] = [0, 4, 8, 12, 16, 20];
 const BLOCK_BITS_BYTES = BATCH_ROWS / 8 + 1;
 const MATCH_PARAMETERS = ['i32', 'i32', 'i32', 'i32', 'i32', 'i32'] as const;

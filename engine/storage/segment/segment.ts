@@ -1,5 +1,4 @@
 // An open segment: its footer, its indexes, and its pages by way of the cache.
-
 import { type ColumnDomain, mayMatch, type ZoneMap } from '../../core/domain.ts';
 import { RecentlyUsed } from '../../core/recently-used.ts';
 import type { StoredColumn } from '../../core/schema.ts';

@@ -1,5 +1,4 @@
 // count(*) over the same loads in an Aggregate table and a merge-on-write table, neither compacted.
-
 import { csvOf, load, MANUAL, printHeading, scatter, timePair, withServer } from '../harness.ts';
 import { printPair } from '../measure.ts';
 

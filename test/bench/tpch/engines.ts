@@ -1,5 +1,4 @@
 // Each engine as its users run it: Nerite as a server reached over its ports, DuckDB on a checkpointed file.
-
 import { type Answer, askDuckDb, duckString, openDuckDb, type TextRow } from '../../support/answers.ts';
 import { serveDatabase } from '../../support/served.ts';
 import { waitForCompaction } from '../../support/storage.ts';

@@ -1,5 +1,4 @@
 // Aggregates that keep one of their rows: min, max, min_by, max_by and any_value.
-
 import { copyBytes } from '../../../vector/bytes.ts';
 import { type I32, i32, select } from '../../../wasm/expr.ts';
 import type { FunctionBuilder } from '../../../wasm/function.ts';

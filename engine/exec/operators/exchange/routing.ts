@@ -1,5 +1,4 @@
 // Which BEs each row of a batch goes to.
-
 import { BucketHashes } from '../../../load/bucket-hashes.ts';
 import type { Routing } from '../../../proto/plan.ts';
 import { allocateVector, type Selection } from '../../../vector/vector.ts';

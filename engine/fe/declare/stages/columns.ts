@@ -1,3 +1,4 @@
+// Differences in a table's columns and keys. Each aspect is compared as it prints, which is the same for every spelling.
 import { sameType } from '../../../core/types.ts';
 import { typeName } from '../../../functions/coercion.ts';
 import { quoteIdentifier, quoteString } from '../../../sql/quote.ts';
@@ -8,8 +9,6 @@ import type { ColumnDefinition, TableDefinition } from '../../catalog/definition
 import { keysOfTable } from '../../catalog/definition.ts';
 import { nameList, renderColumn, renderDefault } from '../../catalog/show-create.ts';
 import type { Clause, Stage } from '../rehearse.ts';
-
-// Differences in a table's columns and keys. Each aspect is compared as it prints, which is the same for every spelling.
 
 const isKeyOf = (table: TableDefinition, name: string): boolean => findColumn(keysOfTable(table), name) !== undefined;
 

@@ -1,3 +1,4 @@
+// Differences in a table's indexes, rollups, buckets, properties, comment and name.
 import { isDeepStrictEqual } from 'node:util';
 import { required } from '../../../core/errors.ts';
 import { quoteIdentifier, quoteString } from '../../../sql/quote.ts';
@@ -15,8 +16,6 @@ import {
   renderRollup,
 } from '../../catalog/show-create.ts';
 import type { Clause, Stage } from '../rehearse.ts';
-
-// Differences in a table's indexes, rollups, buckets, properties, comment and name.
 
 /** The DDL of each, by what DROP would call it. */
 const derivedOf = (table: TableDefinition): { noun: string; name: string; ddl: string }[] => [

@@ -1,3 +1,4 @@
+// Differences in a table's partitions. Those that the engine makes, or lets expire, are none.
 import type { PartitionBounds } from '../../../core/schema.ts';
 import { compareRows } from '../../../core/values.ts';
 import { quoteIdentifier } from '../../../sql/quote.ts';
@@ -7,8 +8,6 @@ import type { PartitionDefinition } from '../../catalog/definition.ts';
 import { expiredPartitions } from '../../catalog/dynamic.ts';
 import { renderBounds } from '../../catalog/show-create.ts';
 import type { Clause, Stage } from '../rehearse.ts';
-
-// Differences in a table's partitions. Those that the engine makes, or lets expire, are none.
 
 export const changePartitions: Stage = (now, { definition: goal, spec }, clock) => {
   const { kind, columnIds, partitions, automatic } = now.partitioning;

@@ -1,5 +1,4 @@
 // One search of one loaded graph.
-
 import { ARRAY_HEADER_BYTES } from '../../../core/arrays.ts';
 import { firstPassing } from '../../../core/search.ts';
 import { bytesOfText } from '../../../core/value-bytes.ts';

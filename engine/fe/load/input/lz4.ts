@@ -29,7 +29,7 @@ export async function* readLz4Frames(input: AsyncIterable<Uint8Array>): AsyncGen
       if (size % IS_STORED > blockBytes) throw new Error('a block is larger than its frame allows');
       const block = await source.take(size % IS_STORED);
       if (flags & FLAG.blockChecksum) await verify(h32Raw(block));
-      const end = size >= IS_STORED ? start + block.copy(window, start) : decodeBlock(block, window, start);
+      const end = size >= IS_STORED ? start + block.copy(window, start) : decodeLz4Block(block, window, start);
       const piece = new Uint8Array(window.subarray(start, end));
       content.update(piece);
       yield piece;
@@ -40,7 +40,7 @@ export async function* readLz4Frames(input: AsyncIterable<Uint8Array>): AsyncGen
 }
 
 /** Writes from `start` on, and gives where it ended. */
-function decodeBlock(block: Buffer, output: Buffer, start: number): number {
+export function decodeLz4Block(block: Uint8Array, output: Buffer, start: number): number {
   let [at, end] = [0, start];
   const lengthFrom = (nibble: number): number => {
     let length = nibble;

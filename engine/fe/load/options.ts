@@ -1,9 +1,10 @@
-// Reads the headers of a Stream Load. One that Doris knows and we do not is refused, unless it asks for what we do.
+// Reads the options of a load, under the names of Stream Load's headers. One that Doris knows and we do not is refused, unless it asks for what we do.
 import type { IncomingHttpHeaders } from 'node:http';
 import { findTimeZone } from '../../core/calendar-zones.ts';
-import { NeriteError } from '../../core/errors.ts';
+import { invalid, NeriteError } from '../../core/errors.ts';
 import type { CsvFormat } from '../../proto/load.ts';
 import { Lexer } from '../../sql/lexer.ts';
+import type { Property } from '../../sql/table-request.ts';
 import { shown } from '../catalog/limits.ts';
 
 const DEFAULT_TIMEOUT_SECONDS = 259_200;
@@ -17,14 +18,14 @@ const UNSUPPORTED_HEADERS: Readonly<Record<string, RegExp | null>> = {
   compute_group: null,
   enable_profile: /^false$/i,
   exec_mem_limit: /^2147483648$/,
-  group_commit: /^off_mode$/i,
   load_to_single_tablet: /^false$/i,
   memtable_on_sink_node: /^false$/i,
   negative: /^false$/i,
   send_batch_parallelism: /^1$/,
-  sql: null,
   temporary_partitions: null,
 };
+
+export type LoadFormat = 'csv' | 'json' | 'parquet' | 'arrow';
 
 /** A field, or with an expression a value to compute. */
 export interface ColumnItem {
@@ -42,16 +43,57 @@ function endOfExpression(list: string, start: number): number {
   return list.length;
 }
 
-export class LoadHeaders {
-  readonly #headers: IncomingHttpHeaders;
+/** How statements spell what Stream Load takes as headers. */
+const CLAUSES: Readonly<Record<string, string>> = {
+  columns: 'The list of columns',
+  delete: 'DELETE ON',
+  'function_column.sequence_col': 'ORDER BY',
+  merge_type: 'The merge type',
+  where: 'WHERE',
+};
 
-  constructor(headers: IncomingHttpHeaders) {
-    this.#headers = headers;
+export const CLAUSE_OPTIONS: readonly string[] = [...Object.keys(CLAUSES), 'partitions'];
+
+/** The options that say how a file is read, which statements take as properties. */
+export const FILE_OPTIONS: readonly string[] = `format compress_type column_separator line_delimiter enclose escape
+  trim_double_quotes skip_lines empty_field_as_null jsonpaths json_root strip_outer_array read_json_by_line num_as_string
+  fuzzy_parse strict_mode timezone`.split(/\s+/);
+
+/** Those that say how its rows are written. */
+export const WRITE_OPTIONS: readonly string[] = `max_filter_ratio partial_columns unique_key_update_mode
+  partial_update_new_key_behavior exec_mem_limit load_to_single_tablet send_batch_parallelism`.split(/\s+/);
+
+export class LoadOptions {
+  /** Each byte of a value is one character, as Node gives headers. */
+  readonly #values: IncomingHttpHeaders;
+  readonly #areHeaders: boolean;
+
+  private constructor(values: IncomingHttpHeaders, areHeaders: boolean) {
+    this.#values = values;
+    this.#areHeaders = areHeaders;
   }
 
-  /** Node gives each byte of a header as one character. An empty header counts as absent. */
+  static ofHeaders(headers: IncomingHttpHeaders): LoadOptions {
+    return new LoadOptions(headers, true);
+  }
+
+  static ofStatement(properties: readonly Property[]): LoadOptions {
+    const values: IncomingHttpHeaders = {};
+    for (const [name, value] of properties) {
+      if (name in values) throw invalid(`The statement gives ${name} twice. Keep one.`);
+      values[name] = Buffer.from(value).toString('latin1');
+    }
+    return new LoadOptions(values, false);
+  }
+
+  /** For the start of a sentence. */
+  named(name: string): string {
+    return this.#areHeaders ? `The header ${name}` : (CLAUSES[name] ?? `The property ${name}`);
+  }
+
+  /** An empty one counts as absent. */
   text(name: string): string | undefined {
-    const value = this.#headers[name];
+    const value = this.#values[name];
     return value ? Buffer.from(String(value), 'latin1').toString() : undefined;
   }
 
@@ -118,8 +160,11 @@ export class LoadHeaders {
     return this.text('two_phase_commit')?.toLowerCase() === 'true';
   }
 
-  get isJson(): boolean {
-    return this.text('format')?.toLowerCase() === 'json';
+  format(): LoadFormat {
+    const name = this.text('format')?.toLowerCase() ?? 'csv';
+    if (HEADER_LINES.has(name)) return 'csv';
+    if (name === 'json' || name === 'parquet' || name === 'arrow') return name;
+    throw this.#unsupported('format', `Use one of ${[...HEADER_LINES.keys()].join(', ')}, json, parquet, arrow.`);
   }
 
   get isStrict(): boolean {
@@ -137,9 +182,7 @@ export class LoadHeaders {
   }
 
   csvFormat(): CsvFormat {
-    const headerLines = HEADER_LINES.get(this.text('format')?.toLowerCase() ?? 'csv');
-    if (headerLines === undefined)
-      throw this.#unsupported('format', `Use one of ${[...HEADER_LINES.keys()].join(', ')}, json.`);
+    const headerLines = HEADER_LINES.get(this.text('format')?.toLowerCase() ?? 'csv') ?? 0;
     this.refuse(['jsonpaths', 'json_root', 'strip_outer_array'], 'It goes with format: json.');
     const skipLines = this.#count('skip_lines', 0, 2 ** 31 - 1) ?? 0;
     if (headerLines > 0 && skipLines > 0)
@@ -185,7 +228,7 @@ export class LoadHeaders {
 
   /** Decodes \t, \n, \r and \\, and hex as either \x01\x02 or Doris's \x0102. */
   #bytes(name: string, most: number): Buffer | undefined {
-    const value = String(this.#headers[name] ?? '');
+    const value = String(this.#values[name] ?? '');
     if (value === '') return undefined;
     const hex = /^\\x((?:[\da-f]{2})+)$/i.exec(value)?.[1];
     const decode = (match: string, code: string): string =>
@@ -207,13 +250,13 @@ export class LoadHeaders {
   }
 
   invalid(name: string, advice: string): NeriteError {
-    return new NeriteError('invalid', `The header ${name} cannot be ${shown(this.text(name) ?? '')}. ${advice}`);
+    return new NeriteError('invalid', `${this.named(name)} cannot be ${shown(this.text(name) ?? '')}. ${advice}`);
   }
 
   #unsupported(name: string, advice: string): NeriteError {
     return new NeriteError(
       'unsupported',
-      `The header ${name}: ${shown(this.text(name) ?? '')} is not supported. ${advice}`,
+      `${this.named(name)}: ${shown(this.text(name) ?? '')} is not supported. ${advice}`,
     );
   }
 }

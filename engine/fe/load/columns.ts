@@ -1,4 +1,4 @@
-// Where a Stream Load's columns come from: its fields, the expressions in its headers, and its merge type.
+// Where a load's columns come from: its fields, the expressions in its options, and its merge type.
 import { NeriteError } from '../../core/errors.ts';
 import { type ColumnSchema, DELETE_SIGN, isUnique, SEQUENCE_COLUMN } from '../../core/schema.ts';
 import { isOpaque, isText, STRING, TINYINT } from '../../core/types.ts';
@@ -12,58 +12,63 @@ import { findColumn } from '../catalog/columns.ts';
 import { allColumnsOf, type ColumnDefinition, type TableDefinition } from '../catalog/definition.ts';
 import { checkCount, MAX_COLUMNS, shown } from '../catalog/limits.ts';
 import type { Load, NewKeys } from '../txn/load-plan.ts';
-import type { ColumnItem, LoadHeaders } from './load-headers.ts';
+import type { ColumnItem, LoadOptions } from './options.ts';
 
 export interface LoadSources
   extends Pick<Load, 'fields' | 'temporaries' | 'derived' | 'selectorId' | 'deletesKeys' | 'partial'> {
   readonly fieldNames: readonly string[];
+  /** Otherwise they are the table's columns. */
+  readonly namesFields: boolean;
 }
 
-export function planColumns(
-  headers: LoadHeaders,
-  definition: TableDefinition,
-  context: BindContext,
-  isStrict: boolean,
-): LoadSources {
-  const mapping = new Mapping(definition, context, isStrict);
-  const hidden = headers.names('hidden_columns') ?? [];
+export function planColumns(options: LoadOptions, definition: TableDefinition, context: BindContext): LoadSources {
+  const mapping = new Mapping(definition, context, options);
+  const hidden = options.names('hidden_columns') ?? [];
   if (!hidden.every((name) => definition.hiddenColumns.some((column) => sameName(column.name, name)))) {
-    throw headers.invalid('hidden_columns', 'Name those that DESC shows under show_hidden_columns.');
+    throw options.invalid('hidden_columns', 'Name those that DESC shows under show_hidden_columns.');
   }
-  const items =
-    headers.columnItems() ?? [...definition.columns.map(({ name }) => name), ...hidden].map((name) => ({ name }));
-  checkCount('The header columns', items.length, 'items', 2 * MAX_COLUMNS);
+  const listed = options.columnItems() ?? [];
+  const namesFields = listed.some(({ expression }) => expression === undefined);
+  const implied = namesFields ? [] : [...definition.columns.map(({ name }) => name), ...hidden];
+  const items = [...implied.map((name) => ({ name })), ...listed];
+  checkCount(options.named('columns'), items.length, 'items', 2 * MAX_COLUMNS);
   mapping.addItems(items);
-  if (!mapping.fillsAny) throw headers.invalid('columns', "Name at least one of the table's columns.");
+  if (!mapping.fillsAny) throw options.invalid('columns', "Name at least one of the table's columns.");
 
-  const sequenceSource = headers.text('function_column.sequence_col');
-  if (sequenceSource !== undefined) mapping.takeSequenceFrom(sequenceSource, headers);
+  const sequenceSource = options.text('function_column.sequence_col');
+  if (sequenceSource !== undefined) mapping.takeSequenceFrom(sequenceSource, options);
 
-  const mergeType = headers.choice('merge_type', ['APPEND', 'DELETE', 'MERGE']) ?? 'APPEND';
-  const condition = headers.text('delete');
+  const mergeType = options.choice('merge_type', ['APPEND', 'DELETE', 'MERGE']) ?? 'APPEND';
+  const condition = options.text('delete');
   if (mergeType !== 'APPEND' && !isUnique(definition.model))
-    throw headers.invalid('merge_type', 'Only a Unique table can delete by key.');
+    throw options.invalid('merge_type', 'Only a Unique table can delete by key.');
   if (mergeType !== 'APPEND' && mapping.fills(DELETE_SIGN))
-    throw headers.invalid('merge_type', `The load gives ${DELETE_SIGN} itself.`);
+    throw options.invalid('merge_type', `The load gives ${DELETE_SIGN} itself.`);
   if (mergeType === 'MERGE' && condition === undefined)
-    throw headers.invalid('merge_type', 'Say which rows delete, in the header delete.');
+    throw options.invalid('merge_type', 'Say which rows delete, in the header delete or by DELETE ON.');
   if (mergeType !== 'MERGE' && condition !== undefined)
-    throw headers.invalid('delete', 'It goes with merge_type: MERGE.');
+    throw options.invalid('delete', 'It goes with merge_type: MERGE.');
   if (condition !== undefined) {
     const test = and([mapping.bind(condition, 'delete')]);
     mapping.assign(DELETE_SIGN, caseOf([{ condition: test, result: literal(1, TINYINT) }], literal(0, TINYINT)));
   }
-  const filter = headers.text('where');
+  const filter = options.text('where');
   const selectorId = filter === undefined ? undefined : mapping.select(and([mapping.bind(filter, 'where')]));
-  return { ...mapping.finish(), selectorId, deletesKeys: mergeType === 'DELETE', partial: partialOf(headers) };
+  return {
+    ...mapping.finish(),
+    namesFields,
+    selectorId,
+    deletesKeys: mergeType === 'DELETE',
+    partial: partialOf(options),
+  };
 }
 
-function partialOf(headers: LoadHeaders): NewKeys | undefined {
-  const mode = headers.choice('unique_key_update_mode', ['UPSERT', 'UPDATE_FIXED_COLUMNS']);
-  const isPartial = mode === undefined ? headers.flag('partial_columns') : mode !== 'UPSERT';
-  const refusesNewKeys = headers.choice('partial_update_new_key_behavior', ['APPEND', 'ERROR']) === 'ERROR';
+function partialOf(options: LoadOptions): NewKeys | undefined {
+  const mode = options.choice('unique_key_update_mode', ['UPSERT', 'UPDATE_FIXED_COLUMNS']);
+  const isPartial = mode === undefined ? options.flag('partial_columns') : mode !== 'UPSERT';
+  const refusesNewKeys = options.choice('partial_update_new_key_behavior', ['APPEND', 'ERROR']) === 'ERROR';
   if (refusesNewKeys && !isPartial)
-    throw headers.invalid('partial_update_new_key_behavior', 'It goes with partial_columns: true.');
+    throw options.invalid('partial_update_new_key_behavior', 'It goes with partial_columns: true.');
   if (!isPartial) return undefined;
   return refusesNewKeys ? 'error' : 'append';
 }
@@ -72,17 +77,17 @@ function partialOf(headers: LoadHeaders): NewKeys | undefined {
 class Mapping {
   readonly #definition: TableDefinition;
   readonly #context: BindContext;
-  readonly #isStrict: boolean;
+  readonly #options: LoadOptions;
   readonly #fields: ColumnSchema[] = [];
   readonly #temporaries: ColumnSchema[] = [];
   readonly #derived: { columnId: number; expression: Expression }[] = [];
   /** What each name means to the next expression, in lower case. */
   readonly #known = new Map<string, ColumnSchema>();
 
-  constructor(definition: TableDefinition, context: BindContext, isStrict: boolean) {
+  constructor(definition: TableDefinition, context: BindContext, options: LoadOptions) {
     this.#definition = definition;
     this.#context = context;
-    this.#isStrict = isStrict;
+    this.#options = options;
   }
 
   get fillsAny(): boolean {
@@ -115,13 +120,13 @@ class Mapping {
       return new Binder(text, this.#context).expression(parseTermText(text), [...this.#known.values()], 'a load');
     } catch (error) {
       if (!(error instanceof NeriteError)) throw error;
-      throw new NeriteError(error.kind, `The header ${header} has ${shown(text)}. ${error.message}`);
+      throw new NeriteError(error.kind, `${this.#options.named(header)} has ${shown(text)}. ${error.message}`);
     }
   }
 
   assign(name: string, value: Expression): void {
     const column = this.#claim(name) ?? this.#temporary(name, isText(value.type) ? STRING : value.type);
-    const expression = castTo(value, column.type, this.#isStrict ? 'error' : 'null');
+    const expression = castTo(value, column.type, this.#options.isStrict ? 'error' : 'null');
     this.#derived.push({ columnId: this.#remember(name, column).id, expression });
   }
 
@@ -132,14 +137,14 @@ class Mapping {
     return id;
   }
 
-  takeSequenceFrom(name: string, headers: LoadHeaders): void {
+  takeSequenceFrom(name: string, options: LoadOptions): void {
     const header = 'function_column.sequence_col';
     const [source, target] = [this.#known.get(name.toLowerCase()), this.#columnNamed(SEQUENCE_COLUMN)];
-    if (!target) throw headers.invalid(header, 'The table has no sequence column.');
-    if (!source) throw headers.invalid(header, "Name one of the load's fields.");
+    if (!target) throw options.invalid(header, 'The table has no sequence column.');
+    if (!source) throw options.invalid(header, "Name one of the load's fields.");
     if (source.id === target.id) return;
     if (target.name !== SEQUENCE_COLUMN)
-      throw headers.invalid(header, `The table's sequence column is '${target.name}'.`);
+      throw options.invalid(header, `The table's sequence column is '${target.name}'.`);
     this.assign(SEQUENCE_COLUMN, referenceTo(source));
   }
 
@@ -171,7 +176,7 @@ class Mapping {
     if (column && this.fills(name)) {
       throw new NeriteError(
         'duplicateColumn',
-        `The header columns names the column '${name}' twice. Rename or remove one.`,
+        `${this.#options.named('columns')} names the column '${name}' twice. Rename or remove one.`,
       );
     }
     return column;

@@ -2,8 +2,9 @@
 import { pipeline, Readable } from 'node:stream';
 import { createUnzip } from 'node:zlib';
 import { invalid, messageOf, NeriteError } from '../../../core/errors.ts';
-import type { RequestBody } from '../body.ts';
-import type { LoadHeaders } from '../load-headers.ts';
+import type { LoadOptions } from '../options.ts';
+import type { InputFile } from './files.ts';
+import { CountedBytes } from './files.ts';
 import { readLz4Frames } from './lz4.ts';
 
 /** Real data is far below this, once there is enough of it to tell. */
@@ -17,15 +18,23 @@ const unzip = (input: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> =>
 const CODECS = { GZ: unzip, GZIP: unzip, DEFLATE: unzip, LZ4: readLz4Frames };
 const CODEC_NAMES = Object.keys(CODECS) as (keyof typeof CODECS)[];
 
-export function decompressed(headers: LoadHeaders, body: RequestBody): AsyncIterable<Uint8Array> {
-  const name = [
-    headers.choice('compress_type', ['PLAIN', ...CODEC_NAMES]),
-    headers.choice('content-encoding', ['IDENTITY', ...CODEC_NAMES]),
-  ].find((each) => each !== undefined && each !== 'PLAIN' && each !== 'IDENTITY');
-  return name ? expand(name, body) : body;
+const BY_EXTENSION = { gz: 'GZ', deflate: 'DEFLATE', lz4: 'LZ4' } as const;
+
+/** Without an option, it goes by the file's name. */
+export function decompressorFor(options: LoadOptions): (file: InputFile) => AsyncIterable<Uint8Array> {
+  const given = [
+    options.choice('compress_type', ['PLAIN', ...CODEC_NAMES]),
+    options.choice('content-encoding', ['IDENTITY', ...CODEC_NAMES]),
+  ].filter((each) => each !== undefined);
+  return ({ name = '', bytes, isPlain }) => {
+    const implied = Object.entries(BY_EXTENSION).find(([extension]) => name.endsWith(`.${extension}`))?.[1];
+    const codec = given.length > 0 ? given.find((each) => each !== 'PLAIN' && each !== 'IDENTITY') : implied;
+    return codec && !isPlain ? expand(codec, bytes) : bytes;
+  };
 }
 
-async function* expand(name: keyof typeof CODECS, body: RequestBody): AsyncGenerator<Uint8Array> {
+async function* expand(name: keyof typeof CODECS, input: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  const body = new CountedBytes(input);
   let bytes = 0;
   try {
     for await (const piece of CODECS[name](body)) {

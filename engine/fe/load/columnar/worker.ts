@@ -1,0 +1,24 @@
+// The thread that decodes one Parquet or Arrow file. It sends the fields, is told which are wanted, and then sends a
+// piece for each message that it gets, and null at the end.
+import { on } from 'node:events';
+import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
+import type { FieldSource } from './records.ts';
+import { recordsOf } from './records.ts';
+import type { ColumnarFile } from './table.ts';
+
+const [port, file] = [parentPort as MessagePort, workerData as ColumnarFile];
+const messages = on(port, 'message');
+
+const table =
+  file.format === 'parquet'
+    ? await (await import('./parquet.ts')).openParquet(file)
+    : (await import('./arrow.ts')).openArrow(file);
+port.postMessage(table.fields);
+
+const [sources] = (await messages.next()).value as [FieldSource[]];
+for await (const text of recordsOf(table, sources)) {
+  const piece = new TextEncoder().encode(text);
+  port.postMessage(piece, [piece.buffer]);
+  await messages.next();
+}
+port.postMessage(null);

@@ -1,0 +1,105 @@
+// Runs a routine load. Each batch is one transaction, whose commit also moves the offsets, so no message is lost or repeated.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
+import { NeriteError } from '../../../core/errors.ts';
+import type { Services } from '../../services.ts';
+import type { Offsets, RoutineLoad } from '../../state/load-jobs.ts';
+import { TooManyBadRows } from '../../txn/bad-rows.ts';
+import type { Loaded } from '../../txn/transactions.ts';
+import { Batch } from '../kafka/batch.ts';
+import type { KafkaSettings } from '../kafka/settings.ts';
+import { readKafka } from '../kafka/settings.ts';
+import { KafkaTopic } from '../kafka/topic.ts';
+import { loadOfFiles } from '../plan.ts';
+import { addCounts, keepBadRows, OVERTAKEN, reviseLoadJob, stillCurrent, targetOf } from './job.ts';
+import type { RoutineSettings } from './routine-settings.ts';
+import { readRoutine } from './routine-settings.ts';
+
+const POLL_MS = 500;
+/** From the start of one batch to the next, so that a trickle does not make a version for each message. */
+const LEAST_PAUSE_MS = 500;
+
+export const paused = (job: RoutineLoad, message: string): RoutineLoad => ({
+  ...job,
+  ...{ state: 'PAUSED', message, pausedAt: Date.now(), revision: job.revision + 1 },
+});
+
+/** Ends only by throwing. */
+export async function runRoutineLoad(services: Services, job: RoutineLoad, signal: AbortSignal): Promise<void> {
+  const source = readKafka(await services.seal.open(job.sealed), job.timeZone);
+  const settings = readRoutine(job);
+  await KafkaTopic.using(source, signal, async (topic) => {
+    for (;;) {
+      const now = stillCurrent(services.log.state, job);
+      const batch = new Batch(topic, settings, await offsetsToRead(topic, source, now));
+      const began = performance.now();
+      if (await batch.begin(POLL_MS)) {
+        await commit(services, now, settings, batch, signal);
+        await sleep(Math.max(0, LEAST_PAUSE_MS - (performance.now() - began)), undefined, { signal });
+      } else if (now.message) await reviseLoadJob(services, job, (each) => ({ ...each, message: undefined }));
+    }
+  });
+}
+
+/** A partition that the topic has gained is read from its beginning. */
+async function offsetsToRead(
+  topic: KafkaTopic,
+  source: KafkaSettings,
+  { topicId, offsets }: RoutineLoad,
+): Promise<Offsets> {
+  const { id, partitions } = await topic.describe();
+  if (id !== topicId)
+    throw new NeriteError(
+      'invalid',
+      `Topic '${source.topic}' was made anew, so the job's offsets do not hold. Choose others by ALTER ROUTINE LOAD.`,
+    );
+  if (source.partitions || partitions.every((partition) => partition in offsets)) return offsets;
+  return { ...Object.fromEntries((await topic.offsetsAt('beginning')).entries()), ...offsets };
+}
+
+async function commit(
+  services: Services,
+  job: RoutineLoad,
+  settings: RoutineSettings,
+  batch: Batch,
+  signal: AbortSignal,
+): Promise<void> {
+  const table = targetOf(services, job);
+  const order = {
+    ...job.owner,
+    timeZone: job.timeZone,
+    options: settings.options,
+    definition: table.definition,
+    signal,
+  };
+  const load = { ...loadOfFiles(services, order, batch.files()), maxFilterRatio: settings.mostErrorRatio };
+  await services.transactions.write(table, load, {
+    labelPrefix: `routine_${job.id}_`,
+    signal,
+    alongside(loaded) {
+      const now = stillCurrent(services.log.state, job);
+      if (!isDeepStrictEqual(now.offsets, job.offsets)) throw OVERTAKEN;
+      const revised: RoutineLoad = {
+        ...now,
+        ...{ offsets: batch.offsets, ends: { ...now.ends, ...batch.ends }, message: undefined },
+        window: windowAfter(now.window, loaded, settings),
+        counts: addCounts(now.counts, loaded, batch.bytes, 1),
+        errorLog: keepBadRows(services, table, loaded) ?? now.errorLog,
+      };
+      return { kind: 'putLoadJob', job: revised };
+    },
+  });
+}
+
+/** Throws if the batch has more bad rows than the job allows. Then none of it is loaded, and none is passed over. */
+function windowAfter(
+  before: RoutineLoad['window'],
+  { rowCount, omitted }: Loaded,
+  settings: RoutineSettings,
+): RoutineLoad['window'] {
+  const rejected = before.rejected + (omitted?.rejected ?? 0);
+  if (omitted?.rejected && rejected > settings.mostErrors)
+    throw new TooManyBadRows(omitted, rowCount, `max_error_number is ${settings.mostErrors}`);
+  const rows = before.rows + rowCount + (omitted?.rejected ?? 0);
+  return rows < 10 * settings.mostRows ? { rows, rejected } : { rows: 0, rejected: 0 };
+}

@@ -1,0 +1,69 @@
+// Loads that run in the background: of files in S3 once, and of a Kafka topic for good.
+import type { Property } from '../../sql/table-request.ts';
+
+export interface LoadJobBase {
+  readonly id: number;
+  /** A bulk load's is its label. */
+  readonly name: string;
+  readonly databaseId: number;
+  readonly tableId: number;
+  readonly table: string;
+  /** It runs by this user's rights. */
+  readonly owner: { readonly user: string; readonly userId: number };
+  /** Goes up with each change that a user makes, which ends whatever began before it. */
+  readonly revision: number;
+  readonly clauses: readonly Property[];
+  readonly properties: readonly Property[];
+  readonly timeZone: string;
+  /** The source's properties, which may have secrets. They go when the job ends. */
+  readonly sealed?: string;
+  readonly comment: string;
+  readonly createdAt: number;
+  readonly endedAt?: number;
+  /** Why it is paused or cancelled, or what it waits for. */
+  readonly message?: string;
+  /** The name of the list of its latest bad rows. */
+  readonly errorLog?: string;
+  readonly counts: LoadCounts;
+}
+
+export interface LoadCounts {
+  readonly loaded: number;
+  readonly rejected: number;
+  readonly unselected: number;
+  readonly bytes: number;
+  /** Files, or batches. */
+  readonly inputs: number;
+}
+
+export const NO_COUNTS: LoadCounts = { loaded: 0, rejected: 0, unselected: 0, bytes: 0, inputs: 0 };
+
+export interface BulkLoad extends LoadJobBase {
+  readonly kind: 'bulk';
+  readonly state: 'PENDING' | 'LOADING' | 'FINISHED' | 'CANCELLED';
+  readonly uris: readonly string[];
+  readonly timeoutSeconds: number;
+  readonly startedAt?: number;
+  readonly txnId?: number;
+}
+
+/** By partition. */
+export type Offsets = Readonly<Record<number, bigint>>;
+
+export interface RoutineLoad extends LoadJobBase {
+  readonly kind: 'routine';
+  readonly state: 'RUNNING' | 'PAUSED' | 'STOPPED' | 'CANCELLED';
+  /** With stars for the secrets. */
+  readonly source: readonly Property[];
+  /** Kafka's own, which tells a topic from a later one of the same name. */
+  readonly topicId: string;
+  /** Of the first messages that are not yet loaded. They change in the entry that commits the rows. */
+  readonly offsets: Offsets;
+  /** Where the partitions ended when they were last read. */
+  readonly ends: Offsets;
+  /** The rows since errors were last counted from 0, and the bad ones among them. */
+  readonly window: { readonly rows: number; readonly rejected: number };
+  readonly pausedAt?: number;
+}
+
+export type LoadJob = BulkLoad | RoutineLoad;

@@ -1,0 +1,110 @@
+// Small loads that are alike, and that arrive while one of them is being written, share the next transaction.
+import type { ErrorKind } from '../../core/errors.ts';
+import { required, toNeriteError } from '../../core/errors.ts';
+import { peek, streamOf } from '../../core/queue.ts';
+import { serialize } from '../../core/serialize.ts';
+import { unlessAborted } from '../../core/turns.ts';
+import type { LoadInput } from '../../proto/load.ts';
+import { bytesOfInput } from '../../proto/load.ts';
+import { UnknownOutcome } from '../journal/edit-log.ts';
+import type { Table } from '../state/state.ts';
+import type { Load } from './load-plan.ts';
+import type { Transactions, Written } from './transactions.ts';
+
+/** A larger load gains nothing by waiting. */
+const MOST_MEMBER_BYTES = 4 << 20;
+const MOST_GROUP_BYTES = 64 << 20;
+/** One member's rows may be the cause of these. */
+const OWN_FAULTS: readonly ErrorKind[] = ['badRow', 'invalid', 'overflow', 'limitExceeded'];
+
+export const GROUP_LABEL = 'group_commit_';
+export const GROUP_COMMIT_MODES = ['OFF_MODE', 'SYNC_MODE', 'ASYNC_MODE'] as const;
+
+interface Member {
+  readonly table: Table;
+  readonly load: Load;
+  readonly pieces: readonly LoadInput[];
+  readonly signal: AbortSignal;
+  settle(written: Promise<Written>): void;
+}
+
+export class GroupCommit {
+  readonly #transactions: Transactions;
+  /** By kind of load, for as long as one of that kind is being written. */
+  readonly #waiting = new Map<string, Member[]>();
+
+  constructor(transactions: Transactions) {
+    this.#transactions = transactions;
+  }
+
+  get waitingCount(): number {
+    return [...this.#waiting.values()].reduce((sum, { length }) => sum + length, 0);
+  }
+
+  /** Resolves once the rows have committed. A member that fails takes no other with it. */
+  async write(table: Table, load: Load, signal: AbortSignal): Promise<Written> {
+    const {
+      head: pieces,
+      isWhole,
+      all,
+    } = await unlessAborted(peek(load.input, MOST_MEMBER_BYTES, bytesOfInput), signal);
+    if (!isWhole) return this.#write(table, { ...load, input: all }, signal);
+    const kind = serialize([
+      table.id,
+      table.definition.version,
+      { ...load, input: undefined, clock: load.clock.timeZone },
+    ]);
+    return new Promise((settle) => {
+      const member = { table, load, pieces, signal, settle };
+      const waiting = this.#waiting.get(kind);
+      if (waiting) waiting.push(member);
+      else void this.#writeAll(kind, [member]);
+    });
+  }
+
+  #write(table: Table, load: Load, signal: AbortSignal): Promise<Written> {
+    return this.#transactions.write(table, load, { signal, labelPrefix: GROUP_LABEL });
+  }
+
+  async #writeAll(kind: string, waiting: Member[]): Promise<void> {
+    this.#waiting.set(kind, waiting);
+    while (waiting.length > 0) {
+      let [count, bytes] = [0, 0];
+      while (count < waiting.length && bytes < MOST_GROUP_BYTES)
+        bytes += waiting[count++].pieces.reduce((sum, piece) => sum + bytesOfInput(piece), 0);
+      const group = waiting.splice(0, count);
+      const [gone, live] = [true, false].map((isAborted) => group.filter(({ signal }) => signal.aborted === isAborted));
+      for (const { settle, signal } of gone) settle(Promise.reject(signal.reason));
+      if (live.length < 2 || !(await this.#writeTogether(live)))
+        for (const member of live) await this.#writeAlone(member);
+    }
+    this.#waiting.delete(kind);
+  }
+
+  async #writeAlone({ table, load, pieces, signal, settle }: Member): Promise<void> {
+    const written = this.#write(this.#transactions.current(table), { ...load, input: streamOf(pieces) }, signal);
+    settle(written);
+    await written.catch(() => {});
+  }
+
+  /** Says whether that settled them. */
+  async #writeTogether(members: readonly Member[]): Promise<boolean> {
+    const [{ table, load }] = members;
+    const input = streamOf(members.flatMap(({ pieces }) => [{ part: '' }, ...pieces]));
+    const writing = this.#write(
+      this.#transactions.current(table),
+      { ...load, input, maxFilterRatio: 0 },
+      new AbortController().signal,
+    );
+    const error = await writing.then(() => undefined, toNeriteError);
+    if (error && OWN_FAULTS.includes(error.kind) && !(error instanceof UnknownOutcome)) return false;
+    for (const [index, { settle }] of members.entries())
+      settle(
+        writing.then((written) => {
+          const { loaded, unselected } = required(written.omitted?.parts?.[index], 'part');
+          return { ...written, rowCount: loaded, omitted: { unselected, rejected: 0, reasons: [] } };
+        }),
+      );
+    return true;
+  }
+}

@@ -1,0 +1,171 @@
+// S3(), LOAD LABEL and INTO OUTFILE, through a follower of a cluster.
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Readable } from 'node:stream';
+import { gzipSync } from 'node:zlib';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { leaderOf } from '../cluster/workload.ts';
+import { filesIn } from '../server/rig.ts';
+import { duckString, openDuckDb } from '../support/answers.ts';
+import { Cluster, type Fe, recordsOf } from '../support/cluster.ts';
+import { eventually } from '../support/eventually.ts';
+import type { Clients } from '../support/node.ts';
+import { SECRET_KEY, startS3 } from './servers/s3.ts';
+
+let s3: Awaited<ReturnType<typeof startS3>>;
+let cluster: Cluster;
+let leader: Fe;
+let node: Clients;
+
+beforeAll(async () => {
+  [s3, cluster] = await Promise.all([startS3('lake'), Cluster.start({ fes: 2, bes: 2 })]);
+  leader = await leaderOf(cluster);
+  node = (cluster.fes.find((fe) => fe !== leader) as Fe).clients();
+  await node.query('CREATE DATABASE d');
+  await node.query('USE d');
+  const parquet = join(cluster.folder, 'made.parquet');
+  const rows = "SELECT range * 0.5 AS price, range AS id, DATE '2026-01-01' + range::INT AS day FROM range(4)";
+  await (await openDuckDb()).connection.run(`COPY (${rows}) TO ${duckString(parquet)}`);
+  const files = {
+    'in/part 1.csv': 'id,name\n1,a\n2,b',
+    'in/part 2.csv.gz': gzipSync('\ufeffid,name\r\n3,c\r\n'),
+    'in/part 3.csv': '',
+    'in/deeper/part 4.csv': 'id,name\n4,d\nx,e\n',
+    'prices.parquet': readFileSync(parquet),
+    'changes.tsv': '1\tnew\t5\t0\n1\told\t4\t0\n2\t\t9\t1\n3\tleft out\t1\t0\n',
+  };
+  for (const [key, body] of Object.entries(files)) await s3.client.putObject('lake', key, Buffer.from(body));
+}, 600_000);
+afterAll(() => Promise.all([cluster?.stop(), s3?.program.stop('SIGKILL')]));
+
+const CSV = '"format" = "csv_with_names", "column_separator" = ","';
+const from = (key: string, more = CSV) => `S3("uri" = "s3://lake/${key}", ${s3.properties}, ${more})`;
+const listed = async (sql: string) => (await node.query(sql)).join(' ');
+
+async function ending(label: string) {
+  let job: Record<string, string> = {};
+  await eventually(async () => {
+    job = (await recordsOf(node, `SHOW LOAD FROM d WHERE Label = '${label}' ORDER BY JobId DESC LIMIT 1`))[0];
+    expect(job.State).toMatch(/FINISHED|CANCELLED/);
+  });
+  return job;
+}
+
+test.each([
+  ['in/*', '1,a 2,b 3,c'],
+  ['in/**', '1,a 2,b 3,c 4,d x,e'],
+  ['in/part {2..3}.csv*', '3,c'],
+  ['in/part [!2].cs?', '1,a 2,b'],
+  ['in/part 1.csv', '1,a 2,b'],
+])('S3() reads %s', async (pattern, expected) => {
+  expect(await listed(`SELECT id, name FROM ${from(pattern)} ORDER BY id`)).toBe(expected);
+});
+
+test('S3() joins, takes the types of Parquet, fills a table, and leaves no tablet behind', async () => {
+  const prices = `S3("uri" = "${s3.endpoint}/lake/prices.parquet", "access_key" = "test", "secret_key" = "${SECRET_KEY}")`;
+  expect(await listed(`SELECT name, price FROM ${from('in/*')} n JOIN ${prices} p USING (id) ORDER BY 1`)).toBe(
+    'a,0.5 b,1.0 c,1.5',
+  );
+  for (const { flags } of cluster.bes)
+    await eventually(async () => expect(readdirSync(join(flags['data-dir'], 'segments'))).toEqual([]));
+  await node.query(`CREATE TABLE prices AS SELECT * FROM ${prices}`);
+  expect((await node.query('DESC prices')).map((row) => row[1])).toEqual(['decimal(21,1)', 'bigint', 'date']);
+});
+
+test('LOAD LABEL maps columns, merges, and goes by the sequence', async () => {
+  await node.query(
+    'CREATE TABLE u (id INT, name STRING) UNIQUE KEY (id) PROPERTIES ("function_column.sequence_type" = "INT")',
+  );
+  await node.query("INSERT INTO u (id, name, __DORIS_SEQUENCE_COL__) VALUES (2, 'b', 1)");
+  const statement = `LOAD LABEL d.changes (MERGE DATA INFILE("s3://lake/changes.tsv") INTO TABLE u (id, text, version, gone)
+    SET (name = upper(text)) WHERE id < 3 DELETE ON gone = 1 ORDER BY version) WITH BROKER 'any' (${s3.properties}) COMMENT 'why'`;
+  await node.query(statement);
+  expect(await ending('changes')).toMatchObject({
+    State: 'FINISHED',
+    EtlInfo: 'unselected.rows=1; dpp.abnorm.ALL=0; dpp.norm.ALL=3',
+  });
+  expect(await listed('SELECT * FROM u')).toBe('1,NEW');
+  await expect(node.query(statement)).rejects.toThrow(/has already been used/);
+});
+
+const loading = (
+  label: string,
+  pattern: string,
+  properties = '',
+) => `LOAD LABEL ${label} (DATA INFILE("s3://lake/${pattern}") INTO TABLE t
+  COLUMNS TERMINATED BY "," FORMAT AS "csv_with_names") WITH S3 (${s3.properties}) PROPERTIES (${properties})`;
+
+test('a bad row cancels a load and is named with its file, unless it is allowed', async () => {
+  await node.query('CREATE TABLE t (id INT, name STRING)');
+  await node.query(loading('bad', 'in/**'));
+  expect((await ending('bad')).ErrorMsg).toMatch(/^s3:..lake.in.deeper.part 4.csv: Line 3, column id/);
+  await node.query(loading('bad', 'in/**', '"max_filter_ratio" = "0.5"'));
+  const { URL: url } = await ending('bad');
+  expect(await (await node.fetch(url.slice(node.url.length))).text()).toMatch(/Line 3/);
+  expect(await listed('SELECT id FROM t ORDER BY 1')).toBe('1 2 3 4');
+});
+
+test('OUTFILE writes files that read back the same', async () => {
+  await node.query('CREATE TABLE o (id INT, s STRING)');
+  const connection = await node.connect({
+    infileStreamFactory: () => Readable.from(Array.from({ length: 60_000 }, (_, id) => `${id}\t${'x'.repeat(100)}\n`)),
+  });
+  await connection.query("LOAD DATA LOCAL INFILE 'f' INTO TABLE d.o");
+  await node.query(`INSERT INTO o VALUES (-1, NULL), (-2, ''), (-3, '\\\\N'), (-4, 'a,"b"\\n')`);
+  const [[files, rows, , url]] =
+    await node.query(`SELECT * FROM o INTO OUTFILE "s3://lake/out/o_" FORMAT AS CSV_WITH_NAMES
+    PROPERTIES (${s3.properties}, "column_separator" = ",", "max_file_size" = "5MB")`);
+  expect([files, rows]).toEqual([2, 60_004]);
+  const back = from(
+    String(url).slice('s3://lake/'.length),
+    `${CSV}, "enclose" = '"', "csv_schema" = "id:int;s:string"`,
+  );
+  expect(await listed(`SELECT count(*) FROM o JOIN ${back} b ON o.id = b.id AND o.s <=> b.s`)).toBe('60004');
+});
+
+test.each([
+  [() => `SELECT * FROM ${from('none*')}`, /No file matches s3:..lake.none/],
+  [() => `SELECT * FROM ${from('none.csv')}`, /Could not find s3:..lake.none.csv/],
+  [() => `SELECT * FROM ${from('in/*', '"colour" = "red"')}`, /takes no property 'colour'/],
+  [() => `SELECT * FROM ${from('in/*', '"format" = "orc"')}`, /'orc' is not supported/],
+  [() => 'SELECT * FROM S3("uri" = "s3://lake/a")', /s3.endpoint/],
+  [() => `CREATE VIEW v AS SELECT * FROM ${from('in/*')}`, /nor in a view/],
+  [
+    () => `LOAD LABEL h (DATA INFILE("hdfs://host:1/a") INTO TABLE t) WITH BROKER 'b' ("username" = "u")`,
+    /hdfs:.. paths are not/,
+  ],
+  [() => `${loading('h', 'in/*')} oops`, /Syntax error/],
+  [() => `SELECT 1 INTO OUTFILE "file:///tmp/a" PROPERTIES (${s3.properties})`, /file:.. paths are not/],
+  [() => `SELECT 1 INTO OUTFILE "s3://absent/a" PROPERTIES (${s3.properties})`, /Could not write/],
+])('refusal %# names its cause', async (sql, message) => {
+  await expect(node.query(sql())).rejects.toThrow(message);
+});
+
+test('a user who may load nothing cannot make the server connect anywhere', async () => {
+  await node.query('CREATE USER reader');
+  await node.query('GRANT SELECT ON d.* TO reader');
+  const reader = await node.connect({ user: 'reader', database: 'd' });
+  for (const sql of [
+    `SELECT * FROM ${from('in/*')}`,
+    loading('r', 'in/*'),
+    `SELECT 1 INTO OUTFILE "s3://lake/r" PROPERTIES (${s3.properties})`,
+  ])
+    await expect(reader.query(sql)).rejects.toThrow(/needs LOAD_PRIV/);
+  expect((await reader.query('SHOW LOAD'))[0]).toEqual([]);
+});
+
+test('a load can be cancelled, another outlives its leader, and no secret is shown or stored', async () => {
+  await node.query('TRUNCATE t');
+  s3.program.child.kill('SIGSTOP');
+  for (const label of ['doomed', 'lasting']) await node.query(loading(label, 'in/*'));
+  await node.query("CANCEL LOAD WHERE LABEL = 'doomed'");
+  await leader.kill();
+  s3.program.child.kill('SIGCONT');
+  const jobs = [await ending('doomed'), await ending('lasting')];
+  expect(jobs).toMatchObject([{ ErrorMsg: 'Cancelled by root.' }, { State: 'FINISHED' }]);
+  expect(await listed('SELECT id FROM t ORDER BY 1')).toBe('1 2 3');
+  expect(JSON.stringify(jobs) + cluster.logs).not.toContain(SECRET_KEY);
+  const etcd = join(cluster.folder, 'etcd');
+  const holding = (text: string) => filesIn(etcd).some((file) => readFileSync(etcd + file).includes(text));
+  expect([holding('lasting'), holding(SECRET_KEY)]).toEqual([true, false]);
+});

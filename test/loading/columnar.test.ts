@@ -1,0 +1,155 @@
+// Parquet as DuckDB writes it, and Arrow.
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import * as arrow from '@uwdata/flechette';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { type DuckDb, duckString, openDuckDb } from '../support/answers.ts';
+import { startTestNode, type TestNode } from '../support/node.ts';
+
+let node: TestNode;
+let duck: DuckDb;
+let count = 0;
+beforeAll(async () => {
+  [node, duck] = [await startTestNode(), await openDuckDb()];
+  await node.query('CREATE DATABASE d');
+  await node.query('USE d');
+});
+afterAll(() => node.close());
+
+async function parquetOf(query: string, options = '') {
+  const path = join(node.dataDir, `${count++}.parquet`);
+  await duck.connection.run(`COPY (${query}) TO ${duckString(path)} (FORMAT parquet ${options})`);
+  return readFileSync(path);
+}
+
+async function loadNew(shape: string, body: Uint8Array, headers = {}) {
+  const table = `t${count++}`;
+  await node.query(`CREATE TABLE ${table} (${shape})`);
+  const report = await node.streamLoad('d', table, body, { format: 'parquet', ...headers });
+  return { report, table, rows: await node.query(`SELECT * FROM ${table} ORDER BY 1 LIMIT 10`) };
+}
+
+const VALUES: [duck: string, type: string, expected: unknown][] = [
+  ['true', 'BOOLEAN', 1],
+  ['(-128)::TINYINT', 'TINYINT', -128],
+  ['4294967295::UINTEGER', 'BIGINT', 4294967295],
+  ['18446744073709551615::UBIGINT', 'LARGEINT', '18446744073709551615'],
+  ['-9223372036854775807', 'BIGINT', '-9223372036854775807'],
+  ['0.1::FLOAT', 'DOUBLE', 0.1],
+  ['1e300', 'DOUBLE', 1e300],
+  ['-1.05::DECIMAL(4,2)', 'DECIMAL(4,2)', '-1.05'],
+  ['1234567890123456.78::DECIMAL(18,2)', 'DECIMAL(18,2)', '1234567890123456.78'],
+  [
+    "'-1234567890123456789012345678.0123456789'::DECIMAL(38,10)",
+    'DECIMAL(38,10)',
+    '-1234567890123456789012345678.0123456789',
+  ],
+  ["DATE '0001-02-03'", 'DATE', '0001-02-03'],
+  ["TIMESTAMP '1969-12-31 23:59:59.999999'", 'DATETIME(6)', '1969-12-31 23:59:59.999999'],
+  ["TIMESTAMP_NS '2026-01-02 03:04:05.123456789'", 'DATETIME(6)', '2026-01-02 03:04:05.123456'],
+  ["TIMESTAMPTZ '2026-01-02 03:04:05+00'", 'DATETIME', '2026-01-02 11:04:05'],
+  ["TIME '01:02:03'", 'STRING', '01:02:03'],
+  ["chr(65279) || 'a\",é' || chr(10) || chr(30)", 'STRING', '\ufeffa",é\n\x1e'],
+  ["'\\N'", 'STRING', '\\N'],
+  ["''", 'STRING', ''],
+  ["'00000000-0000-0000-0000-000000000001'::UUID", 'STRING', '00000000-0000-0000-0000-000000000001'],
+  ["['a\"', NULL, 'null']", 'ARRAY<STRING>', '["a\\"", null, "null"]'],
+  ['[12345678901234567.8, NULL]', 'ARRAY<DECIMAL(18,1)>', '[12345678901234567.8, null]'],
+  ["{a: [1, 2], b: 'x'}", 'STRING', '{"a":[1,2],"b":"x"}'],
+];
+
+test('every type of Parquet keeps its value, and its NULL', async () => {
+  const nulls = VALUES.map(() => 'NULL');
+  const file = await parquetOf(
+    `SELECT 1 AS k, ${VALUES.map(([value], at) => `${value} AS c${at}`)} UNION ALL SELECT 2, ${nulls}`,
+  );
+  const shape = `k INT, ${VALUES.map(([, type], at) => `c${at} ${type}`)}`;
+  const { report, rows } = await loadNew(shape, file, { timezone: '+08:00' });
+  expect(report.Message).toBe('OK');
+  expect(rows).toEqual([
+    [1, ...VALUES.map(([, , expected]) => expected)],
+    [2, ...nulls.map(() => null)],
+  ]);
+});
+
+test.each(['uncompressed', 'snappy', 'gzip', 'zstd', 'brotli', 'lz4_raw'])('row groups in %s', async (codec) => {
+  const query = "SELECT range AS k, 'text ' || range % 7 AS s FROM range(20000)";
+  const { table } = await loadNew(
+    'k INT, s STRING',
+    await parquetOf(query, `, COMPRESSION ${codec}, ROW_GROUP_SIZE 4096`),
+  );
+  expect(await node.query(`SELECT count(*), sum(k) FROM ${table} WHERE s = concat('text ', k % 7)`)).toEqual([
+    [20_000, 199_990_000],
+  ]);
+});
+
+test('columns go by name, with defaults, expressions, a condition and bad rows', async () => {
+  const file = await parquetOf("SELECT * FROM (VALUES ('a' || chr(10), 1), ('b', 2), ('c', 300)) t(S, K)");
+  const shape = "k TINYINT, s STRING, n INT DEFAULT '7'";
+  expect((await loadNew(shape, file)).report.Message).toMatch(/Line 3, column k: '300'/);
+  expect((await loadNew(shape, file, { max_filter_ratio: '0.5', where: 'k > 1' })).rows).toEqual([[2, 'b', 7]]);
+  expect((await loadNew('k INT, n INT', file, { columns: 'k, s, n = k + length(s)', where: 'k < 3' })).rows).toEqual([
+    [1, 3],
+    [2, 3],
+  ]);
+  expect((await loadNew(shape, file, { columns: 'k, m' })).report.Message).toMatch(/no column 'm'. It has S, K/);
+  expect((await loadNew('other INT', file)).report.Message).toMatch(/no column 'other'/);
+});
+
+test('a file that is cut short, or in another format, is refused by name', async () => {
+  const file = await parquetOf('SELECT 1 AS k');
+  expect((await loadNew('k INT', file.subarray(0, -9))).report.Message).toMatch(/cannot be read as parquet/);
+  expect((await loadNew('k INT', file, { format: 'arrow' })).report.Message).toMatch(/cannot be read as arrow/);
+  expect((await loadNew('k INT', file, { format: 'csv' })).report.Message).toMatch(/Send format: parquet/);
+  expect((await loadNew('k INT', await parquetOf("SELECT '\\xff'::BLOB AS k"))).report.Message).toMatch(/not UTF-8/);
+});
+
+test.each(['stream', 'file'] as const)('Arrow as a %s', async (format) => {
+  const data = {
+    k: [1n, 2n],
+    s: ['é', null],
+    v: [[0.1, 2], []],
+    n: [-1.25, null],
+    t: [new Date('2026-01-02T03:04:05.678Z'), null],
+  };
+  const types = { k: arrow.int64(), v: arrow.list(arrow.float32()), n: arrow.decimal(10, 2), t: arrow.timestamp() };
+  const body = arrow.tableToIPC(arrow.tableFromArrays(data, { types, maxBatchRows: 1 }), { format }) as Uint8Array;
+  const { rows } = await loadNew('k INT, s STRING, v ARRAY<FLOAT>, n DECIMAL(10,2), t DATETIME(3)', body, {
+    format: 'arrow',
+  });
+  expect(rows).toEqual([
+    [1, 'é', '[0.1, 2]', '-1.25', '2026-01-02 03:04:05.678'],
+    [2, null, '[]', null, null],
+  ]);
+});
+
+test('http_stream() gives a body to a query, with the types of a Parquet file', async () => {
+  await node.query('CREATE TABLE totals (name VARCHAR(9), total DECIMAL(10,2))');
+  const send = async (body: string | Uint8Array, query: string) =>
+    (
+      await node.fetch('/api/_http_stream', { method: 'PUT', body, headers: { sql: `INSERT INTO d.totals ${query}` } })
+    ).json();
+  const file = await parquetOf("SELECT 'p' AS g, range * 0.25 AS n FROM range(5)");
+  expect([
+    await send(file, 'WITH LABEL first SELECT g, sum(n) FROM http_stream("format" = "parquet") GROUP BY g'),
+    await send('1,c\n2,c\n', 'SELECT max(c2), sum(CAST(c1 AS INT)) FROM http_stream("column_separator" = ",")'),
+    await send(
+      '"a,b",n\nq,4\n',
+      `SELECT * FROM http_stream('format' = 'csv_with_names', 'column_separator' = ',', 'enclose' = '"')`,
+    ),
+    await send(
+      '[{"a":"j"},{"b":5}]',
+      'SELECT max(a), max(b) FROM http_stream("format" = "json", "strip_outer_array" = "true")',
+    ),
+    await send('6\ts', 'SELECT b, a + 0.5 FROM http_stream("csv_schema" = "a:decimal(3,1);b:string")'),
+    await send('1\n1\t2', 'SELECT c1, 1 FROM http_stream()'),
+    await send('', 'VALUES (1, 1)'),
+  ]).toMatchObject([
+    { Status: 'Success', Label: 'first', NumberLoadedRows: 1 },
+    ...Array(4).fill({ Message: 'OK' }),
+    { Message: expect.stringMatching(/Line 2: it has 2 fields, not 1/) },
+    { Message: expect.stringMatching(/header sql cannot be/) },
+  ]);
+  expect((await node.query('SELECT * FROM totals ORDER BY 1')).join(' ')).toBe('c,3.00 j,5.00 p,2.50 q,4.00 s,6.50');
+  await expect(node.query('SELECT * FROM http_stream()')).rejects.toThrow(/body of a PUT/);
+});
