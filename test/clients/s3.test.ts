@@ -1,5 +1,5 @@
 // S3(), LOAD LABEL and INTO OUTFILE, through a follower of a cluster.
-import { readdirSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { gzipSync } from 'node:zlib';
@@ -66,8 +66,7 @@ test('S3() joins, takes the types of Parquet, fills a table, and leaves no table
   expect(await listed(`SELECT name, price FROM ${from('in/*')} n JOIN ${prices} p USING (id) ORDER BY 1`)).toBe(
     'a,0.5 b,1.0 c,1.5',
   );
-  for (const { flags } of cluster.bes)
-    await eventually(async () => expect(readdirSync(join(flags['data-dir'], 'segments'))).toEqual([]));
+  await eventually(async () => expect(filesIn(cluster.folder).filter((path) => /segments/.test(path))).toEqual([]), 10);
   await node.query(`CREATE TABLE prices AS SELECT * FROM ${prices}`);
   expect((await node.query('DESC prices')).map((row) => row[1])).toEqual(['decimal(21,1)', 'bigint', 'date']);
 });
@@ -108,7 +107,8 @@ test('a bad row cancels a load and is named with its file, unless it is allowed'
 test('OUTFILE writes files that read back the same', async () => {
   await node.query('CREATE TABLE o (id INT, s STRING)');
   const connection = await node.connect({
-    infileStreamFactory: () => Readable.from(Array.from({ length: 60_000 }, (_, id) => `${id}\t${'x'.repeat(100)}\n`)),
+    infileStreamFactory: () =>
+      Readable.from(Array.from({ length: 60_000 }, (_, id) => Buffer.from(`${id}\t${'x'.repeat(100)}\n`))),
   });
   await connection.query("LOAD DATA LOCAL INFILE 'f' INTO TABLE d.o");
   await node.query(`INSERT INTO o VALUES (-1, NULL), (-2, ''), (-3, '\\\\N'), (-4, 'a,"b"\\n')`);

@@ -18,6 +18,14 @@ export const FILES = readdirSync(FOLDER, { recursive: true, encoding: 'utf8' }).
   file.endsWith('.test'),
 );
 
+/** Each is a statement, and what it should give. */
+export const casesOf = (file: string): string[][] =>
+  readFileSync(new URL(file, FOLDER), 'utf8')
+    .replace(/^#.*\n/gm, '')
+    .trim()
+    .split(/\n{2,}/)
+    .map((text) => text.split(/\n----(?:\n|$)/));
+
 async function answerTo(connection: Connection, sql: string): Promise<unknown[][]> {
   const ask = (statement: string) => askNerite(connection, statement);
   if (!sql.startsWith('ALTER TABLE')) return ask(sql);
@@ -30,12 +38,7 @@ async function answerTo(connection: Connection, sql: string): Promise<unknown[][
 export async function runFile(connection: Connection, file: string): Promise<void> {
   for (const sql of ['DROP DATABASE IF EXISTS test FORCE', 'CREATE DATABASE test', 'USE test'])
     await connection.query(sql);
-  const cases = readFileSync(new URL(file, FOLDER), 'utf8')
-    .replace(/^#.*\n/gm, '')
-    .trim()
-    .split(/\n{2,}/);
-  for (const text of cases) {
-    const [sql, expected] = text.split(/\n----(?:\n|$)/);
+  for (const [sql, expected] of casesOf(file)) {
     const actual = await answerTo(connection, sql).then(
       (rows) =>
         rows

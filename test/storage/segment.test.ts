@@ -8,6 +8,7 @@ import { compareValues, type Value } from '../../engine/core/values.ts';
 import { writeSegments } from '../../engine/storage/segment/writer.ts';
 import { Arena } from '../../engine/wasm/arena.ts';
 import { temporaryFolder } from '../server/rig.ts';
+import { mutatedBytes, mutationCount } from '../support/mutate.ts';
 import { Random } from '../support/random.ts';
 import { batchesOf, oneTablet, openFresh, readRows, schemaOf, startLoader } from './rig.ts';
 
@@ -136,6 +137,11 @@ test('a change to any byte of a file gives the right rows or an error that names
     expect(() => readAll(good.map((byte, index) => (index === at ? byte ^ 0x10 : byte))), `byte ${at}`).toThrow(
       info.path,
     );
+  const random = new Random(1);
+  for (let left = mutationCount(500); left > 0; left--) {
+    const bytes = mutatedBytes(random, good);
+    if (!bytes.subarray(0, good.length).equals(good)) expect(() => readAll(bytes)).toThrow(info.path);
+  }
   expect(() => readAll(good.subarray(0, -1))).toThrow('cut short');
   expect(() => readAll(good.map((byte, index) => (index === 4 || index === good.length - 4 ? 9 : byte)))).toThrow(
     /format version 9.*Upgrade/,
