@@ -3,9 +3,10 @@ import { SETTINGS } from '../../cluster/settings.ts';
 import { Cluster } from '../../support/cluster.ts';
 import { type ServedDatabase, serveDatabase } from '../../support/served.ts';
 import { waitForCompaction } from '../../support/storage.ts';
+import { createNeriteTable, type Dataset, SEPARATOR } from '../duel/workload.ts';
 import { geometricMean, median, millisecondsOf, printLine, printPair } from '../measure.ts';
-import { type Dataset, prepareDataset, SEPARATOR } from '../tpch/dataset.ts';
-import { createNeriteTable, TABLES } from '../tpch/schema.ts';
+import { prepareDataset } from '../tpch/dataset.ts';
+import { TABLES } from '../tpch/schema.ts';
 
 const RUNS = 3;
 const GROUPS: Record<string, string> = {

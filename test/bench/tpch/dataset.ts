@@ -4,19 +4,12 @@ import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { askDuckDb, duckString, openDuckDb } from '../../support/answers.ts';
 import { cachedFolder } from '../cache.ts';
+import { type Dataset, SEPARATOR } from '../duel/workload.ts';
 import { TABLES } from './schema.ts';
 
 /** An extension loads only into the DuckDB version that it was built for, so this follows @duckdb/node-api. */
 const EXTENSION_VERSION = '1.5.5';
 const CACHE = `tpch-${EXTENSION_VERSION}`;
-
-export const SEPARATOR = '|';
-
-export interface Dataset {
-  /** The 22 queries, in order. */
-  readonly queries: readonly string[];
-  fileOf(table: string): string;
-}
 
 async function installExtension(): Promise<string> {
   const folder = await cachedFolder(`${CACHE}/extension`, async (target) => {

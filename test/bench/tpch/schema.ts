@@ -1,18 +1,8 @@
 // The TPC-H tables. Both engines get the same columns and types, and the rows in the order that dbgen gives.
 
-export interface Table {
-  readonly name: string;
-  readonly columns: readonly string[];
-  readonly buckets: number;
-}
+import { type Table, table } from '../duel/workload.ts';
 
 const MONEY = 'DECIMAL(15,2)';
-
-const table = (name: string, buckets: number, columns: string): Table => ({
-  name,
-  buckets,
-  columns: columns.split(/,\s+/),
-});
 
 export const TABLES: readonly Table[] = [
   table('region', 1, 'r_regionkey INT, r_name VARCHAR(25), r_comment VARCHAR(152)'),
@@ -54,12 +44,3 @@ export const TABLES: readonly Table[] = [
      l_commitdate DATE, l_receiptdate DATE, l_shipinstruct VARCHAR(25), l_shipmode VARCHAR(10), l_comment VARCHAR(44)`,
   ),
 ];
-
-export const createPlainTable = ({ name, columns }: Table): string =>
-  `CREATE TABLE ${name} (${columns.map((column) => `${column} NOT NULL`).join(', ')})`;
-
-/** Sorted and hashed by the first column. */
-export function createNeriteTable(definition: Table): string {
-  const [key] = definition.columns[0].split(' ');
-  return `${createPlainTable(definition)} DUPLICATE KEY (${key}) DISTRIBUTED BY HASH (${key}) BUCKETS ${definition.buckets}`;
-}

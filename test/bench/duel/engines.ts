@@ -2,12 +2,11 @@
 import { type Answer, askDuckDb, duckString, openDuckDb, type TextRow } from '../../support/answers.ts';
 import { serveDatabase } from '../../support/served.ts';
 import { waitForCompaction } from '../../support/storage.ts';
-import { type Dataset, SEPARATOR } from './dataset.ts';
-import { createNeriteTable, createPlainTable, TABLES } from './schema.ts';
+import { createNeriteTable, createPlainTable, type Dataset, SEPARATOR, type Table } from './workload.ts';
 
 export interface Engine<Result> {
   /** Ends when the data is durable. */
-  load(dataset: Dataset): Promise<void>;
+  load(tables: readonly Table[], dataset: Dataset): Promise<void>;
   ask(sql: string): Promise<Result>;
   close(): Promise<void>;
 }
@@ -15,9 +14,9 @@ export interface Engine<Result> {
 export async function startDuckDb(file: string, threads: number): Promise<Engine<Answer>> {
   const duck = await openDuckDb(file, threads);
   return {
-    async load(dataset) {
-      for (const table of TABLES) {
-        const options = `DELIMITER '${SEPARATOR}', HEADER false, AUTO_DETECT false`;
+    async load(tables, dataset) {
+      for (const table of tables) {
+        const options = `DELIMITER '${SEPARATOR}', HEADER false, AUTO_DETECT false, NULLSTR '\\N'`;
         await duck.connection.run(createPlainTable(table));
         await duck.connection.run(`COPY ${table.name} FROM ${duckString(dataset.fileOf(table.name))} (${options})`);
       }
@@ -32,16 +31,16 @@ export async function startNerite(
   dataDir: string,
   threads: number,
 ): Promise<Engine<TextRow[]> & { settle(): Promise<void> }> {
-  const { url, ask, loadFile, close } = await serveDatabase('tpch', { dataDir, threads });
+  const { url, ask, loadFile, close } = await serveDatabase('bench', { dataDir, threads });
   return {
-    async load(dataset) {
-      for (const table of TABLES) {
+    async load(tables, dataset) {
+      for (const table of tables) {
         await ask(createNeriteTable(table));
         await loadFile(table.name, dataset.fileOf(table.name), { column_separator: SEPARATOR });
       }
     },
     settle: () => waitForCompaction({ url }),
-    ask,
+    ask: (sql) => ask(sql.replaceAll('\\', '\\\\')),
     close,
   };
 }

@@ -1,0 +1,30 @@
+// Draws each query's time as a ratio to the peer's, on a scale of powers of two.
+
+const [LEFT, TOP, HEIGHT, BAR, GAP] = [48, 36, 200, 22, 6];
+const [LEAST_POWER, MOST_POWER] = [-3, 2];
+const [FASTER, SLOWER] = ['#2a7f62', '#c4622d'];
+
+function heightOf(ratio: number): number {
+  const power = Math.min(MOST_POWER, Math.max(LEAST_POWER, Math.log2(ratio)));
+  return Math.round(TOP + ((MOST_POWER - power) / (MOST_POWER - LEAST_POWER)) * HEIGHT);
+}
+
+export function drawRatios(title: string, ratios: ReadonlyMap<number, number>): string {
+  const [width, bottom, level] = [LEFT + ratios.size * (BAR + GAP) + GAP, TOP + HEIGHT + 28, heightOf(1)];
+  const grid = Array.from({ length: MOST_POWER - LEAST_POWER + 1 }, (_, step) => {
+    const ratio = 2 ** (LEAST_POWER + step);
+    const y = heightOf(ratio);
+    return `<path d="M${LEFT} ${y}H${width}" stroke="${ratio === 1 ? '#333' : '#ddd'}"/><text x="${LEFT - 6}" y="${y + 4}" text-anchor="end">${ratio}×</text>`;
+  });
+  const bars = [...ratios].map(([number, ratio], index) => {
+    const [x, y] = [LEFT + GAP + index * (BAR + GAP), heightOf(ratio)];
+    return `<path d="M${x} ${level}V${y}h${BAR}V${level}z" fill="${ratio <= 1 ? FASTER : SLOWER}"><title>${ratio.toFixed(2)}</title></path><text x="${x + BAR / 2}" y="${bottom - 10}" text-anchor="middle">${number}</text>`;
+  });
+  return [
+    `<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${bottom}" font-family="sans-serif" font-size="11">`,
+    `<title>${title}</title><rect width="100%" height="100%" fill="#fff"/><text x="${LEFT}" y="18" font-size="13">${title}</text>`,
+    ...grid,
+    ...bars,
+    '</svg>\n',
+  ].join('\n');
+}
