@@ -1,4 +1,4 @@
-// The messages in a segment file's footer and index pages. docs/storage.md shows where they lie.
+// The messages in a segment file's footer and index pages. docs/file-formats.md shows where they lie.
 import protobuf from 'protobufjs';
 
 const { root } = protobuf.parse(`

@@ -40,7 +40,7 @@ export interface Partitioning {
   readonly automatic?: PartitioningRequest['automatic'];
 }
 
-/** Keeps a partition for each period around the present. docs/partitions.md gives the properties. */
+/** Keeps a partition for each period around the present. docs/table-design.md gives the properties. */
 export interface DynamicRule {
   readonly isEnabled: boolean;
   readonly unit: TimeUnit;

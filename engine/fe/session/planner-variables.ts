@@ -1,4 +1,4 @@
-// The system variables that steer joins, runtime filters and indexes. docs/distributed-queries.md and indexes.md describe them.
+// The system variables that steer joins, runtime filters and indexes. docs/query-plans.md and indexes.md describe them.
 import type { FilterType } from '../../proto/plan.ts';
 import { badValue, byteSize, choice, constant, flag, integer, tolerated, type Variable } from './variable-kinds.ts';
 

@@ -1,4 +1,4 @@
-// Every system variable. docs/server.md describes them.
+// Every system variable. docs/sql.md and operations.md describe them.
 
 import { findTimeZone } from '../../core/calendar-zones.ts';
 import { NERITE_VERSION } from '../../core/version.ts';

@@ -1,4 +1,4 @@
-// Which of a tablet's rowsets to merge, and when. docs/compaction.md gives the reasons.
+// Which of a tablet's rowsets to merge, and when. docs/architecture.md gives the reasons.
 import { mergesOnRead } from '../../core/schema.ts';
 import { type CompactionKind, FIRST_VERSION } from '../../proto/backend.ts';
 import { countDeleted } from '../segment/delete-bitmaps.ts';
