@@ -1,3 +1,5 @@
+import { QueryBudget } from './query-budget.ts';
+
 // A BE in this process: a store of tablets, the worker threads that load and query them, and their upkeep.
 
 import { createRequire } from 'node:module';
@@ -30,6 +32,7 @@ const MAX_WRITE_BUFFER_BYTES = 128 << 20;
 /** Of the memory that the process may use. */
 const PAGE_CACHE_SHARE = 1 / 4;
 const GRAPH_CACHE_SHARE = 1 / 4;
+const QUERY_SHARE = 1 / 3;
 const WRITE_BUFFER_SHARE = 1 / 16;
 
 export interface BackendOptions {
@@ -66,7 +69,9 @@ export class LocalBackend implements Backend {
   private constructor(store: TabletStore, options: BackendOptions) {
     const { threads, sidecar, logger, pageCacheBytes, writeBufferBytes, registry } = options;
     const memory = options.memoryBytes ?? Math.min(totalmem(), process.constrainedMemory() || Infinity);
+    const budget = new QueryBudget(Math.floor(memory * QUERY_SHARE), registry);
     const settings: WorkerSettings = {
+      ledger: budget.shared,
       pages: PageCache.allocate(pageCacheBytes ?? memory * PAGE_CACHE_SHARE),
       graphs: GraphCache.allocate(memory * GRAPH_CACHE_SHARE),
       stagingFolder: store.files.staging,
@@ -78,7 +83,7 @@ export class LocalBackend implements Backend {
     if (registry) watchWorkers(registry, 'nerite_be', [this.#pool]);
     this.#membership = options.membership;
     this.#postOffice = new PostOffice(options.membership?.peers);
-    this.#queries = new QueryRunner(this.#pool, store, this.#postOffice, registry);
+    this.#queries = new QueryRunner(this.#pool, store, this.#postOffice, budget, registry);
     this.#sidecar = sidecar;
     this.#publisher = new PublishRunner(this.#pool, store);
     this.#maintenance = new Maintenance(store, sidecar, logger, registry);

@@ -4,7 +4,7 @@ import { collectGarbage } from '../wasm/collect.ts';
 /** Each arena reserves about 10 GB of address space, of which V8 allows a process 1 TB. */
 export const MAX_RUNNING_QUERIES = 64;
 const MAX_IDLE_ARENAS = 8;
-const MAX_IDLE_BYTES = 2 ** 30;
+const MAX_IDLE_BYTES = 2 ** 32;
 /** An arena that holds more than this is let go once it has been idle for a while. */
 const SMALL_ARENA_BYTES = 4 << 20;
 const IDLE_MS = 10_000;
@@ -18,6 +18,7 @@ export interface PooledArena {
 /** Lends arenas to queries, since touching fresh pages costs more than most queries do. Past the limit, queries wait. */
 export class QueryArenas {
   readonly #forget: (ids: readonly number[]) => void;
+  readonly #mostIdleBytes: number;
   readonly #waiting: (() => void)[] = [];
   /** The most recently used last. */
   #idle: { readonly lease: PooledArena; readonly since: number }[] = [];
@@ -26,7 +27,8 @@ export class QueryArenas {
   readonly #sweeper = setInterval(() => this.#sweep(), IDLE_MS / 2).unref();
 
   /** `forget` tells the workers to let go of arenas. */
-  constructor(forget: (ids: readonly number[]) => void) {
+  constructor(budgetBytes: number, forget: (ids: readonly number[]) => void) {
+    this.#mostIdleBytes = Math.min(MAX_IDLE_BYTES, budgetBytes / 2);
     this.#forget = forget;
   }
 
@@ -48,7 +50,7 @@ export class QueryArenas {
     this.#idle.push({ lease, since: performance.now() });
     const heldBytes = this.#idle.reduce((sum, idle) => sum + idle.lease.arena.peakBytes, 0);
     const largest = this.#idle.reduce((a, b) => (b.lease.arena.peakBytes > a.lease.arena.peakBytes ? b : a));
-    if (heldBytes > MAX_IDLE_BYTES) this.#retire((idle) => idle === largest);
+    if (heldBytes > this.#mostIdleBytes) this.#retire((idle) => idle === largest);
     // Retiring costs a collection on every thread, so arenas go many at a time.
     else if (this.#idle.length + this.#lent > MAX_RUNNING_QUERIES) this.#retire(() => true);
     this.#waiting.shift()?.();

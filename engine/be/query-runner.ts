@@ -1,35 +1,50 @@
+import type { FileHandle } from 'node:fs/promises';
 import { Counter, type Registry } from 'prom-client';
 import { NeriteError } from '../core/errors.ts';
 import { unlessAborted } from '../core/turns.ts';
 import { workOf } from '../exec/operators/scan/work.ts';
-import { ROWS_READ } from '../exec/pipeline/profiler.ts';
+import { BYTES_SPILLED, ROWS_READ } from '../exec/pipeline/profiler.ts';
+import type { QuerySetup } from '../exec/query-service.ts';
 import { PARALLEL_ROWS } from '../exec/workers/protocol.ts';
 import type { ExecuteMessage, ExecuteRequest } from '../proto/backend.ts';
 import { indexesOf } from '../proto/index-search.ts';
-import { scansOf } from '../proto/plan.ts';
+import { nodesOf, scansOf } from '../proto/plan.ts';
 import { mergeProfiles } from '../proto/profile.ts';
 import { type Run, type SegmentView, zoneMapOf } from '../proto/tablet.ts';
 import type { Pin, TabletStore } from '../storage/tablet/store.ts';
 import type { PostOffice } from './exchange/post-office.ts';
+import type { PooledArena } from './query-arenas.ts';
 import { QueryArenas } from './query-arenas.ts';
+import type { QueryBudget } from './query-budget.ts';
 import { Crew, type QueryPool } from './query-crew.ts';
+import { openSpillFile } from './spill-file.ts';
+
+type Tablets = QuerySetup['tablets'];
 
 /** Runs fragments: pins their rowsets, lends each an arena, and puts the workers to it. */
 export class QueryRunner {
   readonly #pool: QueryPool;
   readonly #store: TabletStore;
   readonly #postOffice: PostOffice;
+  readonly #budget: QueryBudget;
+  readonly #spilledBytes: Counter;
   readonly #arenas: QueryArenas;
   readonly #scannedRows: Counter;
   #nextQueryId = 0;
 
-  constructor(pool: QueryPool, store: TabletStore, postOffice: PostOffice, registry?: Registry) {
+  constructor(pool: QueryPool, store: TabletStore, postOffice: PostOffice, budget: QueryBudget, registry?: Registry) {
+    this.#budget = budget;
     this.#postOffice = postOffice;
     this.#pool = pool;
     this.#store = store;
-    this.#arenas = new QueryArenas((arenaIds) => {
+    this.#arenas = new QueryArenas(budget.bytes, (arenaIds) => {
       // A worker that has ended holds no arena.
       for (const worker of pool.running()) pool.call(worker, 'forgetArenas', { arenaIds }).catch(() => {});
+    });
+    this.#spilledBytes = new Counter({
+      name: 'nerite_be_query_spilled_bytes_total',
+      help: 'Bytes that queries wrote to disk for lack of memory',
+      registers: registry ? [registry] : [],
     });
     this.#scannedRows = new Counter({
       name: 'doris_be_query_scan_rows',
@@ -57,10 +72,11 @@ export class QueryRunner {
           pin.tablets.map((runs) => runs.map((run) => run.map(narrowed))),
         );
       }
-      yield* this.#run(request, pinned, signal);
+      yield* this.#equip(request, pinned, signal);
     } catch (error) {
       if (!(error instanceof NeriteError) || error.kind !== 'memoryLimit') throw error;
-      throw new NeriteError('memoryLimit', `${error.message} Raise exec_mem_limit, or have the query keep fewer rows.`);
+      const remedy = request.memoryLimitBytes > this.#budget.bytes ? 'Give the BE more memory' : 'Raise exec_mem_limit';
+      throw new NeriteError('memoryLimit', `${error.message} ${remedy}, or have the query keep fewer rows.`);
     } finally {
       for (const pin of pins) pin.release();
     }
@@ -70,35 +86,54 @@ export class QueryRunner {
     this.#arenas.close();
   }
 
+  /** Gets the query its memory, and a file if it may spill. */
+  async *#equip(request: ExecuteRequest, tablets: Tablets, signal: AbortSignal): AsyncGenerator<ExecuteMessage> {
+    const limitBytes = Math.min(request.memoryLimitBytes, this.#budget.bytes);
+    const lease = await this.#arenas.acquire(limitBytes, signal);
+    const account = this.#budget.open();
+    let file: FileHandle | undefined;
+    try {
+      if (request.reservesMemory) await this.#budget.setAside(account, limitBytes, signal);
+      if (nodesOf(request.fragment.root).some(({ spills }) => spills))
+        file = await openSpillFile(this.#store.files.staging);
+      yield* this.#run(request, lease, { tablets, account, spillFile: file?.fd }, signal);
+    } finally {
+      this.#budget.close(account);
+      this.#arenas.release(lease);
+      await file?.close();
+    }
+  }
+
   async *#run(
-    { fragment, memoryLimitBytes, timed, company }: ExecuteRequest,
-    tablets: ReadonlyMap<number, Run[][]>,
+    { fragment, timed, company }: ExecuteRequest,
+    { id: arenaId, arena }: PooledArena,
+    equipment: Pick<QuerySetup, 'tablets' | 'account' | 'spillFile'>,
     signal: AbortSignal,
   ): AsyncGenerator<ExecuteMessage> {
-    const lease = await this.#arenas.acquire(memoryLimitBytes, signal);
-    const { id: arenaId, arena } = lease;
     const connection = company && this.#postOffice.connect(company, arena, (reason) => crew.stop(reason));
     const place = { instance: company?.instance ?? 0, instanceCount: company?.addresses.length ?? 1 };
-    const setup = { fragment, tablets, arenaId, memory: arena.memory, timed, ...place };
+    const setup = { fragment, ...equipment, arenaId, memory: arena.memory, timed, ...place };
     const crew: Crew = new Crew(this.#pool, this.#nextQueryId++, arena, setup, connection?.post);
     const stop = (): void => crew.stop(signal.reason);
     signal.addEventListener('abort', stop);
     try {
       signal.throwIfAborted();
       const rows = scansOf(fragment.root).reduce(
-        (sum, scan) => sum + workOf(scan, tablets.get(scan.id)?.flat(2) ?? []),
+        (sum, scan) => sum + workOf(scan, equipment.tablets.get(scan.id)?.flat(2) ?? []),
         0,
       );
       for await (const batch of crew.run(rows >= PARALLEL_ROWS)) yield { kind: 'batch', batch };
       const nodes = mergeProfiles(await crew.disband());
       if (connection) await unlessAborted(connection.flush(), signal);
-      for (const { counters } of Object.values(nodes)) this.#scannedRows.inc(counters[ROWS_READ] ?? 0);
+      for (const { counters } of Object.values(nodes)) {
+        this.#scannedRows.inc(counters[ROWS_READ] ?? 0);
+        this.#spilledBytes.inc(counters[BYTES_SPILLED] ?? 0);
+      }
       yield { kind: 'profile', profile: { nodes, peakMemoryBytes: arena.usedBytes } };
     } finally {
       signal.removeEventListener('abort', stop);
       await crew.disband();
       connection?.close();
-      this.#arenas.release(lease);
     }
   }
 }

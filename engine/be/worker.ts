@@ -1,6 +1,7 @@
 // What each worker thread runs.
 import { workerData } from 'node:worker_threads';
 import { compileExpression } from '../exec/expression/vector-function.ts';
+import { Ledger } from '../exec/program/budget.ts';
 import { buffersOf, createQueryService } from '../exec/query-service.ts';
 import { serve } from '../exec/workers/serve.ts';
 import { createLoadService, type LoadSettings } from '../load/load-service.ts';
@@ -9,6 +10,7 @@ import { PageCache, type SharedPages } from '../storage/segment/page-cache.ts';
 import { createKeyService } from './key-service.ts';
 
 export interface WorkerSettings extends LoadSettings {
+  readonly ledger: SharedArrayBuffer;
   readonly pages: SharedPages;
   readonly graphs: WebAssembly.Memory;
 }
@@ -17,7 +19,7 @@ const settings: WorkerSettings = workerData;
 const pageCache = new PageCache(settings.pages);
 serve(
   {
-    ...createQueryService({ pageCache, graphCache: new GraphCache(settings.graphs) }),
+    ...createQueryService({ pageCache, graphCache: new GraphCache(settings.graphs) }, new Ledger(settings.ledger)),
     ...createLoadService(settings, compileExpression),
     ...createKeyService(pageCache, settings.stagingFolder),
   },

@@ -18,6 +18,7 @@ export interface NodeOptions {
   readonly queryPort: number;
   readonly httpPort: number;
   readonly threads: number;
+  readonly memoryBytes?: number;
   readonly rootPassword: string;
   /** Without one, the sidecar's jobs run in this process. */
   readonly sidecarSocket?: string;
@@ -36,6 +37,7 @@ export interface RunningNode {
 export async function startNode({
   dataDir,
   threads,
+  memoryBytes,
   sidecarSocket,
   logLevel = 'warn',
   registry = new Registry(),
@@ -60,7 +62,7 @@ export async function startNode({
     const sidecar = sidecarSocket
       ? (await import('../be/sidecar-client.ts')).connectToSidecar(sidecarSocket)
       : new JobRunner(folder);
-    backend = await LocalBackend.open({ dataDir: folder, threads, sidecar, logger, registry });
+    backend = await LocalBackend.open({ dataDir: folder, threads, memoryBytes, sidecar, logger, registry });
     const own = join(dataDir, 'fe');
     frontend = await Frontend.start({
       ...options,

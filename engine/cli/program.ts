@@ -37,6 +37,11 @@ const tlsFlag = (): Option =>
   ).argParser(nonEmpty);
 const threadsFlag = (): Option =>
   flag('--threads <count>', 'worker threads (default: one for each core)').argParser(wholeNumber(1, MAX_THREADS));
+const memoryFlag = (): Option =>
+  flag(
+    '--memory <bytes>',
+    'what to size caches and the memory for queries by (default: all that it may use)',
+  ).argParser(wholeNumber(MIN_MEMORY_BYTES, Number.MAX_SAFE_INTEGER));
 const sidecarFlag = (): Option =>
   flag('--sidecar <socket>', 'where nerite sidecar listens (default: run its jobs here)').argParser(nonEmpty);
 const rpcPortFlag = (initial: number): Option =>
@@ -98,11 +103,7 @@ function addClusterCommands(program: Command): void {
         .makeOptionMandatory(),
     )
     .addOption(flag('--zone <name>', "its failure zone; a tablet's replicas go to different ones"))
-    .addOption(
-      flag('--memory <bytes>', 'what to size its caches by (default: all that it may use)').argParser(
-        wholeNumber(MIN_MEMORY_BYTES, Number.MAX_SAFE_INTEGER),
-      ),
-    )
+    .addOption(memoryFlag())
     .addOption(threadsFlag())
     .addOption(sidecarFlag())
     .action(async (options) => (await import('./be.ts')).be(options));
@@ -149,6 +150,7 @@ export function createProgram(): Command {
     .addOption(hostFlag())
     .addOption(queryPortFlag('the MySQL port; 0 takes a free one').default(DEFAULT_QUERY_PORT))
     .addOption(httpPortFlag('the HTTP port; 0 takes a free one').default(DEFAULT_HTTP_PORT))
+    .addOption(memoryFlag())
     .addOption(threadsFlag())
     .addOption(sidecarFlag())
     .addOption(tlsFlag())

@@ -38,6 +38,7 @@ export const ERROR_KINDS = {
   readOnly: [1792, '25006'],
   malformedPacket: [1835, 'HY000'],
   timeout: [3024, 'HY000'],
+  memoryBusy: [3170, 'HY000'],
   memoryLimit: [3170, 'HY000'],
 } as const satisfies Record<string, readonly [number, string]>;
 

@@ -48,6 +48,13 @@ export class Locks {
     return this.#lastInLine.has(id);
   }
 
+  /** Resolves, once the lock is held, with the function that lets it go. */
+  take(id: number, signal: AbortSignal): Promise<() => void> {
+    return new Promise((resolve, reject) => {
+      this.holding([id], () => new Promise<void>((release) => resolve(release)), signal).catch(reject);
+    });
+  }
+
   async holding<Result>(ids: readonly number[], work: () => Promise<Result>, signal?: AbortSignal): Promise<Result> {
     const turn = Promise.all(ids.map((id) => this.#lastInLine.get(id)));
     const done = (signal ? unlessAborted(turn, signal) : turn).then(work);

@@ -4,14 +4,15 @@ import { required } from '../core/errors.ts';
 import type { WireBatch } from '../proto/batch.ts';
 import type { Fragment } from '../proto/plan.ts';
 import type { Profiles } from '../proto/profile.ts';
-import { Arena } from '../wasm/arena.ts';
 import { collectGarbage } from '../wasm/collect.ts';
 import { compileFragment } from './pipeline/compile.ts';
 import type { Caches, Compiler } from './pipeline/compiler.ts';
 import { type Delivery, type Mail, Mailbox } from './pipeline/mailbox.ts';
 import { Profiler } from './pipeline/profiler.ts';
 import type { Phase } from './pipeline/stream.ts';
+import { ChargedArena, type Ledger } from './program/budget.ts';
 import { Program } from './program/program.ts';
+import { SpillSpace } from './spill/space.ts';
 
 /** How long a query keeps a worker before other calls get a turn. */
 const TIME_SLICE_MS = 5;
@@ -25,6 +26,10 @@ export interface QuerySetup {
   readonly tablets: Compiler['tablets'];
   readonly arenaId: number;
   readonly memory: WebAssembly.Memory;
+  /** Its place in the ledger. */
+  readonly account: number;
+  /** A descriptor, which all the threads share. */
+  readonly spillFile?: number;
   readonly worker: number;
   readonly workerCount: number;
   readonly timed: boolean;
@@ -56,13 +61,15 @@ export interface TaskReply {
 
 class RunningQuery {
   readonly profiler: Profiler;
+  readonly #arena: ChargedArena;
   readonly #program: Program;
   readonly #mailbox: Mailbox;
   readonly #phases: readonly Phase[];
   #work: Generator<WireBatch | undefined, Outcome> | undefined;
 
-  constructor(arena: Arena, caches: Caches, setup: QuerySetup) {
+  constructor(arena: ChargedArena, caches: Caches, setup: QuerySetup) {
     const { fragment, tablets, worker, workerCount, timed } = setup;
+    this.#arena = arena;
     const mailbox = new Mailbox(setup.instance, setup.instanceCount);
     this.#mailbox = mailbox;
     this.profiler = new Profiler(timed);
@@ -73,6 +80,7 @@ class RunningQuery {
       ...caches,
       tablets,
       mailbox,
+      spillSpace: setup.spillFile === undefined ? undefined : new SpillSpace(this.#program, setup.spillFile),
     });
     this.#program.compile();
   }
@@ -80,6 +88,7 @@ class RunningQuery {
   async run(task: Task): Promise<TaskReply> {
     if (task.kind === 'resume' && task.delivery) this.#mailbox.deliver(task.delivery);
     const reply = await this.#advance(task);
+    if (reply.batches.length > 0) this.#arena.allowOverdraft();
     return this.#mailbox.instanceCount > 1 ? { ...reply, mail: this.#mailbox.collect() } : reply;
   }
 
@@ -127,13 +136,14 @@ export type QueryService = {
   forgetArenas(request: { arenaIds: readonly number[] }): void;
 };
 
-export function createQueryService(caches: Caches): QueryService {
-  const arenas = new Map<number, Arena>();
+export function createQueryService(caches: Caches, ledger: Ledger): QueryService {
+  const arenas = new Map<number, ChargedArena>();
   const queries = new Map<number, RunningQuery>();
   return {
     async runQuery({ queryId, setup, task }) {
       if (setup) {
-        const arena = arenas.get(setup.arenaId) ?? new Arena(setup.memory);
+        const arena = arenas.get(setup.arenaId) ?? new ChargedArena(setup.memory, ledger);
+        arena.account = setup.account;
         arenas.set(setup.arenaId, arena);
         queries.set(queryId, new RunningQuery(arena, caches, setup));
       }

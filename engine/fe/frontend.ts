@@ -1,3 +1,5 @@
+import { Locks } from '../core/turns.ts';
+
 // Puts an FE together: replays its log, takes its place as a single node or in a cluster, and opens its ports.
 
 import type { Logger } from 'pino';
@@ -94,6 +96,7 @@ export class Frontend {
       tls: options.tls,
       startedAt: Date.now(),
       urgentTables: new Set(),
+      memoryQueue: new Locks(),
       profiles: [],
     };
     this.#mysql = createMysqlListener(this.services, options.loginTimeoutMs ?? LOGIN_TIMEOUT_MS);

@@ -1,4 +1,5 @@
 import type { TlsFiles } from '../core/tls.ts';
+import type { Locks } from '../core/turns.ts';
 import type { Accounts } from './auth/accounts.ts';
 import type { Seal } from './auth/seal.ts';
 import type { Membership } from './cluster/membership.ts';
@@ -46,6 +47,8 @@ export interface Services extends TransactionParts {
   readonly startedAt: number;
   /** The ids of those that ADMIN REPAIR TABLE named. */
   readonly urgentTables: Set<number>;
+  /** For queries that wait for memory on several BEs. */
+  readonly memoryQueue: Locks;
   /** The latest first. */
   readonly profiles: QueryProfile[];
   /** Absent on a single node. */

@@ -36,7 +36,7 @@ export function explainPlan({ root }: Fragment, profile?: FragmentProfile): stri
 
     const inputs = inputsOf(node);
     const counters = Object.entries(measured?.counters ?? {}).map(([name, value]) => [name, value > 0 && count(value)]);
-    for (const [name, text] of [...Object.entries(details), ...counters]) {
+    for (const [name, text] of [...Object.entries(details), ['spills', node.spills && 'to disk'], ...counters]) {
       if (text) lines.push(`${indent}${inputs.length > 0 ? '|' : ' '}  ${name}: ${text}`);
     }
     for (const [index, input] of inputs.entries())

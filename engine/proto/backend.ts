@@ -213,6 +213,8 @@ export interface ConvertRequest {
 export interface ExecuteRequest {
   readonly fragment: Fragment;
   readonly memoryLimitBytes: number;
+  /** Whether to wait until all of that can be set aside. */
+  readonly reservesMemory?: boolean;
   /** Whether to time each node, for EXPLAIN ANALYZE. */
   readonly timed: boolean;
   /** For a query of several BEs. */

@@ -50,6 +50,8 @@ interface NodeBase {
   readonly estimatedRows: number;
   /** For a node that makes rows out of none. Only the query's first BE keeps them. */
   readonly isOnFirstOnly?: boolean;
+  /** Its input goes to disk, and is worked through in parts. Unless `always`, a join does so only for a large build side. */
+  readonly spills?: 'asNeeded' | 'always';
 }
 
 export interface TabletVersion {
@@ -205,6 +207,9 @@ export interface SortNode extends NodeBase {
   readonly keys: readonly SortKey[];
   readonly limit?: number;
 }
+
+/** Beyond this a full sort does about as well. */
+export const LARGEST_TOP_N = 100_000;
 
 export interface LimitNode extends NodeBase {
   readonly kind: 'limit';

@@ -14,7 +14,6 @@ const ABORTED = 128 / 4;
 const PEAK_LINES = 192 / 4;
 const PAGE = 65_536;
 
-/** Where the first allocation lands. */
 export const ARENA_START = 256;
 export const MAX_ARENA_BYTES = 2 ** 32;
 
@@ -42,6 +41,15 @@ export class Arena {
     return arena;
   }
 
+  /** Where the first allocation lands. */
+  get start(): number {
+    return ARENA_START;
+  }
+
+  get capacity(): number {
+    return this.bytes.length;
+  }
+
   get usedBytes(): number {
     return Atomics.load(this.u32, NEXT_LINE) * LINE;
   }
@@ -56,7 +64,7 @@ export class Arena {
     const lines = Math.ceil(bytes / LINE);
     for (;;) {
       const first = Atomics.load(this.u32, NEXT_LINE);
-      if ((first + lines) * LINE > this.bytes.length - PAGE) throw this.#full();
+      if ((first + lines) * LINE > this.bytes.length - PAGE) throw memoryLimitOf(this);
       if (Atomics.compareExchange(this.u32, NEXT_LINE, first, first + lines) === first) return first * LINE;
     }
   }
@@ -98,10 +106,37 @@ export class Arena {
   get aborted(): boolean {
     return Atomics.load(this.u32, ABORTED) !== 0;
   }
+}
 
-  #full(): NeriteError {
-    const megabytes = Math.round(this.bytes.length / 2 ** 20);
-    return new NeriteError('memoryLimit', `The memory limit of ${megabytes} MB was reached.`);
+export function memoryLimitOf({ bytes }: Arena): NeriteError {
+  return new NeriteError('memoryLimit', `The memory limit of ${Math.round(bytes.length / 2 ** 20)} MB was reached.`);
+}
+
+/** A part of an arena, which one thread fills and then drops as a whole. */
+export class Region extends Arena {
+  readonly #start: number;
+  readonly #capacity: number;
+  #used = 0;
+
+  constructor(whole: Arena, start: number, capacity: number) {
+    super(whole.memory);
+    this.#start = start;
+    this.#capacity = capacity;
+  }
+
+  override get start(): number {
+    return this.#start;
+  }
+
+  override get capacity(): number {
+    return this.#capacity;
+  }
+
+  override allocate(bytes: number): number {
+    const address = this.#start + this.#used;
+    if (this.#used + bytes + LINE > this.#capacity) throw memoryLimitOf(this);
+    this.#used += Math.ceil(bytes / LINE) * LINE;
+    return address;
   }
 }
 
@@ -131,6 +166,7 @@ const SLAB_BYTES = 256 << 10;
 
 /** Hands out part of a shared arena again and again, for work that a query does many times over. */
 export class RecyclingArena extends Arena {
+  readonly #whole: Arena;
   /** By their size, which is a power of two. */
   readonly #spare = new Map<number, number[]>();
   #lent: (readonly [bytes: number, address: number])[] = [];
@@ -138,6 +174,7 @@ export class RecyclingArena extends Arena {
 
   constructor(whole: Arena) {
     super(whole.memory);
+    this.#whole = whole;
   }
 
   override allocate(bytes: number): number {
@@ -160,7 +197,7 @@ export class RecyclingArena extends Arena {
 
   #lend(bytes: number): number {
     const spare = this.#spare.get(bytes) ?? [];
-    const address = spare.pop() ?? super.allocate(bytes);
+    const address = spare.pop() ?? this.#whole.allocate(bytes);
     this.#spare.set(bytes, spare);
     this.#lent.push([bytes, address]);
     return address;

@@ -25,3 +25,7 @@ afterAll(async () => {
 test.each(seedsOf(3))('seed %i agrees with DuckDB', { timeout: 60_000 + QUERY_COUNT * 1000 }, (seed) =>
   compareSeed(engines, folder, seed, QUERY_COUNT),
 );
+
+test.each(seedsOf(1))('seed %i agrees when every operator spills', { timeout: 60_000 + QUERY_COUNT * 1000 }, (seed) =>
+  compareSeed(engines, folder, 1000 + seed, QUERY_COUNT, ['SET enable_force_spill = true']),
+);

@@ -76,7 +76,7 @@ test('a client that disconnects cancels its query, over MySQL and over HTTP', as
 
 test('a query over its time-out or its memory limit fails cleanly', async () => {
   const connection = await node.connect();
-  await connection.query("SET exec_mem_limit = '16M'");
+  await connection.query("SET exec_mem_limit = '16M', enable_spill = false");
   await expect(connection.query(`${HUGE} ORDER BY x.a + y.a`)).rejects.toMatchObject({
     errno: 3170,
     message: expect.stringMatching(/16 MB.*exec_mem_limit/),

@@ -15,6 +15,7 @@ export interface ServerOptions {
   readonly queryPort: number;
   readonly httpPort: number;
   readonly threads?: number;
+  readonly memory?: number;
   readonly sidecar?: string;
   readonly tlsDir?: string;
 }
@@ -51,6 +52,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
       queryPort,
       httpPort,
       threads,
+      memoryBytes: options.memory,
       rootPassword,
       sidecarSocket,
       tls: readServerTls(options.tlsDir),

@@ -8,27 +8,40 @@ import type { Slot } from '../program/slot.ts';
 import { RowCollector } from '../rows/collector.ts';
 import { RowLayout } from '../rows/layout.ts';
 import { readRows, unpackColumns } from '../rows/reader.ts';
+import { inTurn, Spool } from '../spill/spool.ts';
 
 function sourcesRead(node: PlanNode, sharedId: number): ColumnId[] {
   if (node.kind !== 'sharedScan') return inputsOf(node).flatMap((input) => sourcesRead(input, sharedId));
   return node.sharedId === sharedId ? node.columns.map(({ source }) => source) : [];
 }
 
-export function compileWith(compiler: Compiler, { sharedId, shared, body }: WithNode, wanted: Wanted): Stream {
-  const { program } = compiler;
+export function compileWith(compiler: Compiler, node: WithNode, wanted: Wanted): Stream {
+  const { sharedId, shared, body } = node;
   const read = new Set(sourcesRead(body, sharedId));
   const input = compiler.compile(shared, read);
-  const collector = new RowCollector(program, new RowLayout(), columnsAmong(input, read).values());
-  drain(compiler, input, collector);
+  const kept = { ...input, columns: columnsAmong(input, read) };
+  const isSpilled = node.spills && !input.ordered;
+  compiler.sharedPlans.set(sharedId, isSpilled ? keepOnDisk(compiler, node, kept) : keepInMemory(compiler, kept));
+  return compiler.compile(body, wanted);
+}
 
-  compiler.sharedPlans.set(sharedId, (sources) => {
+function keepInMemory(compiler: Compiler, input: Stream): (sources: Wanted) => Stream {
+  const { program } = compiler;
+  const collector = new RowCollector(program, new RowLayout(), input.columns.values());
+  drain(compiler, input, collector);
+  return (sources) => {
     let columns = new Map<ColumnId, Slot>();
     const pipeline = readRows(program, collector.store, (kernel, row, position) => {
       columns = unpackColumns(kernel, collector, columnsAmong(input, sources), row, position);
     });
     return { ...input, columns, pipelines: [pipeline] };
-  });
-  return compiler.compile(body, wanted);
+  };
+}
+
+function keepOnDisk(compiler: Compiler, { id }: WithNode, input: Stream): () => Stream {
+  const spool = new Spool(compiler, id, input, inTurn);
+  drain(compiler, input, spool);
+  return () => spool.streamIn(compiler.program, () => spool.piles);
 }
 
 export function compileSharedScan({ sharedPlans }: Compiler, node: SharedScanNode, wanted: Wanted): Stream {

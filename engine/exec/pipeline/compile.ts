@@ -15,11 +15,17 @@ import { compileSort } from '../operators/sort/sort.ts';
 import { compileUnion } from '../operators/union.ts';
 import { compileValues } from '../operators/values.ts';
 import { compileWindow } from '../operators/window/window.ts';
+import { compileSpillingAggregate, compileSpillingWindow } from '../spill/groups.ts';
+import { compileSpillingJoin } from '../spill/join.ts';
+import { compileSpillingSort } from '../spill/sort.ts';
 import type { Compiler, Wanted } from './compiler.ts';
 import type { Profiler } from './profiler.ts';
 import { type Batches, MOST_ROWS, type Phase, type Stream, withStep } from './stream.ts';
 
-export type Environment = Pick<Compiler, 'program' | 'profiler' | 'pageCache' | 'graphCache' | 'tablets' | 'mailbox'>;
+export type Environment = Pick<
+  Compiler,
+  'program' | 'profiler' | 'pageCache' | 'graphCache' | 'tablets' | 'mailbox' | 'spillSpace'
+>;
 
 /** Generates a fragment's code into the program, and returns the phases that run it. */
 export function compileFragment({ root, output }: Fragment, environment: Environment): Phase[] {
@@ -68,9 +74,9 @@ function compileNode(compiler: Compiler, node: PlanNode, wanted: Wanted): Stream
     case 'project':
       return compileProject(compiler, node, wanted);
     case 'join':
-      return compileJoin(compiler, node, wanted);
+      return (node.spills ? compileSpillingJoin : compileJoin)(compiler, node, wanted);
     case 'aggregate':
-      return compileAggregate(compiler, node, wanted);
+      return (node.spills ? compileSpillingAggregate : compileAggregate)(compiler, node, wanted);
     case 'repeat':
       return compileRepeat(compiler, node, wanted);
     case 'members':
@@ -78,9 +84,9 @@ function compileNode(compiler: Compiler, node: PlanNode, wanted: Wanted): Stream
     case 'explode':
       return compileExplode(compiler, node, wanted);
     case 'window':
-      return compileWindow(compiler, node, wanted);
+      return (node.spills ? compileSpillingWindow : compileWindow)(compiler, node, wanted);
     case 'sort':
-      return compileSort(compiler, node, wanted);
+      return (node.spills ? compileSpillingSort : compileSort)(compiler, node, wanted);
     case 'limit':
       return compileLimit(compiler, node, wanted);
     case 'union':

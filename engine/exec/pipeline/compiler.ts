@@ -6,6 +6,7 @@ import type { PageCache } from '../../storage/segment/page-cache.ts';
 import type { Selection } from '../../vector/vector.ts';
 import type { KeyFilter } from '../operators/join/key-filter.ts';
 import type { Program } from '../program/program.ts';
+import type { SpillSpace } from '../spill/space.ts';
 import { PARALLEL_ROWS } from '../workers/protocol.ts';
 import type { Mailbox } from './mailbox.ts';
 import type { Profiler } from './profiler.ts';
@@ -25,6 +26,8 @@ export interface Compiler extends Caches {
   readonly program: Program;
   readonly profiler: Profiler;
   readonly mailbox: Mailbox;
+  /** For a plan that spills. */
+  readonly spillSpace?: SpillSpace;
   /** The runs of each tablet that a scan has pinned, by its node's id. */
   readonly tablets: ReadonlyMap<number, readonly (readonly Run[])[]>;
   readonly runtimeFilters: Map<number, KeyFilter>;

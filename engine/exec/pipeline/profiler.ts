@@ -1,4 +1,5 @@
 export const ROWS_READ = 'rows read';
+export const BYTES_SPILLED = 'bytes spilled';
 
 interface Tally {
   rows: number;

@@ -1,6 +1,6 @@
 import { NeriteError } from '../../core/errors.ts';
 import { BATCH_ROWS, PADDING, type Selection } from '../../vector/vector.ts';
-import { ARENA_START, type Arena } from '../../wasm/arena.ts';
+import type { Arena } from '../../wasm/arena.ts';
 import type { Expr, I32, WasmType } from '../../wasm/expr.ts';
 import type { FunctionBuilder, Local } from '../../wasm/function.ts';
 import { instantiate } from '../../wasm/kernels.ts';
@@ -32,7 +32,7 @@ export interface CompiledKernel {
  * The generated code of one fragment, and the memory that it names. Every worker builds the same program for itself,
  * so each derives the same addresses, and only the arena is shared.
  *
- *   shared area   at ARENA_START, zeroed: counters, and the roots of hash tables and sorted runs
+ *   shared area   at the arena's start, zeroed: counters, and the roots of hash tables and sorted runs
  *   frames        one for each worker: vectors, literals and paused loops' state, at fixed offsets. One register
  *                 thus reaches every column, and literals stay out of the module, which is cached by its bytes.
  */
@@ -85,7 +85,7 @@ export class Program {
 
   /** The address of zeroed bytes that all the workers see. */
   reserveShared(bytes: number): number {
-    const address = ARENA_START + this.#sharedBytes;
+    const address = this.arena.start + this.#sharedBytes;
     this.#sharedBytes += Math.ceil(bytes / 8) * 8;
     return address;
   }

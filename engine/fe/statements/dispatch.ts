@@ -1,9 +1,12 @@
 // Plans a query for the BEs that hold its tablets, and runs it on them.
 import { randomUUID } from 'node:crypto';
+import type { ErrorKind } from '../../core/errors.ts';
 import { NeriteError, toNeriteError } from '../../core/errors.ts';
 import { interleave } from '../../core/queue.ts';
 import { distribute } from '../../plan/distribute/distribute.ts';
 import type { BoundQuery } from '../../plan/logical.ts';
+import type { Spilling } from '../../plan/physical/spills.ts';
+import { spillingAfter, withSpills } from '../../plan/physical/spills.ts';
 import { planQuery } from '../../plan/planner.ts';
 import type { ExecuteMessage } from '../../proto/backend.ts';
 import type { WireBatch } from '../../proto/batch.ts';
@@ -25,6 +28,8 @@ export class Dispatch {
   readonly #whole: Fragment;
   /** BEs that met damaged or missing data. */
   readonly #avoided = new Set<number>();
+  #spilling: Spilling;
+  #reservesMemory = false;
   #placed: { readonly reads: Reads; readonly plan: Fragment };
 
   constructor(execution: Execution, query: BoundQuery) {
@@ -32,16 +37,21 @@ export class Dispatch {
     this.#query = query;
     this.#whole = planQuery(query, planOptionsOf(execution.session.variables));
     this.#placed = this.#place();
+    this.#spilling = execution.session.variables.isOn('enable_force_spill') ? 'forced' : 'none';
   }
 
   get plan(): Fragment {
-    return this.#placed.plan;
+    return withSpills(this.#placed.plan, this.#spilling, this.#limitBytes);
   }
 
-  /** Until it has given a row, it tries other replicas when a BE or its data fails. */
+  get #limitBytes(): number {
+    return this.#execution.session.variables.number('exec_mem_limit');
+  }
+
+  /** Until it has given a row, it tries again when memory runs out, and with other replicas when a BE or its data fails. */
   async *run(timed: boolean): AsyncGenerator<WireBatch> {
     const { services, signal } = this.#execution;
-    for (let attempt = 1, hasGivenRows = false; ; attempt++) {
+    for (let attempt = 1, failures = 0, hasGivenRows = false; ; attempt++) {
       const profiles: FragmentProfile[] = [];
       try {
         for await (const message of this.#attempt(`${this.queryId}-${attempt}`, timed)) {
@@ -53,13 +63,27 @@ export class Dispatch {
         this.profile = { nodes: mergeProfiles(profiles.map(({ nodes }) => nodes)), peakMemoryBytes };
         return;
       } catch (error) {
-        const mayPass =
-          ['unavailable', 'corruptData'].includes(toNeriteError(error).kind) && !services.backends.isLocal;
-        if (!mayPass || hasGivenRows || signal.aborted || attempt === MOST_ATTEMPTS) throw error;
+        const { kind } = toNeriteError(error);
+        if (hasGivenRows || signal.aborted) throw error;
+        if (this.#adaptTo(kind)) continue;
+        const mayPass = ['unavailable', 'corruptData'].includes(kind) && !services.backends.isLocal;
+        if (!mayPass || ++failures === MOST_ATTEMPTS) throw error;
         await Promise.all(this.#placed.reads.company.flatMap((node) => (node.isAlive ? node.ping() : [])));
         this.#placed = this.#place();
       }
     }
+  }
+
+  /** Whether there is a way round this lack of memory. */
+  #adaptTo(failure: ErrorKind): boolean {
+    if (failure === 'memoryBusy' && !this.#reservesMemory) {
+      this.#reservesMemory = true;
+      return true;
+    }
+    if (failure !== 'memoryLimit' || !this.#execution.session.variables.isOn('enable_spill')) return false;
+    const next = spillingAfter(this.#spilling, this.#placed.plan, this.#limitBytes);
+    this.#spilling = next ?? this.#spilling;
+    return next !== undefined;
   }
 
   #place(): { reads: Reads; plan: Fragment } {
@@ -74,9 +98,9 @@ export class Dispatch {
   }
 
   async *#attempt(queryId: string, timed: boolean): AsyncGenerator<ExecuteMessage> {
-    const { session, signal } = this.#execution;
-    const { reads, plan } = this.#placed;
-    const common = { memoryLimitBytes: session.variables.number('exec_mem_limit'), timed };
+    const { services, signal } = this.#execution;
+    const [{ reads }, plan] = [this.#placed, this.plan];
+    const common = { memoryLimitBytes: this.#limitBytes, reservesMemory: this.#reservesMemory, timed };
     const [first, ...others] = reads.company;
     if (others.length === 0)
       return yield* this.#blaming(first, first.api.execute({ ...common, fragment: plan }, signal));
@@ -85,6 +109,8 @@ export class Dispatch {
     const ending = new AbortController();
     const passOn = (): void => ending.abort(signal.reason);
     signal.throwIfAborted();
+    // One at a time, or two could each hold the memory that the other waits for on another BE.
+    const letNextGo = this.#reservesMemory ? await services.memoryQueue.take(0, signal) : undefined;
     signal.addEventListener('abort', passOn);
     try {
       const streams = reads.company.map((node, instance) => {
@@ -101,6 +127,7 @@ export class Dispatch {
         if (message.kind === 'profile') return;
       }
     } finally {
+      letNextGo?.();
       signal.removeEventListener('abort', passOn);
       ending.abort(new NeriteError('cancelled', 'The query has ended.'));
     }

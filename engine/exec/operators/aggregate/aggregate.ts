@@ -20,7 +20,7 @@ import { addMergePhase } from './merge.ts';
 import { count as rowCounter } from './sums.ts';
 
 /** An aggregate's arguments and ordering keys. A filter becomes a NULL in the argument that makes it skip the row. */
-function inputsOf({ name, args, filter, orderBy = [] }: AggregateCall): Expression[] {
+export function inputsOfCall({ name, args, filter, orderBy = [] }: AggregateCall): Expression[] {
   const inputs = [...args, ...orderBy.map(({ expression }) => expression)];
   if (!filter) return inputs;
   const deciding = decidingArgument(name);
@@ -35,7 +35,7 @@ export function compileAggregate(compiler: Compiler, node: AggregateNode, wanted
   const calls = node.aggregates.filter(({ column }) => wanted.has(column.id));
   const keyExpressions = node.groups.map(({ expression }) => expression);
   const isGlobal = keyExpressions.length === 0;
-  const input = compiler.compile(node.input, referencedColumns([...keyExpressions, ...calls.flatMap(inputsOf)]));
+  const input = compiler.compile(node.input, referencedColumns([...keyExpressions, ...calls.flatMap(inputsOfCall)]));
   const { stream, slots: keySlots } = computeSlots(program, input, keyExpressions);
 
   const layout = new RowLayout();
@@ -43,7 +43,7 @@ export function compileAggregate(compiler: Compiler, node: AggregateNode, wanted
   const keys = keySlots.map(({ shape }) => layout.add({ ...shape, stable: true }));
   const found = new WordArray(program);
   let accumulators: Accumulator[] = [];
-  const onlyCountsRows = isGlobal && calls.every((call) => call.name === 'count' && inputsOf(call).length === 0);
+  const onlyCountsRows = isGlobal && calls.every((call) => call.name === 'count' && inputsOfCall(call).length === 0);
   const update = program.kernel('updateGroups', (kernel, rows, count, onlyGroup) => {
     if (onlyCountsRows) {
       const counters = calls.map(({ column }) => rowCounter(layout, { type: column.type, maxRows: stream.maxRows }));
@@ -56,7 +56,7 @@ export function compileAggregate(compiler: Compiler, node: AggregateNode, wanted
       const group = isGlobal ? onlyGroup : kernel.f.let(found.get(kernel, position));
       accumulators = calls.map((call) => {
         const { name, column, orderBy = [] } = call;
-        const args = inputsOf(call).map((expression) => scope.emit(expression));
+        const args = inputsOfCall(call).map((expression) => scope.emit(expression));
         const spec = {
           name,
           type: column.type,

@@ -1,11 +1,9 @@
-import { physicalTypeOf } from '../../../core/types.ts';
 import { feedsOthers, type JoinNode } from '../../../proto/plan.ts';
-import { type I32, type I64, i32, i64, select } from '../../../wasm/expr.ts';
+import { type I32, i32, select } from '../../../wasm/expr.ts';
 import type { FunctionBuilder } from '../../../wasm/function.ts';
 import { atomic, load } from '../../../wasm/memory.ts';
 import { keyCode } from '../../expression/compare.ts';
-import { I64_RANGE, rangeAround } from '../../expression/shape.ts';
-import { anyNull, type SqlValue, unless, whenValid } from '../../expression/value.ts';
+import { type SqlValue, unless } from '../../expression/value.ts';
 import { addSerialPhase, type Compiler, drain } from '../../pipeline/compiler.ts';
 import type { Stream } from '../../pipeline/stream.ts';
 import type { CompiledKernel, Program } from '../../program/program.ts';
@@ -14,8 +12,8 @@ import type { Slot } from '../../program/slot.ts';
 import { RowCollector } from '../../rows/collector.ts';
 import { type Field, RowLayout } from '../../rows/layout.ts';
 import { forEachRow } from '../../rows/reader.ts';
-import { KeyFilter } from './key-filter.ts';
-import { type CodeRange, KeySpace } from './key-space.ts';
+import { BuildKeys, isUnmatchable } from './build-keys.ts';
+import { KeySpace } from './key-space.ts';
 
 export const NEXT = 0;
 export const MATCHED = 4;
@@ -28,9 +26,7 @@ const CONCURRENT_LINK_ROWS = 500_000;
  *
  *   directory[position] ──> [next: u32][matched: u8, if tracked][keys and other columns] ──> ... ──> 0
  *
- * A row with a NULL key, which can match nothing, is stored but not chained. Each worker keeps a summary of its rows:
- *
- *   [rows with a NULL key: u32, padded][min: i64][max: i64] for the whole key, then the same pair for each filter's key
+ * A row with a NULL key, which can match nothing, is stored but not chained.
  */
 export class JoinTable {
   readonly collector: RowCollector;
@@ -38,8 +34,7 @@ export class JoinTable {
   readonly #program: Program;
   readonly #node: JoinNode;
   readonly #directory: KeySpace;
-  readonly #filters: readonly { readonly keyIndex: number; readonly filter: KeyFilter }[];
-  readonly #summaries: readonly number[];
+  readonly #buildKeys: BuildKeys;
 
   constructor(
     compiler: Compiler,
@@ -57,25 +52,15 @@ export class JoinTable {
     this.collector = new RowCollector(program, layout, [...keys, ...payload]);
     this.keys = keys.map((slot) => this.collector.fieldOf(slot));
     this.#directory = new KeySpace(program);
-    this.#filters = node.runtimeFilters.map((source) => {
-      const { id, keyIndex } = source;
-      // By its type, and not by the values at hand, which other BEs' may exceed.
-      const width = source.merging ? physicalTypeOf(node.keys[keyIndex].right.type) : this.keys[keyIndex].storage;
-      const filter = new KeyFilter(compiler, source, width === 'i32' || width === 'i64');
-      compiler.runtimeFilters.set(id, filter);
-      return { keyIndex, filter };
-    });
-    this.#summaries = Array.from({ length: program.workerCount }, () =>
-      program.reserveShared(24 + this.#filters.length * 16),
-    );
+    this.#buildKeys = new BuildKeys(compiler, node, this.keys);
 
     const summarize = this.#compileSummary(tracksMatches);
     drain(compiler, input, {
-      consume: (batch) => void summarize(this.collector.append(batch), batch.count, this.#summaries[program.worker]),
+      consume: (batch) => void summarize(this.collector.append(batch), batch.count, this.#buildKeys.ownSummary),
     });
     addSerialPhase(compiler, () => this.#allocate());
     this.#addLinkPhase(compiler);
-    addSerialPhase(compiler, () => this.#completeFilters());
+    addSerialPhase(compiler, () => this.#buildKeys.completeFilters());
   }
 
   get rowCount(): number {
@@ -88,12 +73,7 @@ export class JoinTable {
   }
 
   get hasNullKey(): boolean {
-    return this.#summaries.some((summary) => this.#program.arena.u32[summary / 4] > 0);
-  }
-
-  /** Whether a key, from either side, holds a NULL that can match nothing. */
-  isUnmatchable(key: readonly SqlValue[]): I32 | undefined {
-    return anyNull(key.filter((_, index) => !this.#node.keys[index].nullsEqual));
+    return this.#buildKeys.hasNull;
   }
 
   /** Returns an emitter for the first row of a key's chain, or 0. */
@@ -101,65 +81,27 @@ export class JoinTable {
     const locate = this.#directory.prepare(f);
     return (key) => {
       const { table, position, inRange } = locate(keyCode(f, key));
-      return f.let(select(unless(this.isUnmatchable(key), inRange), load.i32(table.add(position.shl(2))), 0));
+      return f.let(select(unless(isUnmatchable(this.#node, key), inRange), load.i32(table.add(position.shl(2))), 0));
     };
   }
 
-  /** The code of a row's whole key, then that of each filter's. */
-  #codes(f: FunctionBuilder, key: readonly SqlValue[]): I64[] {
-    const whole = keyCode(f, key);
-    return [whole, ...this.#filters.map(({ keyIndex }) => (key.length === 1 ? whole : keyCode(f, [key[keyIndex]])))];
-  }
-
-  /** Minimums are stored XOR the greatest i64, and maximums XOR the least, so that zeroed memory is an empty range. */
   #compileSummary(tracksMatches: boolean): CompiledKernel {
     return this.#program.kernel('summarizeKeys', (kernel, first, count, summary) => {
       const { f } = kernel;
-      const nullKeys = f.let(load.i32(summary));
-      const ranges = Array.from({ length: this.#filters.length + 1 }, (_, index) => ({
-        min: f.let(load.i64(summary, 8 + index * 16).xor(I64_RANGE.max)),
-        max: f.let(load.i64(summary, 16 + index * 16).xor(I64_RANGE.min)),
-      }));
-      forEachRow(kernel, this.collector.store, first, count, (row) => {
-        if (tracksMatches) f.store8(row, 0, MATCHED);
-        const key = this.keys.map((field) => field.load(f, row));
-        const isUnmatchable = this.isUnmatchable(key);
-        nullKeys.increment(isUnmatchable ?? 0);
-        whenValid(f, isUnmatchable, () => {
-          for (const [index, code] of this.#codes(f, key).entries()) {
-            const { min, max } = ranges[index];
-            min.set(select(code.lt(min), code, min));
-            max.set(select(code.gt(max), code, max));
-          }
-        });
-      });
-      f.store(summary, nullKeys);
-      for (const [index, { min, max }] of ranges.entries()) {
-        f.store(summary, min.xor(i64(I64_RANGE.max)), 8 + index * 16);
-        f.store(summary, max.xor(i64(I64_RANGE.min)), 16 + index * 16);
-      }
+      this.#buildKeys.emitSummary(f, summary, (visit) =>
+        forEachRow(kernel, this.collector.store, first, count, (row) => {
+          if (tracksMatches) f.store8(row, 0, MATCHED);
+          visit(this.keys.map((field) => field.load(f, row)));
+        }),
+      );
     });
   }
 
-  #codeRange(index: number): CodeRange {
-    const { view } = this.#program.arena;
-    const ends = (offset: number, bias: bigint): bigint[] =>
-      this.#summaries.map((summary) => view.getBigInt64(summary + offset + index * 16, true) ^ bias);
-    const { min } = rangeAround(ends(8, I64_RANGE.max));
-    const { max } = rangeAround(ends(16, I64_RANGE.min));
-    return { min, max };
-  }
-
-  *#allocate(): Generator<undefined> {
+  #allocate(): Generator<undefined> {
     const rows = this.rowCount;
     const sizes = { directLimit: Math.max(1 << 16, rows * 8), hashed: rows * 2, bitsEach: 32 };
-    this.#directory.allocate(this.#codeRange(0), sizes);
-    for (const [index, { filter }] of this.#filters.entries())
-      yield* filter.allocate({ range: this.#codeRange(index + 1), count: rows });
-  }
-
-  *#completeFilters(): Generator<undefined> {
-    for (const { filter } of this.#filters) yield* filter.complete();
+    this.#directory.allocate(this.#buildKeys.range, sizes);
+    return this.#buildKeys.allocateFilters(rows);
   }
 
   #addLinkPhase(compiler: Compiler): void {
@@ -167,11 +109,10 @@ export class JoinTable {
     const link = this.#program.kernel('linkRows', (kernel, first, count, isConcurrent) => {
       const { f } = kernel;
       const locate = this.#directory.prepare(f);
-      const adders = this.#filters.map(({ filter }) => filter.prepareAdd(f, isConcurrent));
+      const add = this.#buildKeys.prepareAdd(f, isConcurrent);
       forEachRow(kernel, store, first, count, (row) => {
         const key = this.keys.map((field) => field.load(f, row));
-        whenValid(f, this.isUnmatchable(key), () => {
-          const [code, ...filterCodes] = this.#codes(f, key);
+        add(key, (code) => {
           const { table, position } = locate(code);
           const head = f.let(table.add(position.shl(2)));
           const next = f.let(i32(0));
@@ -184,7 +125,6 @@ export class JoinTable {
             },
           );
           f.store(row, next, NEXT);
-          for (const [index, add] of adders.entries()) add(filterCodes[index]);
         });
       });
     });

@@ -1,5 +1,6 @@
 import { type ColumnId, referencedColumns } from '../../../proto/expression.ts';
 import type { SortNode } from '../../../proto/plan.ts';
+import { LARGEST_TOP_N } from '../../../proto/plan.ts';
 import { BATCH_ROWS } from '../../../vector/vector.ts';
 import { type Compiler, drain, type Wanted } from '../../pipeline/compiler.ts';
 import { type Batches, columnsAmong, type Stream } from '../../pipeline/stream.ts';
@@ -12,7 +13,7 @@ import { unpackColumns } from '../../rows/reader.ts';
 import { computeSlots } from '../project.ts';
 import { addSortPhases } from './sorted-rows.ts';
 import { rowOfEntry, Sorter } from './sorter.ts';
-import { LARGEST_TOP_N, TopN } from './top-n.ts';
+import { TopN } from './top-n.ts';
 
 export function compileSort(compiler: Compiler, node: SortNode, wanted: Wanted): Stream {
   const { program } = compiler;

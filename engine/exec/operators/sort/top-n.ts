@@ -7,9 +7,6 @@ import type { RowCollector } from '../../rows/collector.ts';
 import { compareKeys } from './order.ts';
 import { ENTRY_BYTES, type OrderedField, rowOfEntry, type Sorter } from './sorter.ts';
 
-/** Beyond this a full sort does about as well. */
-export const LARGEST_TOP_N = 100_000;
-
 interface Buffers {
   readonly rows: number;
   readonly spareRows: number;

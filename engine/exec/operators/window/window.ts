@@ -15,7 +15,7 @@ import { advanceCursor } from './cursor.ts';
 import { WINDOW_FUNCTIONS } from './functions.ts';
 import { emitFrameAggregate } from './sliding.ts';
 
-const expressionsOf = ({ args, frame }: WindowCall): Expression[] => [
+export const expressionsOfCall = ({ args, frame }: WindowCall): Expression[] => [
   ...args,
   ...[frame.start, frame.end].flatMap((bound) => (bound.kind === 'range' ? [bound.value] : [])),
 ];
@@ -29,7 +29,7 @@ export function compileWindow(compiler: Compiler, node: WindowNode, wanted: Want
   const expressions = [
     ...node.partitionBy,
     ...node.orderBy.map(({ expression }) => expression),
-    ...calls.flatMap(expressionsOf),
+    ...calls.flatMap(expressionsOfCall),
   ];
   const input = compiler.compile(node.input, referencedColumns(expressions, new Set(wanted)));
   const { stream, slots } = computeSlots(program, input, expressions);

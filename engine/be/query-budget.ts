@@ -1,0 +1,59 @@
+import { Gauge, type Registry } from 'prom-client';
+import { Locks, unlessAborted } from '../core/turns.ts';
+import { Ledger } from '../exec/program/budget.ts';
+import { MAX_RUNNING_QUERIES } from './query-arenas.ts';
+
+/**
+ * Most queries need little, so each starts at once and draws on the budget as it goes. One that finds it spent is
+ * stopped. It comes back to wait until its whole limit can be set aside, and so cannot be stopped again.
+ */
+export class QueryBudget {
+  readonly bytes: number;
+  /** For the workers. */
+  readonly shared: SharedArrayBuffer;
+  readonly #ledger: Ledger;
+  readonly #unused = Array.from({ length: MAX_RUNNING_QUERIES }, (_, account) => account);
+  readonly #queue = new Locks();
+  #wakeFirst = (): void => {};
+  #waiting = 0;
+
+  constructor(bytes: number, registry?: Registry) {
+    this.bytes = bytes;
+    this.shared = Ledger.allocate(bytes, MAX_RUNNING_QUERIES);
+    this.#ledger = new Ledger(this.shared);
+    const gauge = (name: string, help: string, read: () => number): Gauge => {
+      const metric: Gauge = new Gauge({
+        name,
+        help,
+        registers: registry ? [registry] : [],
+        collect: () => metric.set(read()),
+      });
+      return metric;
+    };
+    gauge('nerite_be_query_memory_left_bytes', 'What is left of the memory for queries', () => this.#ledger.leftBytes);
+    gauge('nerite_be_queries_waiting_for_memory', 'Queries that wait for others to end', () => this.#waiting);
+  }
+
+  /** The caller has an arena, so there is an account for it. */
+  open(): number {
+    return this.#unused.pop() as number;
+  }
+
+  /** The first in the queue draws at once, so that newcomers cannot keep it waiting. */
+  async setAside(account: number, bytes: number, signal: AbortSignal): Promise<void> {
+    const drawAndWait = async (): Promise<void> => {
+      this.#ledger.allowOverdraft(account);
+      this.#ledger.cover(account, bytes);
+      while (this.#ledger.leftBytes < 0)
+        await unlessAborted(new Promise<void>((wake) => (this.#wakeFirst = wake)), signal);
+    };
+    this.#waiting++;
+    await this.#queue.holding([0], drawAndWait, signal).finally(() => this.#waiting--);
+  }
+
+  close(account: number): void {
+    this.#ledger.settle(account);
+    this.#unused.push(account);
+    this.#wakeFirst();
+  }
+}

@@ -1,0 +1,85 @@
+import { readSync, writeSync } from 'node:fs';
+import { diskError } from '../../core/durable.ts';
+import { Region } from '../../wasm/arena.ts';
+import type { Program } from '../program/program.ts';
+import { SharedWord } from '../program/shared.ts';
+
+export const PARTITIONS = 64;
+
+/** Of the arena. The rest is for scans, runtime filters and operators that do not spill. */
+const [REGIONS_SHARE, RESIDENT_SHARE, BUFFERS_SHARE] = [0.4, 0.3, 0.05];
+/** Where there is not this much for each worker, fewer of them work through parts. */
+const LEAST_REGION_BYTES = 6 << 20;
+const LARGEST_CHUNK_BYTES = 64 << 10;
+const FILE_NAME = 'the file that a query spills to';
+
+/** What a query's spilling operators share: one file, and the memory in which they work through its parts. */
+export class SpillSpace {
+  readonly chunkBytes: number;
+  readonly regionCount: number;
+  readonly regionBytes: number;
+  readonly #program: Program;
+  readonly #file: number;
+  readonly #fileEnd: BigInt64Array;
+  readonly #residentKilobytes: SharedWord;
+  readonly #regions: readonly SharedWord[];
+  #buffers = 0;
+
+  constructor(program: Program, file: number) {
+    const { arena, workerCount } = program;
+    const wholeLines = (bytes: number): number => Math.max(1, Math.floor(bytes / 64)) * 64;
+    const share = arena.capacity * REGIONS_SHARE;
+    this.chunkBytes = wholeLines(
+      Math.min(LARGEST_CHUNK_BYTES, (arena.capacity * BUFFERS_SHARE) / workerCount / PARTITIONS),
+    );
+    this.regionCount = Math.max(1, Math.min(workerCount, Math.floor(share / LEAST_REGION_BYTES)));
+    this.regionBytes = wholeLines(share / this.regionCount);
+    this.#program = program;
+    this.#file = file;
+    this.#fileEnd = new BigInt64Array(arena.memory.buffer, program.reserveShared(8), 1);
+    this.#residentKilobytes = new SharedWord(program);
+    this.#regions = Array.from({ length: this.regionCount }, () => new SharedWord(program));
+  }
+
+  /** A chunk for each partition. A pipeline ends in one sink, so a worker needs only one set. */
+  get buffers(): number {
+    this.#buffers ||= this.#program.arena.allocate(PARTITIONS * this.chunkBytes);
+    return this.#buffers;
+  }
+
+  /** Empty: what the region held before is dropped. */
+  region(index: number): Region {
+    const { arena } = this.#program;
+    this.#regions[index].value ||= arena.allocate(this.regionBytes);
+    return new Region(arena, this.#regions[index].value, this.regionBytes);
+  }
+
+  /** Whether a table of this size may stay in memory until the query ends. */
+  admits(bytes: number): boolean {
+    const total = this.#residentKilobytes.value + Math.ceil(bytes / 1024);
+    if (total * 1024 > this.#program.arena.capacity * RESIDENT_SHARE) return false;
+    this.#residentKilobytes.value = total;
+    return true;
+  }
+
+  /** Gives the place in the file. */
+  append(address: number, bytes: number): number {
+    const position = Number(Atomics.add(this.#fileEnd, 0, BigInt(bytes)));
+    const source = this.#program.arena.slice(address, bytes);
+    try {
+      for (let done = 0; done < bytes; ) done += writeSync(this.#file, source, done, bytes - done, position + done);
+    } catch (error) {
+      throw diskError('write', FILE_NAME, error);
+    }
+    return position;
+  }
+
+  read(position: number, address: number, bytes: number): void {
+    const target = this.#program.arena.slice(address, bytes);
+    for (let done = 0; done < bytes; ) {
+      const count = readSync(this.#file, target, done, bytes - done, position + done);
+      if (count === 0) throw diskError('read', FILE_NAME, 'it is cut short');
+      done += count;
+    }
+  }
+}
