@@ -78,6 +78,7 @@ run(SIMD, 0xab, 'i32x4.', 'shl shr_s shr_u add - - sub - - - mul min_s min_u max
 run(SIMD, 0xc0, 'i64x2.', 'abs neg - all_true bitmask');
 run(SIMD, 0xc7, 'i64x2.', 'extend_low_i32x4_s extend_high_i32x4_s extend_low_i32x4_u extend_high_i32x4_u');
 run(SIMD, 0xcb, 'i64x2.', 'shl shr_s shr_u add - - sub - - - mul eq ne lt_s gt_s le_s ge_s');
+run(SIMD, 0xde, 'i64x2.', 'extmul_low_i32x4_u extmul_high_i32x4_u');
 run(SIMD, 0x5f, 'f64x2.', 'promote_low_f32x4');
 run(SIMD, 0xe0, 'f32x4.', 'abs neg - sqrt add sub mul div');
 run(SIMD, 0xfa, 'f32x4.', 'convert_i32x4_s');

@@ -5,7 +5,13 @@ type LaneType = 'i32' | 'i64' | 'f64';
 type Sign = 's' | 'u';
 type Arithmetic = 'add' | 'sub' | 'mul' | 'div' | 'min' | 'max' | `${'min' | 'max' | 'add_sat' | 'sub_sat'}_${Sign}`;
 type Comparison = 'eq' | 'ne' | `${'lt' | 'gt' | 'le' | 'ge'}${'' | `_${Sign}`}`;
-type Binary = Arithmetic | Comparison | `narrow_${'i16x8' | 'i32x4'}_${Sign}` | 'swizzle' | 'dot_i16x8_s';
+type Binary =
+  | Arithmetic
+  | Comparison
+  | `narrow_${'i16x8' | 'i32x4'}_${Sign}`
+  | `extmul_${'low' | 'high'}_i32x4_u`
+  | 'swizzle'
+  | 'dot_i16x8_s';
 type Unary =
   | 'abs'
   | 'neg'

@@ -2,7 +2,7 @@
  * A block of numbers, in whichever encoding suits them. Doubles are stored as their bits. Dictionary codes and the
  * lengths of text are such blocks too.
  *
- *   [encoding: u8][bits: u8][runs: u16][bytes in the block: u32][base: i64], and then
+ *   [encoding: u8][bits: u8][runs, or a frame's bits: u16][bytes in the block: u32][base: i64], and then
  *
  *   packed   frame of reference: see bit-packing.ts
  *   runs     [value: i64][end row: u16] for each run of equal values
@@ -11,14 +11,17 @@
  */
 import { BATCH_ROWS, type Selection } from '../../vector/vector.ts';
 import type { Arena } from '../../wasm/arena.ts';
-import { type I32, type I64, i32, select } from '../../wasm/expr.ts';
+import { type I32, type I64, i32, i64, select } from '../../wasm/expr.ts';
 import type { FunctionBuilder } from '../../wasm/function.ts';
 import { defineKernels } from '../../wasm/kernels.ts';
 import { load } from '../../wasm/memory.ts';
 import type { Callable, ModuleBuilder } from '../../wasm/module.ts';
 import {
+  extremesOf,
+  forEachFrame,
   MAX_PACKED_BITS,
   pack,
+  prefaceBytes,
   prepareUnpackOne,
   storeNumber,
   UNPACK_TABLE_BYTES,
@@ -30,6 +33,7 @@ export const NUMBER_ENCODINGS = { packed: 0, runs: 1, plain: 2, wide: 3 } as con
 
 const [BITS, RUNS, BYTES, BASE, HEADER_BYTES] = [1, 2, 4, 8, 16];
 const RUN_BYTES = 10;
+const [SHORT_FRAME_BITS, WHOLE_FRAME_BITS] = [6, Math.log2(BATCH_ROWS)];
 /** Runs decode more slowly than packed numbers, so they must be this many times smaller. */
 const RUN_ADVANTAGE = 2;
 /** With fewer than one row in this many wanted, picking them out beats unpacking all. */
@@ -38,6 +42,40 @@ const SPARSE_RATIO = 4;
 export const MAX_NUMBER_BLOCK_BYTES = HEADER_BYTES + BATCH_ROWS * 16 + 8;
 
 const wordAt = (words: I32, row: I32): I64 => load.i64(words.add(row.shl(3)));
+
+const bitsOf = (span: I64): I32 => i32(64).sub(span.unary('clz').low32());
+
+/** The greatest divisor of every word's distance from the least, if that fits in 32 bits. Most blocks show 1 at once. */
+function commonStep(f: FunctionBuilder, words: I32, count: I32, min: I64, max: I64): I64 {
+  const step = f.let(max.sub(min));
+  f.forRange(0, count, (row, done) => {
+    done.jumpIf(step.leU(1));
+    const rest = f.let(wordAt(words, row).sub(min).remU(step));
+    f.while(rest.ne(0), () => {
+      const next = f.let(step.remU(rest));
+      step.set(rest);
+      rest.set(next);
+    });
+  });
+  return f.let(select(step.sub(1).ltU(2 ** 32 - 1), step, 1));
+}
+
+/** Short frames, where they save at least a bit a row beyond their own cost. */
+function chooseFrames(f: FunctionBuilder, words: I32, count: I32, span: I64, step: I64): { bits: I32; frameBits: I32 } {
+  const [bits, frameBits] = [f.let(bitsOf(span.divU(step))), f.let(i32(WHOLE_FRAME_BITS))];
+  const widest = f.let(i64(0));
+  f.block((unframed) => {
+    unframed.jumpIf(bits.gtU(32));
+    forEachFrame(f, count, i32(SHORT_FRAME_BITS), (first, end) => {
+      const { min, max } = extremesOf(f, words, first, end);
+      widest.set(widest.or(max.sub(min).divU(step)));
+      unframed.jumpIf(bitsOf(widest).add(2).gtU(bits));
+    });
+    bits.set(bitsOf(widest));
+    frameBits.set(SHORT_FRAME_BITS);
+  });
+  return { bits, frameBits };
+}
 
 /** Gives the block's size. `bounds` gets the least and the greatest word. */
 function emitEncode(f: FunctionBuilder, words: I32, count: I32, block: I32, bounds: I32): I32 {
@@ -53,9 +91,12 @@ function emitEncode(f: FunctionBuilder, words: I32, count: I32, block: I32, boun
   f.store(bounds, min);
   f.store(bounds, max, 8);
 
-  const bits = f.let(i32(64).sub(max.sub(min).unary('clz').low32()));
+  const step = commonStep(f, words, count, min, max);
+  const { bits, frameBits } = chooseFrames(f, words, count, f.let(max.sub(min)), step);
   const isPackable = f.let(bits.leU(MAX_PACKED_BITS));
-  const bytes = f.let(select(isPackable, count.mul(bits).add(7).shrU(3), count.shl(3)));
+  const bytes = f.let(
+    select(isPackable, count.mul(bits).add(7).shrU(3).add(prefaceBytes(count, frameBits)), count.shl(3)),
+  );
   const data = f.let(block.add(HEADER_BYTES));
   const encoding = f.let(select(isPackable, i32(NUMBER_ENCODINGS.packed), NUMBER_ENCODINGS.plain));
   f.if(
@@ -68,13 +109,13 @@ function emitEncode(f: FunctionBuilder, words: I32, count: I32, block: I32, boun
     () =>
       f.if(
         isPackable,
-        () => pack(f, words, count, { data, bits, base: min }),
+        () => pack(f, words, count, { start: data, bits, base: min, frameBits }, step),
         () => f.copy(data, words, bytes),
       ),
   );
   f.store8(block, encoding);
   f.store8(block, bits, BITS);
-  f.store16(block, runs, RUNS);
+  f.store16(block, select(encoding.eq(NUMBER_ENCODINGS.runs), runs, frameBits), RUNS);
   f.store(block, bytes.add(HEADER_BYTES), BYTES);
   f.store(block, min, BASE);
   return bytes.add(HEADER_BYTES);
@@ -99,9 +140,10 @@ const defineDecode = (module: ModuleBuilder, width: Width): Callable<typeof DECO
     const data = f.let(block.add(HEADER_BYTES));
     const when = (encoding: number, decode: () => void): void => f.if(load.u8(block).eq(encoding), decode);
     when(NUMBER_ENCODINGS.packed, () => {
-      const packed = { data, bits: f.let(load.u8(block, BITS)), base: f.let(load.i64(block, BASE)) };
+      const [bits, frameBits] = [f.let(load.u8(block, BITS)), f.let(load.u16(block, RUNS))];
+      const packed = { start: data, bits, frameBits, base: f.let(load.i64(block, BASE)) };
       const pickOut = (): void => {
-        const valueAt = prepareUnpackOne(f, packed);
+        const valueAt = prepareUnpackOne(f, packed, count);
         f.forRange(0, wantedCount, (position) => {
           const row = f.let(load.i32(wanted.add(position.shl(2))));
           storeNumber(f, width, values, row, valueAt(row));
