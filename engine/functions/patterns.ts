@@ -94,14 +94,17 @@ function extract(text: string, regexp: RE2JS, group = 0): string | null {
   return group >= 0 && group <= regexp.groupCount() && matcher.find() ? matcher.group(group) : null;
 }
 
-/** In `replacement`, \1 to \9 stand for groups, \0 for the match and \\ for a backslash. */
+/** Text, and the numbers of groups. \1 to \9 stand for groups, \0 for the match and \\ for a backslash. */
+export const templateOf = (replacement: string, regexp: RE2JS): (string | number)[] =>
+  replacement
+    .split(/\\([\d\\])/)
+    .map((piece, index) => (index % 2 === 0 || piece === '\\' ? piece : Number(piece)))
+    .filter((piece) => (typeof piece === 'string' ? piece !== '' : piece <= regexp.groupCount()));
+
 function replace(text: string, regexp: RE2JS, replacement: string, most = Infinity): string {
-  const template = replacement.split(/\\([\d\\])/);
+  const template = templateOf(replacement, regexp);
   const matcher = regexp.matcher(text);
-  const expand = (piece: string, index: number): string => {
-    if (index % 2 === 0 || piece === '\\') return piece;
-    return Number(piece) <= regexp.groupCount() ? (matcher.group(Number(piece)) ?? '') : '';
-  };
+  const expand = (piece: string | number): string => (typeof piece === 'string' ? piece : (matcher.group(piece) ?? ''));
   const parts: string[] = [];
   let [copied, length, count] = [0, 0, 0];
   while (count < most && matcher.find()) {

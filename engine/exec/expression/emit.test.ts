@@ -154,10 +154,50 @@ test.each(SIGNATURES.flatMap(([names, types]) => names.map((name) => [name, type
   agrees(types, (...columns) => call(name, ...columns)),
 );
 
+const { regexp: regexps } = fc.letrec((tie) => {
+  const atoms = fc.constantFrom(
+    ...String.raw`a b ab é 😀 . [ab] [^a] [é-世] \n \w \pL ^ $ \b \B (?m:^) (?m:$) (?i:A) (?-s:.)`.split(' '),
+    '',
+  );
+  const repeats = fc.constantFrom('', '', '*', '+', '?', '*?', '+?', '??', '{2}', '{1,3}');
+  const group = fc
+    .tuple(fc.constantFrom('(', '(', '(?:'), tie('regexp'), repeats)
+    .map(([open, inner, repeat]) => `${open}${inner})${repeat}`);
+  const pair = (between) => fc.tuple(tie('regexp'), tie('regexp')).map((parts) => parts.join(between));
+  return { regexp: fc.oneof({ maxDepth: 4, depthSize: 'large' }, atoms, group, group, pair(''), pair(''), pair('|')) };
+});
+const groups = fc.integer({ min: -1, max: 3 }).map((group) => literal(group, T.INT));
+const replacements = fc.constantFrom('', 'x', '<\\1>', '\\2\\0\\\\', '\\9').map((text) => literal(text, T.STRING));
+const REGEXP_EXTRAS = {
+  regexp: [],
+  regexp_extract: [groups],
+  regexp_extract_or_null: [groups],
+  regexp_replace: [replacements],
+  regexp_replace_one: [replacements],
+};
+
+test.each(Object.entries(REGEXP_EXTRAS))('%s', (name, extras) =>
+  agrees([[T.STRING]], (text, pattern, ...rest) => call(name, text, literal(pattern, T.STRING), ...rest), [
+    regexps,
+    ...extras,
+  ]),
+);
+
+test('a regular expression takes text and results of any length', () => {
+  const column = { kind: 'column', id: 0, type: T.STRING, name: 'c' };
+  const lengths = [2000, 4094, 4095, 4096, 9000];
+  const rows = lengths.map((length) => [`${'a'.repeat(length - 1)}b`]);
+  const run = (name, ...args) =>
+    runCompiled(call(name, column, ...args.map((arg) => literal(arg, T.STRING))), [column], rows);
+  expect(run('regexp_extract_or_null', '.b')).toEqual(lengths.map(() => 'ab'));
+  expect(run('regexp_replace', 'a', 'xyz')).toEqual(lengths.map((length) => `${'xyz'.repeat(length - 1)}b`));
+});
+
 test('every emitter is tested', () => {
   const tested = new Set([
     ...SIGNATURES.flatMap(([names]) => names),
     'like',
+    ...Object.keys(REGEXP_EXTRAS),
     'date_trunc',
     'array_size',
     ...Object.keys(DISTANCES),
@@ -166,7 +206,10 @@ test('every emitter is tested', () => {
 });
 
 test('like', () => {
-  const patterns = fc.string({ unit: fc.constantFrom('%', '%', '%', 'a', 'b', 'ab', 'é', '_'), maxLength: 6 });
+  const patterns = fc.string({
+    unit: fc.constantFrom('%', '%', '%', 'a', 'b', 'ab', 'é', '_', '\\', '😀'),
+    maxLength: 6,
+  });
   agrees([[T.STRING]], (text, pattern) => call('like', text, literal(pattern, T.STRING)), [patterns]);
 });
 

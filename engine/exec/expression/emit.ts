@@ -11,6 +11,7 @@ import { DATE_EMITTERS } from './dates.ts';
 import { callDefinition } from './host.ts';
 import { emitLiteral } from './literals.ts';
 import { emitInList, PREDICATE_EMITTERS } from './predicates.ts';
+import { REGEXP_EMITTERS } from './regexp/emitters.ts';
 import type { ColumnLoader, Emitter, Scope } from './scope.ts';
 import { STRING_EMITTERS } from './strings.ts';
 import type { SqlValue } from './value.ts';
@@ -20,6 +21,7 @@ export const EMITTERS: ReadonlyMap<string, Emitter> = new Map(
     ...ARITHMETIC_EMITTERS,
     ...PREDICATE_EMITTERS,
     ...STRING_EMITTERS,
+    ...REGEXP_EMITTERS,
     ...DATE_EMITTERS,
     ...ARRAY_EMITTERS,
   }),

@@ -4,6 +4,7 @@ import { type I32, i32, select } from '../../wasm/expr.ts';
 import type { FunctionBuilder } from '../../wasm/function.ts';
 import { definitionOf, withFallback } from './host.ts';
 import { emitLiteral } from './literals.ts';
+import { emitRegexpTest } from './regexp/emitters.ts';
 import type { Emitter } from './scope.ts';
 import { I32_RANGE } from './shape.ts';
 import { anyNull, asInteger, asText, boolean, narrow, type Text, text } from './value.ts';
@@ -61,10 +62,20 @@ const concat: Emitter = ({ kernel, f }, call, args) => {
   return withFallback(kernel, fast, isLong, args, definitionOf(call));
 };
 
+const LONGEST_TRANSLATED_PATTERN = 200;
+
+function regexpLike(pattern: string): string | undefined {
+  if (pattern.length > LONGEST_TRANSLATED_PATTERN) return undefined;
+  const translate = (part: string): string =>
+    part === '%' ? '.*' : part === '_' ? '.' : `\\x{${[...part].at(-1)?.codePointAt(0)?.toString(16)}}`;
+  const parts = (pattern.match(/\\?./gsu) ?? []).map(translate);
+  return `^${parts.join('')}$`.replace(/^\^\.\*|\.\*\$$/g, '');
+}
+
 /** A literal pattern whose only wildcard is %: a prefix, pieces to find in order, and a suffix. */
 const like: Emitter = ({ kernel, f }, { args: [, pattern, customEscape] }, [subject]) => {
   if (customEscape || pattern.kind !== 'literal' || typeof pattern.value !== 'string') return undefined;
-  if (/[_\\]/.test(pattern.value)) return undefined;
+  if (/[_\\]/.test(pattern.value)) return emitRegexpTest(kernel, regexpLike(pattern.value), subject);
   const value = asText(subject);
   const piece = (literal: string): Text => asText(emitLiteral(kernel, STRING, literal));
   const [prefix, ...middle] = pattern.value.split('%');
