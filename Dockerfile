@@ -12,7 +12,8 @@ COPY tsconfig.json ./
 COPY crds crds
 COPY operator operator
 COPY engine engine
-RUN node_modules/.bin/tsc && chmod 755 dist/engine/cli/main.js dist/operator/main.js
+COPY scripts/bundle.mjs scripts/
+RUN node scripts/bundle.mjs
 
 FROM ${NODE_IMAGE}
 RUN ln -s /app/dist/engine/cli/main.js /usr/local/bin/nerite \

@@ -1,8 +1,8 @@
 // Brings a checkout up to date with nothing but Node: installs missing dependencies, then compiles into dist/.
-import { chmodSync, existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { cleanInstall, runOrExit } from './npm.mjs';
+import { cleanInstall } from './npm.mjs';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
@@ -19,18 +19,8 @@ function isInstalled([name, version]) {
   );
 }
 
-/** The compiler never removes the output of a source file that is gone. */
-function removeStaleOutput() {
-  for (const entry of readdirSync('dist', { recursive: true })) {
-    const output = join('dist', entry);
-    if (!existsSync(entry.replace(/\.js$/, '.ts'))) rmSync(output, { recursive: true, force: true });
-  }
-}
-
 if (!Object.entries({ ...manifest.dependencies, ...manifest.devDependencies }).every(isInstalled)) {
   console.error('Installing dependencies...');
   cleanInstall('.', ['--include=dev', '--ignore-scripts']);
 }
-runOrExit(process.execPath, [join('node_modules/typescript', readManifest('node_modules/typescript').bin.tsc)]);
-removeStaleOutput();
-for (const program of Object.values(manifest.bin)) chmodSync(program, 0o755);
+await import('./bundle.mjs');

@@ -1,19 +1,24 @@
-// A worker's half of settling which rows of a merge-on-write tablet win. publish-runner.ts is the main thread's.
+// A worker's work with the keys of merge-on-write tablets. publish-runner.ts and lookup-runner.ts are the main thread's.
 import { join } from 'node:path';
 import type { TabletSchema } from '../core/schema.ts';
+import type { Value } from '../core/values.ts';
 import type { PartialUpdate } from '../proto/load.ts';
 import type { RowSet, Run, SegmentInfo, SegmentView } from '../proto/tablet.ts';
 import type { PageCache } from '../storage/segment/page-cache.ts';
 import { openSegment } from '../storage/segment/segment.ts';
 import { segmentFileName } from '../storage/tablet/files.ts';
 import type { ContestInput } from '../storage/unique/contest.ts';
+import type { RowLookup } from '../storage/unique/look-up.ts';
+import { lookUpRow } from '../storage/unique/look-up.ts';
 import { fillRows, refuseNewKeys } from '../storage/unique/partial-update.ts';
 import { findLosers } from '../storage/unique/upsert.ts';
-import type { Arena } from '../wasm/arena.ts';
+import { Arena } from '../wasm/arena.ts';
 import { JobArenas } from '../wasm/job-arenas.ts';
 
 /** So that one large publish does not hold up those of other tables. */
 const JOBS_AT_ONCE = 2;
+/** A lookup touches only as much of it as a page or two take. */
+const LOOKUP_ARENA_BYTES = 256 << 20;
 
 /** A load's runs, and the tablet before it. */
 export interface KeyJob {
@@ -23,6 +28,7 @@ export interface KeyJob {
 }
 
 export type KeyService = {
+  lookUpAll(lookups: readonly RowLookup[]): (Value[] | null)[];
   findLosers(job: KeyJob): Promise<Record<string, RowSet>>;
   fillRows(
     job: KeyJob & { update: PartialUpdate; owner: string; tabletId: number },
@@ -37,7 +43,9 @@ export function createKeyService(pageCache: PageCache, stagingFolder: string): K
     arena,
     open: (view) => openSegment(view, pageCache),
   });
+  const lookupArena = Arena.create(LOOKUP_ARENA_BYTES);
   return {
+    lookUpAll: (lookups) => lookups.map((lookup) => lookUpRow(lookupArena, pageCache, lookup)),
     findLosers: (job) => arenas.run((arena) => findLosers(inputOf(arena, job))),
     fillRows(job) {
       const pathOf = (id: string): string => join(stagingFolder, segmentFileName(job.owner, job.tabletId, id));

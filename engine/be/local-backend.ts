@@ -1,3 +1,4 @@
+import { LookupRunner } from './lookup-runner.ts';
 import { QueryBudget } from './query-budget.ts';
 
 // A BE in this process: a store of tablets, the worker threads that load and query them, and their upkeep.
@@ -61,6 +62,7 @@ export class LocalBackend implements Backend {
   readonly #publisher: PublishRunner;
   readonly #maintenance: Maintenance;
   readonly #queries: QueryRunner;
+  readonly #lookups: LookupRunner;
   readonly #postOffice: PostOffice;
   readonly #membership: Membership | undefined;
   readonly #startedAt = Date.now();
@@ -84,6 +86,7 @@ export class LocalBackend implements Backend {
     this.#membership = options.membership;
     this.#postOffice = new PostOffice(options.membership?.peers);
     this.#queries = new QueryRunner(this.#pool, store, this.#postOffice, budget, registry);
+    this.#lookups = new LookupRunner(this.#pool, store);
     this.#sidecar = sidecar;
     this.#publisher = new PublishRunner(this.#pool, store);
     this.#maintenance = new Maintenance(store, sidecar, logger, registry);
@@ -98,6 +101,12 @@ export class LocalBackend implements Backend {
 
   static async open(options: BackendOptions): Promise<LocalBackend> {
     return new LocalBackend(await TabletStore.open(options.dataDir, options.otherDataDirs), options);
+  }
+
+  /** Starts the workers, so that the first query need not. An empty BE starts one, and stays small until it has work. */
+  async wake(): Promise<void> {
+    const count = this.#store.tablets.size > 0 ? this.#pool.size : 1;
+    await Promise.allSettled(Array.from({ length: count }, (_, worker) => this.#pool.call(worker, 'lookUpAll', [])));
   }
 
   async ping(): ReturnType<Backend['ping']> {
@@ -191,6 +200,10 @@ export class LocalBackend implements Backend {
         error,
       );
     }
+  }
+
+  lookUp(...[request]: Call<'lookUp'>): ReturnType<Backend['lookUp']> {
+    return this.#lookups.lookUp(request);
   }
 
   exchange(...[{ queryId, from }, input]: Call<'exchange'>): Promise<void> {

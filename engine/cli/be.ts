@@ -16,6 +16,7 @@ import { type MemberOptions, runMember } from './server/member.ts';
 import { processRegistry } from './server/metrics.ts';
 import { backendFolder, socketPath } from './server/paths.ts';
 import { serveStatus } from './server/status.ts';
+import { tuneRuntime } from './server/tuning.ts';
 
 export interface BeOptions extends MemberOptions {
   readonly dataDir?: readonly string[];
@@ -28,6 +29,7 @@ export interface BeOptions extends MemberOptions {
 
 export function be(options: BeOptions): Promise<void> {
   const { host, threads = availableParallelism() } = options;
+  tuneRuntime();
   const zone = options.zone || undefined;
   return runMember(options, async ({ token, advertiseHost, signal, onStop }) => {
     const dataDirs = (options.dataDir ?? ['nerite-data']).map((dataDir) => resolve(dataDir));
@@ -63,6 +65,7 @@ export function be(options: BeOptions): Promise<void> {
       membership: member,
     });
     onStop(() => backend.close().finally(() => member.close()));
+    void backend.wake();
     const loads = new LoadRelay(options.fe, member.badge);
     onStop(async () => loads.close());
     const http = await serveStatus(

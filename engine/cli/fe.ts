@@ -10,6 +10,7 @@ import { etcdAccessOf } from './server/etcd.ts';
 import { type MemberOptions, runMember } from './server/member.ts';
 import { processRegistry } from './server/metrics.ts';
 import { checkHost } from './server/start.ts';
+import { tuneRuntime } from './server/tuning.ts';
 
 export interface FeOptions extends MemberOptions, EtcdOptions {
   readonly dataDir: string;
@@ -19,6 +20,7 @@ export interface FeOptions extends MemberOptions, EtcdOptions {
 }
 
 export function fe(options: FeOptions): Promise<void> {
+  tuneRuntime();
   checkHost(options.host);
   return runMember(options, async ({ token, advertiseHost, signal, onStop }) => {
     const dataDir = resolve(options.dataDir);

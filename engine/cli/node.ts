@@ -1,3 +1,5 @@
+import { warmUp } from '../fe/warm-up.ts';
+
 // A whole node in one process: an FE with a local journal, a BE that it calls directly, and the BE's sidecar.
 
 import { join } from 'node:path';
@@ -63,6 +65,7 @@ export async function startNode({
       ? (await import('../be/sidecar-client.ts')).connectToSidecar(sidecarSocket)
       : new JobRunner(folder);
     backend = await LocalBackend.open({ dataDir: folder, threads, memoryBytes, sidecar, logger, registry });
+    const awake = backend.wake();
     const own = join(dataDir, 'fe');
     frontend = await Frontend.start({
       ...options,
@@ -72,6 +75,8 @@ export async function startNode({
       logger,
       registry,
     });
+    await awake;
+    await warmUp(frontend.services);
   } catch (error) {
     await stop();
     throw error;

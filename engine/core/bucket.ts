@@ -42,9 +42,10 @@ function hashedBytes(value: Value, type: DataType): Uint8Array {
   let whole = BigInt(value);
   if (type.kind === 'date') whole = BigInt(packDate(Number(value)));
   if (type.kind === 'datetime') whole = packMoment(whole);
-  return Uint8Array.from({ length: hashedWidth(type) }, (_, index) =>
-    Number(BigInt.asUintN(8, whole >> BigInt(8 * index))),
-  );
+  const bytes = Buffer.allocUnsafe(16);
+  bytes.writeBigInt64LE(BigInt.asIntN(64, whole));
+  bytes.writeBigInt64LE(BigInt.asIntN(64, whole >> 64n), 8);
+  return bytes.subarray(0, hashedWidth(type));
 }
 
 export const bucketHash = (key: readonly Value[], types: readonly DataType[]): number =>

@@ -1,7 +1,12 @@
 // Ways for work to share a thread, or a resource.
+import { setMaxListeners } from 'node:events';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 
 const TIME_SLICE_MS = 5;
+
+/** For work that is over too soon to be worth stopping. */
+export const NEVER: AbortSignal = new AbortController().signal;
+setMaxListeners(0, NEVER);
 
 /** Work that yields wherever it may be paused. */
 export type Pausable<Result> = Generator<undefined, Result>;

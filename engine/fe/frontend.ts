@@ -1,4 +1,5 @@
 import { Locks } from '../core/turns.ts';
+import { PlanCache } from './statements/plan-cache.ts';
 
 // Puts an FE together: replays its log, takes its place as a single node or in a cluster, and opens its ports.
 
@@ -96,6 +97,7 @@ export class Frontend {
       tls: options.tls,
       startedAt: Date.now(),
       urgentTables: new Set(),
+      plans: new PlanCache(),
       memoryQueue: new Locks(),
       profiles: [],
     };

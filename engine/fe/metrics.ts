@@ -5,6 +5,8 @@ export class Metrics {
   readonly registry: Registry;
   readonly requests: Counter;
   readonly queries: Counter;
+  readonly pointLookups: Counter;
+  readonly reusedPlans: Counter;
   readonly queryErrors: Counter;
   readonly queryLatency: Summary;
   readonly transactions: Counter<'type'>;
@@ -17,6 +19,8 @@ export class Metrics {
     this.registry = registry;
     this.requests = this.#counter('doris_fe_request_total', 'Statements of any kind');
     this.queries = this.#counter('doris_fe_query_total', 'Queries');
+    this.pointLookups = this.#counter('nerite_fe_point_lookups_total', 'Queries that took the short path to one row');
+    this.reusedPlans = this.#counter('nerite_fe_reused_plans_total', 'Queries whose plan was in the cache');
     this.queryErrors = this.#counter('doris_fe_query_err', 'Queries that failed, and statements that did not parse');
     this.queryLatency = this.#summary('doris_fe_query_latency_ms', 'From the text of a query to its last row');
     this.transactions = this.#counter('doris_fe_txn_counter', 'Transactions', ['begin', 'success', 'failed', 'reject']);

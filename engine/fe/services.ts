@@ -8,6 +8,7 @@ import type { JobRunner } from './jobs/runner.ts';
 import type { Upkeep } from './jobs/upkeep.ts';
 import type { LoadJobRunner } from './load/jobs/runner.ts';
 import type { Sessions } from './session/sessions.ts';
+import type { PlanCache } from './statements/plan-cache.ts';
 import type { GroupCommit } from './txn/group-commit.ts';
 import type { TransactionParts, Transactions } from './txn/transactions.ts';
 
@@ -47,6 +48,7 @@ export interface Services extends TransactionParts {
   readonly startedAt: number;
   /** The ids of those that ADMIN REPAIR TABLE named. */
   readonly urgentTables: Set<number>;
+  readonly plans: PlanCache;
   /** For queries that wait for memory on several BEs. */
   readonly memoryQueue: Locks;
   /** The latest first. */

@@ -45,13 +45,13 @@ function copyColumn(sink: RowSink, target: Target, source: WireColumn, from: num
   const { arena, types } = sink.buffer;
   const vector = sink.buffer.tail(target.index);
   const nulls = source.nulls?.subarray(from, from + rows);
-  if (vector.nulls && nulls) arena.bytes.set(nulls, vector.nulls);
+  if (vector.nulls && nulls) arena.put(vector.nulls, nulls);
   else if (vector.nulls) arena.zero(vector.nulls, rows);
   const firstNull = !vector.nulls && nulls ? nulls.indexOf(1) : -1;
   const forbidden = firstNull < 0 ? undefined : nullNotAllowed(target.column, firstNull);
   if (types[target.index] === 'text') return earlierOf(forbidden, copyText(sink, target, source, vector, from, rows));
   const width = WIDTH[types[target.index]];
-  arena.bytes.set(source.values.subarray(from * width, (from + rows) * width), vector.values);
+  arena.put(vector.values, source.values, from * width, (from + rows) * width);
   return forbidden;
 }
 

@@ -63,8 +63,8 @@ export function* convert(
     if (count === 0) continue;
     for (const [index, { values, nulls }] of merged.vectors.entries()) {
       const [type, target] = [buffer.types[index], buffer.tail(index)];
-      arena.bytes.copyWithin(target.values, values, values + count * WIDTH[type]);
-      if (target.nulls) arena.bytes.copyWithin(target.nulls, nulls, nulls + count);
+      arena.move(target.values, values, count * WIDTH[type]);
+      if (target.nulls) arena.move(target.nulls, nulls, count);
       if (type === 'text') text.keep(target.values, 0, count);
     }
     const badRow = sink.accept(count);

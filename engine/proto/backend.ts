@@ -1,3 +1,6 @@
+import type { StoredColumn } from '../core/schema.ts';
+import type { NonNullValue, Value } from '../core/values.ts';
+
 // All that an FE, or another BE, can ask of a BE. Each call is unary or streams one way, and carries plain data.
 
 import type { TabletSchema } from '../core/schema.ts';
@@ -43,6 +46,8 @@ export interface Backend {
   /** Writes pending rowsets, and resolves once they are durable. A load that fails leaves no files. */
   load(request: LoadRequest, input: AsyncIterable<LoadInput>, signal: AbortSignal): Promise<LoadResult>;
   /** Ends a load that gave `newKeys`, now that those have partitions. */
+  /** The row that has a key, or null. */
+  lookUp(request: LookupRequest, signal: AbortSignal): Promise<Value[] | null>;
   placeRows(request: PlaceRequest, signal: AbortSignal): Promise<LoadResult>;
   /** Idempotent. Called in version order for each tablet, after the commit. */
   publish(request: PublishRequest): Promise<void>;
@@ -79,6 +84,7 @@ const COMMANDS = {
   buildIndexes: 'unary',
   convert: 'unary',
   load: 'upload',
+  lookUp: 'unary',
   placeRows: 'unary',
   publish: 'unary',
   abort: 'unary',
@@ -208,6 +214,14 @@ export interface ConvertRequest {
   readonly version: number;
   /** How many sources to convert at once. */
   readonly lanes: number;
+}
+
+/** For a merge-on-write table. */
+export interface LookupRequest {
+  readonly tablet: TabletVersion;
+  readonly keyColumns: readonly StoredColumn[];
+  readonly key: readonly NonNullValue[];
+  readonly columns: readonly StoredColumn[];
 }
 
 export interface ExecuteRequest {

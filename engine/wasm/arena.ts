@@ -7,17 +7,33 @@
  *   end     one page that is never handed out, so that kernels may read past any allocation
  */
 import { NeriteError } from '../core/errors.ts';
+import { defineKernels } from './kernels.ts';
 
 const LINE = 64;
 const NEXT_LINE = 64 / 4;
 const ABORTED = 128 / 4;
 const PEAK_LINES = 192 / 4;
+const LONGEST_SLOW_COPY = 256;
 const PAGE = 65_536;
 
 export const ARENA_START = 256;
 export const MAX_ARENA_BYTES = 2 ** 32;
 
 const encoder = new TextEncoder();
+
+/** On shared memory, typed arrays' own `set`, `fill` and `copyWithin` go a word or even a byte at a time. These do not. */
+export function copyShared(source: Uint8Array, target: Uint8Array, at: number, from: number, to: number): void {
+  const part = new Uint8Array(source.buffer, source.byteOffset + from, to - from);
+  // Filling a buffer with a pattern of its own length is the one way to reach memcpy.
+  if (part.length > LONGEST_SLOW_COPY) Buffer.prototype.fill.call(target, part, at, at + part.length);
+  else target.set(part, at);
+}
+const bulk = defineKernels((module) => ({
+  zero: module.define('zero', ['i32', 'i32'], undefined, (f, address, bytes) => f.fill(address, 0, bytes)),
+  move: module.define('move', ['i32', 'i32', 'i32'], undefined, (f, target, source, bytes) =>
+    f.copy(target, source, bytes),
+  ),
+}));
 
 /** One thread's view of a shared WebAssembly memory, with a bump allocator that all its threads share. */
 export class Arena {
@@ -76,7 +92,24 @@ export class Arena {
   }
 
   zero(address: number, bytes: number): void {
-    this.slice(address, bytes).fill(0);
+    bulk(this).zero(address, bytes);
+  }
+
+  move(target: number, source: number, bytes: number): void {
+    bulk(this).move(target, source, bytes);
+  }
+
+  /** Copies in the bytes `from` to `to` of `source`. */
+  put(address: number, source: Uint8Array, from = 0, to = source.length): void {
+    if (address + to - from < 2 ** 31) copyShared(source, this.bytes, address, from, to);
+    else copyShared(source, this.slice(address, to - from), 0, from, to);
+  }
+
+  /** A copy, with a buffer of its own. */
+  take(address: number, bytes: number): Uint8Array {
+    const copy = new Uint8Array(bytes);
+    copyShared(this.slice(address, bytes), copy, 0, 0, bytes);
+    return copy;
   }
 
   /** A view, not a copy. Node's own functions take offsets below 2 GiB only, so pass them one of these. */
@@ -104,7 +137,7 @@ export class Arena {
   }
 
   get aborted(): boolean {
-    return Atomics.load(this.u32, ABORTED) !== 0;
+    return this.u32[ABORTED] !== 0;
   }
 }
 

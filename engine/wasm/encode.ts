@@ -143,7 +143,9 @@ function writeInstruction(
   callTargets: readonly number[],
 ): void {
   for (let index = 0; index < operands.length; index++) writeInstruction(out, operands[index], callTargets);
-  out.raw(opcodeOf(name));
+  const opcode = opcodeOf(name);
+  out.byte(opcode[0]);
+  for (let index = 1; index < opcode.length; index++) out.byte(opcode[index]);
   switch (name) {
     case 'block':
     case 'loop':

@@ -6,6 +6,7 @@ import { afterAll, beforeAll, expect, test } from 'vitest';
 import { askDuckDb, askNerite, type DuckDb, duckString, findDifference, openDuckDb } from '../support/answers.ts';
 import { makeTemporaryFolder, removeFolder, type SpawnedServer, spawnServer } from '../support/process.ts';
 import { type ServedDatabase, useDatabase } from '../support/served.ts';
+import { readMetric } from '../support/storage.ts';
 
 const folder = makeTemporaryFolder();
 let [server, nerite, duck]: [SpawnedServer, ServedDatabase, DuckDb] = [] as never;
@@ -35,8 +36,7 @@ afterAll(async () => {
 
 const joined = (how: string, on: string) =>
   `SELECT count(*), sum(a.id), sum(b.id), max(b.note), sum(length(b.note)) FROM t a ${how} JOIN t b ON ${on}`;
-const metric = async (name: string) =>
-  Number(new RegExp(`^${name} (.*)$`, 'm').exec(await (await fetch(`${server.url}/metrics`)).text())?.[1]);
+const metric = (name: string) => readMetric(server, name);
 
 test.each([
   ['an inner join', joined('INNER', 'a.id = b.k')],

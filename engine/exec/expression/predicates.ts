@@ -3,19 +3,28 @@ import type { InList } from '../../proto/expression.ts';
 import { type I32, i32 } from '../../wasm/expr.ts';
 import type { FunctionBuilder } from '../../wasm/function.ts';
 import { compareData, equalData, lessData, notDistinct } from './compare.ts';
+import { definitionOf, withFallback } from './host.ts';
 import { literalArray } from './literals.ts';
 import type { Emitter, Scope } from './scope.ts';
-import { anyNull, bitOf, boolean, type Data, type SqlValue } from './value.ts';
+import { anyNull, anyOf, asInteger, bitOf, boolean, type Data, type SqlValue } from './value.ts';
+import { MAX_SCALE_STEP, scaleUp } from './wide.ts';
 
 /** Up to here, testing every value beats a search's unpredictable branches. */
 const LONGEST_UNROLLED_LIST = 8;
 
 const sameScale = ([a, b]: readonly SqlValue[]): boolean => scaleOf(a.type) === scaleOf(b.type);
 
+/** Decimals that are too wide for a common type mostly hold values that can be brought to one scale all the same. */
 const comparison =
   (test: (f: FunctionBuilder, a: Data, b: Data) => I32): Emitter =>
-  ({ f }, _, args) =>
-    sameScale(args) ? boolean(f, test(f, args[0].data, args[1].data), anyNull(args)) : undefined;
+  ({ kernel, f }, call, args) => {
+    if (sameScale(args)) return boolean(f, test(f, args[0].data, args[1].data), anyNull(args));
+    const scales = args.map(({ type }) => scaleOf(type));
+    if (Math.abs(scales[0] - scales[1]) > MAX_SCALE_STEP) return undefined;
+    const [a, b] = args.map((arg, index) => scaleUp(f, asInteger(arg), Math.max(...scales) - scales[index]));
+    const fast = boolean(f, test(f, a.result, b.result), anyNull(args));
+    return withFallback(kernel, fast, anyOf([a.failed, b.failed]), args, definitionOf(call));
+  };
 
 export const PREDICATE_EMITTERS: Readonly<Record<string, Emitter>> = {
   equal: comparison(equalData),

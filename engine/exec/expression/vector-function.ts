@@ -27,8 +27,8 @@ export const compileExpression: CompileExpression = (arena, expression) => {
   return (vectorOf, count) => {
     for (const [id, { vector, storage }] of columns) {
       const { values, nulls } = vectorOf(id);
-      arena.bytes.copyWithin(vector.values, values, values + count * WIDTH[storage]);
-      if (nulls) arena.bytes.copyWithin(vector.nulls, nulls, nulls + count);
+      arena.move(vector.values, values, count * WIDTH[storage]);
+      if (nulls) arena.move(vector.nulls, nulls, count);
       else arena.zero(vector.nulls, count);
     }
     compute(count);

@@ -32,7 +32,7 @@ export function packerOf({ arena }: Program, slots: readonly Slot[]): (rowCount:
 }
 
 function packColumn(arena: Arena, packer: TextPacker, { storage, vector }: Slot, count: number): WireColumn {
-  const copy = (address: number, bytes: number): Uint8Array => new Uint8Array(arena.slice(address, bytes));
+  const copy = (address: number, bytes: number): Uint8Array => arena.take(address, bytes);
   const nulls =
     vector.nulls !== 0 && arena.slice(vector.nulls, count).includes(1) ? copy(vector.nulls, count) : undefined;
   if (storage !== 'text') return { values: copy(vector.values, count * WIDTH[storage]), nulls };
@@ -49,13 +49,13 @@ export function unpackerOf({ arena }: Program, slots: readonly Slot[]): (batch: 
     let free = room.address;
     for (const [index, { values, nulls, text }] of columns.entries()) {
       const { vector } = slots[index];
-      if (nulls) arena.bytes.set(nulls, vector.nulls);
+      if (nulls) arena.put(vector.nulls, nulls);
       else arena.zero(vector.nulls, rowCount);
       if (!text) {
-        arena.bytes.set(values, vector.values);
+        arena.put(vector.values, values);
         continue;
       }
-      arena.bytes.set(text, free);
+      arena.put(free, text);
       pointAtText(arena.u32.subarray(vector.values / 4), values, rowCount, free);
       free += text.length;
     }

@@ -35,6 +35,7 @@ export function compileFragment({ root, output }: Fragment, environment: Environ
   const compiler: Compiler = {
     ...environment,
     runtimeFilters: new Map(),
+    thresholds: new Map(),
     sharedPlans: new Map(),
     compile(node, wanted) {
       const parent = currentNode;

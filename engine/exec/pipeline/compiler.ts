@@ -5,6 +5,7 @@ import type { GraphCache } from '../../storage/index/hnsw/cache.ts';
 import type { PageCache } from '../../storage/segment/page-cache.ts';
 import type { Selection } from '../../vector/vector.ts';
 import type { KeyFilter } from '../operators/join/key-filter.ts';
+import type { Threshold } from '../operators/sort/threshold.ts';
 import type { Program } from '../program/program.ts';
 import type { SpillSpace } from '../spill/space.ts';
 import { PARALLEL_ROWS } from '../workers/protocol.ts';
@@ -31,6 +32,8 @@ export interface Compiler extends Caches {
   /** The runs of each tablet that a scan has pinned, by its node's id. */
   readonly tablets: ReadonlyMap<number, readonly (readonly Run[])[]>;
   readonly runtimeFilters: Map<number, KeyFilter>;
+  /** By the id of the scan that applies each. */
+  readonly thresholds: Map<number, Threshold>;
   /** For each shared plan, a function that makes a new stream over its rows. */
   readonly sharedPlans: Map<number, (columns: Wanted) => Stream>;
   compile(node: PlanNode, wanted: Wanted): Stream;

@@ -1,4 +1,5 @@
 import { NeriteError } from '../../core/errors.ts';
+import { PACKING_ORDERS } from '../../vector/selection.ts';
 import { BATCH_ROWS, PADDING, type Selection } from '../../vector/vector.ts';
 import type { Arena } from '../../wasm/arena.ts';
 import type { Expr, I32, WasmType } from '../../wasm/expr.ts';
@@ -24,7 +25,7 @@ export interface Kernel {
 
 /** A kernel as JS calls it, with unsigned 32-bit arguments and result. Generated code calls it by `call`. */
 export interface CompiledKernel {
-  (...args: number[]): number;
+  (a?: number, b?: number, c?: number, d?: number, e?: number, g?: number): number;
   call(from: Kernel, ...args: I32[]): I32;
 }
 
@@ -49,7 +50,10 @@ export class Program {
   #frameBytes = 0;
   #sharedBytes = 0;
   #exports: WebAssembly.Exports = {};
-  readonly #rowNumbers: number;
+  /** The offset of a byte for each row, which no kernel keeps between loops. */
+  readonly flags: number;
+  readonly packingOrders: number;
+  readonly rowNumbers: number;
   readonly #initializers: (() => void)[] = [];
   readonly #callbacks: ((argument: number) => void)[] = [];
 
@@ -57,7 +61,9 @@ export class Program {
     this.arena = arena;
     this.worker = worker;
     this.workerCount = workerCount;
-    this.#rowNumbers = this.reserveData(ROW_NUMBERS);
+    this.rowNumbers = this.reserveData(ROW_NUMBERS);
+    this.packingOrders = this.reserveData(PACKING_ORDERS);
+    this.flags = this.reserveArray(1);
     this.keptHeap = new TextHeap(this, true);
   }
 
@@ -80,7 +86,7 @@ export class Program {
 
   reserveData(data: ArrayBufferView): number {
     const bytes = new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
-    return this.reserveCell(bytes.length, (address) => this.arena.bytes.set(bytes, address));
+    return this.reserveCell(bytes.length, (address) => this.arena.put(address, bytes));
   }
 
   /** The address of zeroed bytes that all the workers see. */
@@ -92,10 +98,10 @@ export class Program {
 
   /** Selects the rows `from` to `to` of a batch. */
   rowRange(from: number, to: number): Selection {
-    return { rows: this.frame + this.#rowNumbers + from * 4, count: to - from };
+    return { rows: this.frame + this.rowNumbers + from * 4, count: to - from };
   }
 
-  /** Defines a function of the frame and of as many 32-bit parameters as `body` declares after the kernel. */
+  /** Defines a function of the frame and of as many 32-bit parameters, up to six, as `body` declares after the kernel. */
   kernel(name: string, body: (kernel: Kernel, ...params: Local<'i32'>[]) => I32 | undefined | void): CompiledKernel {
     let heap: TextHeap | undefined;
     const temporaryHeap = (): TextHeap => {
@@ -110,9 +116,12 @@ export class Program {
       }
       return result;
     });
-    const run = (...args: number[]): number => {
+    let compiled: ((...args: number[]) => number) | undefined;
+    // Named arguments, because spreading them costs more than a short kernel does.
+    const run = (a = 0, b = 0, c = 0, d = 0, e = 0, g = 0): number => {
       heap?.reset();
-      return (this.#exports[callable.exportName] as (...args: number[]) => number)(this.frame, ...args) >>> 0;
+      compiled ??= this.#exports[callable.exportName] as (...args: number[]) => number;
+      return compiled(this.frame, a, b, c, d, e, g) >>> 0;
     };
     return Object.assign(run, { call: (from: Kernel, ...args: I32[]) => callable(from.frame, ...args) });
   }
@@ -126,6 +135,8 @@ export class Program {
   compile(): void {
     const callback = (index: number, argument: number): void => this.#callbacks[index](argument >>> 0);
     this.#exports = instantiate(compileCached(this.module), this.arena, { callback });
+    // Or the collector would copy every instruction about for as long as the query runs.
+    for (const { code } of this.module.functions) code?.body.splice(0);
   }
 
   /** Makes this worker's frame. The first worker to link also makes the shared area. */

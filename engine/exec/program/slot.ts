@@ -1,8 +1,10 @@
 import type { PhysicalType } from '../../core/types.ts';
+import { keepFlagged } from '../../vector/selection.ts';
 import { type Vector, WIDTH } from '../../vector/vector.ts';
 import { type I32, i32 } from '../../wasm/expr.ts';
 import type { Local } from '../../wasm/function.ts';
 import { load } from '../../wasm/memory.ts';
+import type { Callable, ModuleBuilder } from '../../wasm/module.ts';
 import { type Shape, storageOf } from '../expression/shape.ts';
 import { loadData, type SqlValue, shapeOf, storeData } from '../expression/value.ts';
 import type { Kernel, Program } from './program.ts';
@@ -87,7 +89,13 @@ export function forEachSelected(
   f.forRange(0, count, (position) => body(f.let(load.i32(rows.add(position.shl(2)))), position));
 }
 
-/** Writes the rows for which `test` gives 1 to `target`, without branching, and gives their count. */
+const defineKeepFlagged = (module: ModuleBuilder): Callable<readonly ['i32', 'i32', 'i32', 'i32', 'i32'], 'i32'> =>
+  module.define('keepFlagged', ['i32', 'i32', 'i32', 'i32', 'i32'], 'i32', keepFlagged);
+
+/**
+ * Writes the rows for which `test` gives 1 to `target`, and gives their count. It tests all and then packs, because one
+ * loop would make each store's address wait for the test before it.
+ */
 export function selectWhere(
   kernel: Kernel,
   rows: I32,
@@ -95,11 +103,22 @@ export function selectWhere(
   target: WordArray,
   test: (row: I32, position: I32) => I32,
 ): I32 {
-  const kept = kernel.f.let(i32(0));
-  forEachSelected(kernel, rows, count, (row, position) => {
-    const passes = kernel.f.let(test(row, position));
-    target.set(kernel, kept, row);
-    kept.increment(passes);
-  });
-  return kept;
+  const { f, frame, program } = kernel;
+  forEachSelected(kernel, rows, count, (row, position) =>
+    f.store8(frame.add(position), test(row, position), program.flags),
+  );
+  return selectFlagged(kernel, rows, count, target);
+}
+
+/** The second half of `selectWhere`, for a kernel that has set the program's flags itself. */
+export function selectFlagged({ f, frame, program }: Kernel, rows: I32, count: I32, target: WordArray): I32 {
+  const [flags, out, orders] = [program.flags, target.offset, program.packingOrders].map((offset) => frame.add(offset));
+  return f.let(program.module.once(defineKeepFlagged)(rows, count, flags, out, orders));
+}
+
+/** WebAssembly has no prefetch, but the misses of a loop with no branches overlap. Storing the sum keeps the loads. */
+export function touchEach({ f, frame, program }: Kernel, count: I32, addressAt: (index: I32) => I32): void {
+  const sum = f.let(i32(0));
+  f.forRange(0, count, (index) => sum.increment(load.i32(addressAt(index))));
+  f.store(frame, sum, program.flags);
 }

@@ -44,9 +44,13 @@ export class Field {
     storeData(f, data, this.storage, row, this.offset);
   }
 
+  isNullAt(arena: Arena, row: number): boolean {
+    return this.shape.nullable && arena.bytes[row + this.#nullOffset] !== 0;
+  }
+
   /** From JS. The field must come from `addBoxed`. */
   read(arena: Arena, row: number): Value {
-    if (this.shape.nullable && arena.bytes[row + this.#nullOffset] !== 0) return null;
+    if (this.isNullAt(arena, row)) return null;
     return readValue(arena, this.storage, row + this.offset);
   }
 

@@ -76,7 +76,7 @@ export class Splitters {
     for (const _ of this.#sorter.sort({ entries, spare, count })) yield NO_ROWS;
     for (let index = 0; index < SPLITTERS; index++) {
       const chosen = entries + Math.floor(((index + 1) * count) / (SPLITTERS + 1)) * ENTRY_BYTES;
-      arena.bytes.set(arena.slice(chosen, ENTRY_BYTES), spare + index * ENTRY_BYTES);
+      arena.move(spare + index * ENTRY_BYTES, chosen, ENTRY_BYTES);
     }
     return spare;
   }

@@ -36,7 +36,7 @@ export class Rights {
         : user?.id === userId
           ? [user, ...user.roles.flatMap((role) => roleNamed(state, role) ?? [])]
           : [];
-    this.grants = holders.flatMap(({ grants }) => grants);
+    this.grants = holders.length === 1 ? holders[0].grants : holders.flatMap(({ grants }) => grants);
     this.#user = name;
   }
 

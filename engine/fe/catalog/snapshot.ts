@@ -3,7 +3,7 @@ import { estimateDistinct } from '../../core/distinct-sketch.ts';
 import { DELETE_SIGN, type TableLayout, type TabletSchema } from '../../core/schema.ts';
 import type { ColumnEstimate, TableSnapshot, ViewSnapshot } from '../../plan/catalog.ts';
 import type { Relation, State, Table } from '../state/state.ts';
-import { rollupsOf } from '../state/state.ts';
+import { rollupsOf, rowCountOf } from '../state/state.ts';
 import { allColumnsOf, type TableDefinition } from './definition.ts';
 import { indexSchemasOf } from './indexes.ts';
 
@@ -53,7 +53,7 @@ function rememberedSnapshot(table: Table): TableSnapshot {
 }
 
 function takeSnapshot(table: Table): TableSnapshot {
-  const rowCount = table.partitions.reduce((sum, partition) => sum + partition.rowCount, 0);
+  const rowCount = rowCountOf(table);
   const statistics = new Map<number, ColumnEstimate>();
   for (const [id, { zoneMap, nullCount, sketch }] of Object.entries(table.statistics)) {
     const distinctCount = Math.min(estimateDistinct(sketch), rowCount);

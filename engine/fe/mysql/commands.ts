@@ -2,6 +2,7 @@
 import { isUtf8 } from 'node:buffer';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { invalid, NeriteError } from '../../core/errors.ts';
+import type { Parsed } from '../../sql/parse.ts';
 import { isBlank, splitStatements } from '../../sql/split.ts';
 import type { Services } from '../services.ts';
 import type { Session } from '../session/session.ts';
@@ -86,8 +87,10 @@ export class Commands {
         return this.results.prepared(
           this.#prepared.prepare(new Execution(this.#services, this.#session), textOfStatement(cursor.rest())),
         );
-      case COMMAND.execute:
-        return this.#run(this.#prepared.bind(cursor), true, binaryRowWriter);
+      case COMMAND.execute: {
+        const { sql, parsed } = this.#prepared.bind(cursor);
+        return this.#run(sql, true, binaryRowWriter, parsed);
+      }
       case COMMAND.resetStatement:
         this.#prepared.reset(cursor.integer(4));
         return this.results.ok();
@@ -111,10 +114,14 @@ export class Commands {
     }
   }
 
-  async #run(sql: string, isLast: boolean, writerFor?: typeof binaryRowWriter): Promise<void> {
+  async #run(sql: string, isLast: boolean, writerFor?: typeof binaryRowWriter, parsed?: Parsed): Promise<void> {
     try {
-      await runStatement(this.#services, this.#session, sql, (outcome, signal) =>
-        this.results.send(outcome, signal, isLast, writerFor),
+      await runStatement(
+        this.#services,
+        this.#session,
+        sql,
+        (outcome, signal) => this.results.send(outcome, signal, isLast, writerFor),
+        parsed,
       );
     } finally {
       await this.#file?.discardRest();

@@ -2,11 +2,13 @@
 import type { ErrorKind } from '../../core/errors.ts';
 import { invalid, NeriteError } from '../../core/errors.ts';
 import { Lexer } from '../../sql/lexer.ts';
+import type { Parsed } from '../../sql/parse.ts';
 import { parseStatement } from '../../sql/parse.ts';
-import type { Statement } from '../../sql/statements.ts';
 import { checkCount } from '../catalog/limits.ts';
 import { Execution } from '../statements/execution.ts';
 import type { ResultColumn } from '../statements/outcome.ts';
+import type { Template } from './lookup-template.ts';
+import { templateOf } from './lookup-template.ts';
 import { malformed, type PayloadCursor } from './packet-reader.ts';
 import { readParameter, textLiteralOf } from './parameters.ts';
 
@@ -26,6 +28,7 @@ const ERRORS_OF_NAMES: readonly ErrorKind[] = [
 interface Prepared {
   /** The text around the marks. */
   readonly pieces: readonly string[];
+  readonly template: Template | undefined;
   /** A client sends them only when they change. */
   types?: readonly number[];
   /** By parameter, what came ahead of the execution. */
@@ -65,15 +68,16 @@ export class PreparedStatements {
         'limitExceeded',
         `The connection has ${this.#statements.size} prepared statements. Close those that are not needed.`,
       );
-    const columns = columnsOfSample(execution, pieces);
-    const statement = { pieces, longData: new Map() };
+    const sample = parseSample(pieces);
+    const columns = columnsOfSample(execution, sample);
+    const statement = { pieces, longData: new Map(), template: templateOf(sample.parsed, sample.marks) };
     this.#statements.set(++this.#lastId, statement);
     this.#heldBytes += bytesHeldBy(statement);
     return { id: this.#lastId, parameterCount: pieces.length - 1, columns };
   }
 
-  /** Gives the statement's text, from the body of COM_STMT_EXECUTE. */
-  bind(cursor: PayloadCursor): string {
+  /** Gives the statement's text, and its tree if that is at hand, from the body of COM_STMT_EXECUTE. */
+  bind(cursor: PayloadCursor): { sql: string; parsed?: Parsed } {
     const id = cursor.integer(4);
     const statement = this.#find(id);
     const { pieces, longData } = statement;
@@ -86,12 +90,13 @@ export class PreparedStatements {
       const nulls = cursor.bytes((count + 7) >> 3);
       if (count > 0 && cursor.integer(1)) statement.types = Array.from({ length: count }, () => cursor.integer(2));
       const { types } = statement;
-      return filled(pieces, (index) => {
+      const literals = pieces.slice(1).map((_, index) => {
         if (!types) throw malformed('it gives no types for its parameters');
         const parts = longData.get(index);
         if (parts) return textLiteralOf(Buffer.concat(parts));
         return nulls[index >> 3] & (1 << (index & 7)) ? 'NULL' : readParameter(cursor, types[index]);
       });
+      return { sql: filled(pieces, (index) => literals[index]), parsed: statement.template?.(literals) };
     } finally {
       this.reset(id);
     }
@@ -134,20 +139,36 @@ export class PreparedStatements {
   }
 }
 
-/** Each execution sends its own columns. These are for clients that ask before, and are none where that cannot be told. */
-function columnsOfSample({ services, session }: Execution, pieces: readonly string[]): readonly ResultColumn[] {
-  const parse = (mark: string): [string, Statement] => {
+interface Sample {
+  readonly sql: string;
+  readonly parsed: Parsed;
+  /** Where its stand-ins for the parameters are. */
+  readonly marks: readonly number[];
+}
+
+function parseSample(pieces: readonly string[]): Sample {
+  const parse = (mark: string): Sample => {
     const sql = filled(pieces, () => mark);
-    return [sql, parseStatement(sql).statement];
+    let end = 0;
+    const marks = pieces.slice(0, -1).map(({ length }) => {
+      end += length + mark.length + 2;
+      return end - mark.length - 1;
+    });
+    return { sql, parsed: parseStatement(sql), marks };
   };
-  let parsed: [string, Statement];
   try {
-    parsed = parse('1');
+    return parse('1');
   } catch {
     // As after LIKE in a SHOW.
-    parsed = parse("''");
+    return parse("''");
   }
-  const [sql, statement] = parsed;
+}
+
+/** Each execution sends its own columns. These are for clients that ask before, and are none where that cannot be told. */
+function columnsOfSample(
+  { services, session }: Execution,
+  { sql, parsed: { statement } }: Sample,
+): readonly ResultColumn[] {
   try {
     return statement.kind === 'query' ? new Execution(services, session, sql).binder.query(statement.query).output : [];
   } catch (error) {

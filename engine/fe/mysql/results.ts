@@ -12,6 +12,11 @@ import { rowWriter } from './rows.ts';
 /** Small enough that the client parses one piece while we encode the next. */
 const FLUSH_BYTES = 96 << 10;
 
+const columnPackets = new WeakMap<
+  readonly ResultColumn[],
+  { bytes: Uint8Array; firstSequence: number; nextSequence: number }
+>();
+
 export class ResultSender {
   readonly #wire: Wire;
   readonly #session: Session;
@@ -80,7 +85,7 @@ export class ResultSender {
       if (hasBegun) return;
       hasBegun = true;
       out.begin().length(columns.length).finish();
-      for (const column of columns) writeColumn(out, column);
+      this.#writeColumns(columns);
       if (this.#wantsEof) this.end(isLast);
     };
     for await (const batch of batches) {
@@ -93,6 +98,21 @@ export class ResultSender {
     }
     begin();
     this.end(isLast);
+  }
+
+  /** A statement that is run again has the same list, and so the same packets. */
+  #writeColumns(columns: readonly ResultColumn[]): void {
+    const { out } = this.#wire;
+    const [start, firstSequence, known] = [out.end, out.sequence, columnPackets.get(columns)];
+    if (known?.firstSequence === firstSequence) out.raw(known.bytes).sequence = known.nextSequence;
+    else {
+      for (const column of columns) writeColumn(out, column);
+      columnPackets.set(columns, {
+        bytes: new Uint8Array(out.bytes.subarray(start, out.end)),
+        firstSequence,
+        nextSequence: out.sequence,
+      });
+    }
   }
 
   #flush(signal?: AbortSignal): Promise<void> {

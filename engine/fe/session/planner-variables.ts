@@ -51,6 +51,7 @@ export const PLANNER_VARIABLES = {
   enable_bucket_shuffle_join: flag(true),
   enable_materialized_view_rewrite: flag(true),
   enable_profile: flag(false),
+  enable_short_circuit_query: flag(true),
   enable_sync_runtime_filter_size: flag(true),
   hnsw_bounded_queue: { ...constant(1n), isFlag: true },
   hnsw_check_relative_distance: { ...constant(1n), isFlag: true },

@@ -215,3 +215,6 @@ export function fullNameOf(state: State, table: Table): string {
 
 export const tablesIn = ({ relations }: Database): Table[] =>
   [...relations.values()].filter((relation) => relation.kind === 'table');
+
+export const rowCountOf = ({ partitions }: Table): number =>
+  partitions.reduce((sum, { rowCount }) => sum + rowCount, 0);

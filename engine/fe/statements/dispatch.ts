@@ -1,10 +1,10 @@
-// Plans a query for the BEs that hold its tablets, and runs it on them.
+// Spreads a plan over the BEs that hold its tablets, and runs it on them.
 import { randomUUID } from 'node:crypto';
 import type { ErrorKind } from '../../core/errors.ts';
 import { NeriteError, toNeriteError } from '../../core/errors.ts';
 import { interleave } from '../../core/queue.ts';
 import { distribute } from '../../plan/distribute/distribute.ts';
-import type { BoundQuery } from '../../plan/logical.ts';
+import type { BoundQuery, IdSource } from '../../plan/logical.ts';
 import type { Spilling } from '../../plan/physical/spills.ts';
 import { spillingAfter, withSpills } from '../../plan/physical/spills.ts';
 import { planQuery } from '../../plan/planner.ts';
@@ -19,12 +19,23 @@ import { distributeOptionsOf, planOptionsOf } from './plan-options.ts';
 
 const MOST_ATTEMPTS = 4;
 
+/** A query's plan as if for one BE. */
+export interface Planned extends Pick<BoundQuery, 'ids' | 'output'> {
+  readonly fragment: Fragment;
+}
+
+export const planFor = ({ session }: Execution, query: BoundQuery): Planned => ({
+  ids: query.ids,
+  output: query.output,
+  fragment: planQuery(query, planOptionsOf(session.variables)),
+});
+
 export class Dispatch {
   readonly queryId = randomUUID();
   /** Once it has run. */
   profile: FragmentProfile | undefined;
   readonly #execution: Execution;
-  readonly #query: BoundQuery;
+  readonly #ids: IdSource;
   readonly #whole: Fragment;
   /** BEs that met damaged or missing data. */
   readonly #avoided = new Set<number>();
@@ -32,10 +43,10 @@ export class Dispatch {
   #reservesMemory = false;
   #placed: { readonly reads: Reads; readonly plan: Fragment };
 
-  constructor(execution: Execution, query: BoundQuery) {
+  constructor(execution: Execution, { ids, fragment }: Planned) {
     this.#execution = execution;
-    this.#query = query;
-    this.#whole = planQuery(query, planOptionsOf(execution.session.variables));
+    this.#ids = ids;
+    this.#whole = fragment;
     this.#placed = this.#place();
     this.#spilling = execution.session.variables.isOn('enable_force_spill') ? 'forced' : 'none';
   }
@@ -94,7 +105,7 @@ export class Dispatch {
     const { company, bucketsOf } = reads;
     if (company.length === 1) return { reads, plan: this.#whole };
     const rules = { ...distributeOptionsOf(session.variables), instanceCount: company.length, bucketsOf };
-    return { reads, plan: distribute(this.#whole, this.#query.ids, rules) };
+    return { reads, plan: distribute(this.#whole, this.#ids, rules) };
   }
 
   async *#attempt(queryId: string, timed: boolean): AsyncGenerator<ExecuteMessage> {

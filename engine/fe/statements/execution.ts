@@ -49,23 +49,29 @@ export class Execution {
   readonly services: Services;
   readonly session: Session;
   readonly controller = new AbortController();
-  readonly binder: Binder;
   readonly clock: Clock;
   /** The tables that the statement has looked up, whose tablets must outlast it. */
   readonly tables = new Set<Table>();
   readonly staged = new Map<TableFunction, Table>();
-  readonly #sql: string;
+  readonly sql: string;
+  #binder: Binder | undefined;
+  #isWatched = false;
   #timer: NodeJS.Timeout | undefined;
 
   constructor(services: Services, session: Session, sql = '') {
     this.services = services;
     this.session = session;
-    this.#sql = sql;
+    this.sql = sql;
     this.clock = { now: Date.now(), timeZone: session.variables.text('time_zone') };
-    this.binder = new Binder(sql, this.bindContext());
+  }
+
+  get binder(): Binder {
+    this.#binder ??= new Binder(this.sql, this.bindContext());
+    return this.#binder;
   }
 
   get signal(): AbortSignal {
+    this.#isWatched = true;
     return this.controller.signal;
   }
 
@@ -82,23 +88,26 @@ export class Execution {
       database: session.database,
       connectionId: session.client.id,
       showsHiddenColumns: session.variables.isOn('show_hidden_columns'),
-      relation: (database, name, isInView) => {
-        if (isInformationSchema(database)) return readInformationSchema(this, name);
-        // A view reads by the rights of whoever made it.
-        if (!isInView) this.rights().require('select', { database, table: name });
-        const relation = services.catalog.relation(database, name);
-        const { state } = services.log;
-        if (relation.kind === 'table')
-          for (const table of [relation, ...rollupsOf(state, relation)]) this.tables.add(table);
-        return snapshotOf(state, relation);
-      },
+      relation: (database, name, isInView) => this.relation(database, name, isInView),
       userVariable: (name) => session.userVariables.get(name.toLowerCase()) ?? literal(null, NULL_TYPE),
     };
   }
 
+  relation(database: string, name: string, isInView: boolean): ReturnType<BindContext['relation']> {
+    const { services } = this;
+    if (isInformationSchema(database)) return readInformationSchema(this, name);
+    // A view reads by the rights of whoever made it.
+    if (!isInView) this.rights().require('select', { database, table: name });
+    const relation = services.catalog.relation(database, name);
+    const { state } = services.log;
+    if (relation.kind === 'table')
+      for (const table of [relation, ...rollupsOf(state, relation)]) this.tables.add(table);
+    return snapshotOf(state, relation);
+  }
+
   /** For statements that change rows, which must never take the mark of a deletion for one. */
   binderOfLiveRows(): Binder {
-    return new Binder(this.#sql, { ...this.bindContext(), showsHiddenColumns: false });
+    return new Binder(this.sql, { ...this.bindContext(), showsHiddenColumns: false });
   }
 
   rights(): Rights {
@@ -140,7 +149,7 @@ export class Execution {
   /** Stops whatever it started and did not finish. */
   end(): void {
     clearTimeout(this.#timer);
-    this.controller.abort(ENDED);
+    if (this.#isWatched) this.controller.abort(ENDED);
   }
 }
 

@@ -16,6 +16,8 @@ export interface Rows {
   readonly columns: readonly ResultColumn[];
   /** A query runs as this is read. */
   readonly batches: AsyncIterable<WireBatch> | Iterable<WireBatch>;
+  /** It is at most one row, which is at hand. */
+  readonly isTiny?: boolean;
 }
 
 export interface Done {

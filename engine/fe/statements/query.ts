@@ -1,21 +1,25 @@
 // SELECT and EXPLAIN.
-import { limitRows } from '../../plan/bind/bind.ts';
+import { Binder, limitRows } from '../../plan/bind/bind.ts';
 import { explainPlan } from '../../plan/explain.ts';
 import type { BoundQuery } from '../../plan/logical.ts';
 import type { WireBatch } from '../../proto/batch.ts';
 import { maskSecrets } from '../../sql/secrets.ts';
 import type { Query } from '../../sql/syntax.ts';
 import { NO_SELECT_LIMIT } from '../session/variable-list.ts';
-import { Dispatch } from './dispatch.ts';
+import type { Planned } from './dispatch.ts';
+import { Dispatch, planFor } from './dispatch.ts';
 import type { Execution } from './execution.ts';
 import { type Rows, rowsOf } from './outcome.ts';
 
 const MOST_PROFILES = 100;
 
 /** Plans now, and runs as the batches are read. */
-export function batchesOf(execution: Execution, query: BoundQuery): AsyncIterable<WireBatch> {
+export const batchesOf = (execution: Execution, query: BoundQuery): AsyncIterable<WireBatch> =>
+  run(execution, planFor(execution, query));
+
+function run(execution: Execution, planned: Planned): AsyncIterable<WireBatch> {
   const { session, services, clock } = execution;
-  const dispatch = new Dispatch(execution, query);
+  const dispatch = new Dispatch(execution, planned);
   if (!session.variables.isOn('enable_profile')) return dispatch.run(false);
   return (async function* () {
     yield* dispatch.run(true);
@@ -36,16 +40,21 @@ export function batchesOf(execution: Execution, query: BoundQuery): AsyncIterabl
 
 export function select(execution: Execution, query: Query): Rows {
   execution.limitTime('query_timeout');
-  const bound = execution.binder.query(query);
-  const limit = execution.session.variables.get('sql_select_limit');
-  const limited = query.limit === undefined && limit !== NO_SELECT_LIMIT ? limitRows(bound, Number(limit)) : bound;
-  return { kind: 'rows', columns: bound.output, batches: batchesOf(execution, limited) };
+  const plan = execution.services.plans.planOf(execution, (context) => {
+    const bound = new Binder(execution.sql, context).query(query);
+    const limit = execution.session.variables.get('sql_select_limit');
+    return planFor(
+      execution,
+      query.limit === undefined && limit !== NO_SELECT_LIMIT ? limitRows(bound, Number(limit)) : bound,
+    );
+  });
+  return { kind: 'rows', columns: plan.output, batches: run(execution, plan) };
 }
 
 export async function explain(execution: Execution, query: Query, analyze: boolean): Promise<Rows> {
   execution.limitTime('query_timeout');
   const began = performance.now();
-  const dispatch = new Dispatch(execution, execution.binder.query(query));
+  const dispatch = new Dispatch(execution, planFor(execution, execution.binder.query(query)));
   const planned = performance.now();
   if (analyze) for await (const _ of dispatch.run(true));
   const lines = explainPlan(dispatch.plan, dispatch.profile);

@@ -1,3 +1,6 @@
+import { NEVER } from '../../core/turns.ts';
+import { lookUp } from './look-up.ts';
+
 // Runs one statement for a session, from its text to the delivery of its outcome.
 
 import { ERROR_KINDS, NeriteError, toNeriteError } from '../../core/errors.ts';
@@ -62,6 +65,7 @@ export async function runStatement<Result>(
   session: Session,
   sql: string,
   deliver: (outcome: Outcome, signal: AbortSignal) => Promise<Result>,
+  alreadyParsed?: Parsed,
 ): Promise<Result> {
   const { metrics, tablets, logger } = services;
   const began = performance.now();
@@ -72,12 +76,13 @@ export async function runStatement<Result>(
   metrics.requests.inc();
   let statement: Statement | undefined;
   try {
-    const parsed = parseStatement(sql);
+    const parsed = alreadyParsed ?? parseStatement(sql);
     statement = parsed.statement;
     if (statement.kind === 'show' && ['warnings', 'errors'].includes(statement.subject.kind))
       session.notices = earlierNotices;
     else execution.warn(...parsed.warnings);
-    return await deliver(await perform(execution, parsed, sql), execution.signal);
+    const outcome = await perform(execution, parsed, sql);
+    return await deliver(outcome, outcome.kind === 'rows' && outcome.isTiny ? NEVER : execution.signal);
   } catch (thrown) {
     const error = thrown instanceof RangeError && /call stack/.test(thrown.message) ? tooDeep() : toNeriteError(thrown);
     if (!statement || statement.kind === 'query') metrics.queryErrors.inc();
@@ -102,7 +107,7 @@ const tooDeep = (): NeriteError =>
 
 async function perform(execution: Execution, parsed: Parsed, sql: string): Promise<Outcome> {
   const { statement } = parsed;
-  const { session, services, signal } = execution;
+  const { session, services } = execution;
   const { membership } = services;
   if (!WRITES.has(statement.kind)) {
     if (!SESSION_STATEMENTS.has(statement.kind)) await membership?.freshen();
@@ -111,7 +116,7 @@ async function perform(execution: Execution, parsed: Parsed, sql: string): Promi
   if (session.variables.isOn('transaction_read_only')) {
     throw new NeriteError('readOnly', 'The session is read-only. SET transaction_read_only = OFF to write.');
   }
-  const leader = await membership?.findLeader(signal);
+  const leader = await membership?.findLeader(execution.signal);
   if (session.isForwarded) services.log.term.throwIfAborted();
   const outcome = await (membership && leader
     ? forwardStatement(membership, leader, execution, sql, fileFor(execution, statement))
@@ -134,7 +139,7 @@ async function dispatch(execution: Execution, { statement, functions }: Parsed):
   }
   switch (statement.kind) {
     case 'query':
-      return select(execution, statement.query);
+      return (await lookUp(execution, statement.query)) ?? select(execution, statement.query);
     case 'explain':
       return explain(execution, statement.query, statement.analyze);
     case 'insert':

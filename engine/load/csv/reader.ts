@@ -23,7 +23,7 @@ export class CsvReader {
   }
 
   *read(sink: RowSink, format: CsvFormat, width: number, chunk: Uint8Array, rejects: Rejects): Reading {
-    const [{ u32, bytes }, table] = [this.#arena, this.#table];
+    const [{ u32 }, table] = [this.#arena, this.#table];
     const cursor = (field: number): number => u32[(this.#cursor + field) / 4];
     if (width > FIELDS_PER_BATCH)
       return { badRow: { position: 0, problem: `over ${FIELDS_PER_BATCH} fields are expected.` } };
@@ -33,7 +33,7 @@ export class CsvReader {
       isUtf8(chunk) &&
       [format.columnSeparator, format.lineDelimiter, Buffer.of(format.enclose ?? 0, format.escape ?? 0)].every(isUtf8);
     const end = table.input + chunk.length;
-    bytes.set(chunk, table.input);
+    this.#arena.put(table.input, chunk);
     u32.set([table.input, 0], this.#cursor / 4);
 
     while (cursor(CURSOR.position) < end) {

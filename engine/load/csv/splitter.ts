@@ -95,7 +95,7 @@ export class RecordSplitter {
       scanning = { arena, cursor: arena.allocate(CURSOR.bytes), input: arena.allocate(MAX_CHUNK_BYTES) };
     }
     const { arena, cursor, input } = scanning;
-    arena.bytes.set(bytes, input);
+    arena.put(input, bytes);
     arena.u32.set([input, 0], cursor / 4);
     const records = tokenizerFor(this.#format, arena).skip(cursor, input + bytes.length, Number(isLast), most);
     const [position, lines] = [CURSOR.position, CURSOR.lines].map((field) => arena.u32[(cursor + field) / 4]);

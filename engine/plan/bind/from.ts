@@ -1,3 +1,5 @@
+import type { BindContext } from '../catalog.ts';
+
 // Tables, views, CTEs and derived tables in a FROM clause.
 
 import { NeriteError } from '../../core/errors.ts';
@@ -94,7 +96,8 @@ function bindView({ name, sql, defaultDatabase, columnNames }: ViewSnapshot, env
   }
   const inside = { sql, database: defaultDatabase, ctes: new Map(), outer: undefined, viewDepth: env.viewDepth + 1 };
   // A view's columns must not depend on who reads it.
-  const context = { ...env.context, showsHiddenColumns: false };
+  // Not a copy, since the plan cache watches what is read of the context.
+  const context: BindContext = Object.create(env.context, { showsHiddenColumns: { value: false } });
   try {
     return renamed(bindRelation(parseQueryText(sql), { ...env, ...inside, context }), columnNames, 'It');
   } catch (error) {

@@ -6,7 +6,7 @@ import { type Environment, locating } from './environment.ts';
 import { type Scope, sameName } from './scope.ts';
 import { bindTerm, type Site } from './terms.ts';
 
-const MAX_ITEMS = 4096;
+export const MAX_ITEMS = 4096;
 const MAX_NAME_CHARACTERS = 256;
 
 export interface Item {

@@ -1,5 +1,6 @@
 // Rewrites DISTINCT aggregates as two aggregations, of which the first removes the repeats. Where the calls differ in
-// what must be distinct, each row is first repeated: once for each such list, and once for the plain calls.
+// what must be distinct, each row is first repeated: once for each such list, and once for the plain calls, unless
+// those can be computed in parts.
 import { BIGINT, INT } from '../../core/types.ts';
 import { and, call, coalesce } from '../../functions/build.ts';
 import { type Expression, expressionKey, literal, referenceTo } from '../../proto/expression.ts';
@@ -7,6 +8,7 @@ import type { Projection } from '../../proto/operators.ts';
 import { describeExpression } from '../describe.ts';
 import { distinctExpressions, partition, passThrough, replacerFor } from '../expressions.ts';
 import type { Aggregate, IdSource, LogicalAggregateCall, LogicalPlan } from '../logical.ts';
+import { combinerOf, partialTypeOf } from '../partial-aggregates.ts';
 import { extended, rewriteUpwards } from '../tree.ts';
 
 export const splitDistinctAggregates = (plan: LogicalPlan, ids: IdSource): LogicalPlan =>
@@ -40,7 +42,10 @@ function split({ input, groups, aggregates }: Aggregate, ids: IdSource): Logical
   const [distinct, plain] = partition(aggregates, ({ distinctOn }) => distinctOn !== undefined);
   const copies = copiesFor(distinct, ids);
   const keys = copies.flatMap((copy) => copy.keys);
-  const copyCount = copies.length + Math.sign(plain.length);
+  const sharesCopy =
+    copies.length === 1 &&
+    plain.every((each) => combinerOf(each) && each.column.type.kind !== 'bitmap' && each.column.type.kind !== 'hll');
+  const copyCount = copies.length + (sharesCopy ? 0 : Math.sign(plain.length));
   const copyNumber = ids.column('copy', INT);
   const onlyInCopy = (number: number, filter?: Expression): Expression | undefined =>
     copyCount === 1 ? filter : and([call('equal', copyNumber, literal(number, INT)), ...(filter ? [filter] : [])]);
@@ -76,9 +81,17 @@ function split({ input, groups, aggregates }: Aggregate, ids: IdSource): Logical
   });
   const counts: Projection[] = [];
   for (const each of plain) {
-    const result = inFirst({ ...each, filter: onlyInCopy(copies.length, each.filter) }, each.column);
+    const result = inFirst(
+      { ...each, filter: onlyInCopy(copies.length, each.filter) },
+      { ...each.column, type: sharesCopy ? partialTypeOf(each) : each.column.type },
+    );
     const column = each.name === 'count' ? ids.column(each.column.name, BIGINT) : each.column;
-    second.push({ column, name: 'any_value', args: [result], filter: onlyInCopy(copies.length) });
+    second.push({
+      column,
+      name: (sharesCopy && combinerOf(each)) || 'any_value',
+      args: [result],
+      filter: onlyInCopy(copies.length),
+    });
     if (column !== each.column)
       counts.push({ column: each.column, expression: coalesce([referenceTo(column), literal(0n, BIGINT)]) });
   }

@@ -202,7 +202,7 @@ export class NumberEncoder {
     this.#arena.zero(block, HEADER_BYTES);
     this.#arena.bytes[block] = NUMBER_ENCODINGS.wide;
     this.#arena.view.setUint32(block + BYTES, bytes, true);
-    this.#arena.bytes.set(this.#arena.slice(values, count * 16), block + HEADER_BYTES);
+    this.#arena.move(block + HEADER_BYTES, values, count * 16);
     return block + bytes;
   }
 }

@@ -55,7 +55,7 @@ export function placeKeys(arena: Arena, scratch: Scratch, keys: readonly Uint8Ar
   const slots = scratch.reserve(keys.reduce((sum, { length }) => sum + length, headBytes + PADDING));
   let free = slots + headBytes;
   for (const [index, key] of keys.entries()) {
-    arena.bytes.set(key, free);
+    arena.put(free, key);
     arena.u32[slots / 4 + 2 * index] = free;
     arena.u32[slots / 4 + 2 * index + 1] = key.length;
     free += key.length;

@@ -13,6 +13,8 @@ import { compressSync, uncompressSync } from 'lz4-napi';
 import { diskError, isMissingFile } from '../../core/durable.ts';
 import { NeriteError } from '../../core/errors.ts';
 import type { PagePointer } from '../../proto/segment.ts';
+import { copyShared } from '../../wasm/arena.ts';
+import { descriptorOf } from './descriptors.ts';
 
 export const SEGMENT_VERSION = 1;
 export const INDEX_VERSION = 1;
@@ -75,7 +77,8 @@ export class PageOutput {
 
   /** Copies the body. */
   addPage({ body, shuffledWidth }: Page, triesCompression = true): PagePointer {
-    const plain = Buffer.from(body);
+    const plain = Buffer.allocUnsafe(body.length);
+    copyShared(body, plain, 0, 0, body.length);
     const compressed = triesCompression ? compressSync(plain) : plain;
     const stored = compressed.length < plain.length * (1 - LEAST_SAVING) ? compressed : plain;
     const trailer = Buffer.of(Number(stored !== plain), shuffledWidth, 0, 0, 0, 0);
@@ -123,44 +126,45 @@ export class PageOutput {
   }
 }
 
-function readExactly(path: string, { offset, length }: PagePointer): Buffer {
-  const bytes = Buffer.allocUnsafe(length);
-  let descriptor: number | undefined;
+/** Fills `bytes` from the file. */
+function readExactly(path: string, offset: number, bytes: Buffer): Buffer {
   try {
-    descriptor = openSync(path, 'r');
-    for (let done = 0; done < length; ) {
-      const read = readSync(descriptor, bytes, done, length - done, offset + done);
+    for (let done = 0; done < bytes.length; ) {
+      const read = readSync(descriptorOf(path), bytes, done, bytes.length - done, offset + done);
       if (read === 0) throw damaged(path, 'it is cut short');
       done += read;
     }
     return bytes;
   } catch (error) {
     throw isMissingFile(error) ? damaged(path, 'it is missing') : diskError('read', path, error);
-  } finally {
-    if (descriptor !== undefined) closeSync(descriptor);
   }
 }
 
-/** With its trailer, and not yet decompressed. */
-export function readVerified(path: string, pointer: PagePointer): Buffer {
-  const bytes = readExactly(path, pointer);
+/** With its trailer, and not yet decompressed. `room` has the page's length. */
+export function readVerified(
+  path: string,
+  pointer: PagePointer,
+  room: Buffer = Buffer.allocUnsafe(pointer.length),
+): Buffer {
+  const bytes = readExactly(path, pointer.offset, room);
   if (crc32(bytes.subarray(0, -CHECKSUM_BYTES), pointer.offset) !== bytes.readUInt32LE(bytes.length - CHECKSUM_BYTES)) {
     throw damaged(path, `the page at byte ${pointer.offset} fails its checksum`);
   }
   return bytes;
 }
 
-export function readPage(path: string, pointer: PagePointer): Page {
-  const bytes = readVerified(path, pointer);
+/** The body is the start of `room`, unless it was compressed. */
+export function readPage(path: string, pointer: PagePointer, room?: Buffer): Page {
+  const bytes = readVerified(path, pointer, room);
   const stored = bytes.subarray(0, -TRAILER_BYTES);
-  const [isCompressed, shuffledWidth] = bytes.subarray(-TRAILER_BYTES);
+  const [isCompressed, shuffledWidth] = [bytes[stored.length], bytes[stored.length + 1]];
   return { body: isCompressed ? uncompressSync(stored) : stored, shuffledWidth };
 }
 
 export function readFooter(path: string, size: number): Uint8Array {
   const { noun, magic, version: newest } = formatOf(path);
-  const tail = readExactly(path, { offset: size - MARK_BYTES - 4, length: MARK_BYTES + 4 });
-  const head = readExactly(path, { offset: 0, length: MARK_BYTES });
+  const tail = readExactly(path, size - MARK_BYTES - 4, Buffer.allocUnsafe(MARK_BYTES + 4));
+  const head = readExactly(path, 0, Buffer.allocUnsafe(MARK_BYTES));
   if (head.toString('latin1', 0, MAGIC_BYTES) !== magic || !head.equals(tail.subarray(4)))
     throw damaged(path, 'its marks are wrong');
   const version = head.readUInt32LE(MAGIC_BYTES);

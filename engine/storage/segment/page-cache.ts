@@ -2,23 +2,27 @@
  * Pages that are verified and decompressed, in memory that all the workers share. The oldest are overwritten first.
  *
  *   control   [lock][lines ever written], then slots, each the position of a record, two for each hash
+ *   misses    for each hash, a byte of the last page that was missed there
  *   ring      records, each [segment id: 2 words][page offset][bytes][body], in whole 64-byte lines
  *
  * A reader takes no lock: it copies a record, and then checks that the writers have not come round to it meanwhile.
  */
 
 import { PADDING } from '../../vector/vector.ts';
-import type { Arena, Scratch } from '../../wasm/arena.ts';
+import { type Arena, copyShared, type Scratch } from '../../wasm/arena.ts';
 
 const LINE = 64;
 const [LOCK, WRITTEN, FIRST_SLOT] = [0, 1, 2];
 const RECORD_HEADER_BYTES = 16;
-const RING_BYTES_PER_SLOT = 512;
+const RING_BYTES_PER_SLOT = 2048;
+const RING_BYTES_PER_MISS = 4096;
 const MAX_RING_BYTES = 2 ** 31;
+const ADMITTED_ANYWAY = 0.25;
 const LOCK_TRIES = 2000;
 
 export interface SharedPages {
   readonly control: SharedArrayBuffer;
+  readonly misses: SharedArrayBuffer;
   readonly ring: SharedArrayBuffer;
 }
 
@@ -30,13 +34,20 @@ export const fileKeyOf = (id: string): FileKey => [
   Number.parseInt(id.slice(8), 16),
 ];
 
+function hashOf(file: FileKey, offset: number): number {
+  const hash = Math.imul(file[0] ^ offset, 0x9e37_79b1);
+  return (hash ^ (hash >>> 15)) >>> 0;
+}
+
 export class PageCache {
   readonly #control: Uint32Array;
+  readonly #misses: Uint8Array;
   readonly #ring: Uint8Array;
   readonly #words: Uint32Array;
   readonly #lines: number;
 
-  constructor({ control, ring }: SharedPages) {
+  constructor({ control, misses, ring }: SharedPages) {
+    this.#misses = new Uint8Array(misses);
     this.#control = new Uint32Array(control);
     this.#ring = new Uint8Array(ring);
     this.#words = new Uint32Array(ring);
@@ -47,6 +58,7 @@ export class PageCache {
   static allocate(bytes: number): SharedPages {
     const ringBytes = Math.min(MAX_RING_BYTES, 2 ** Math.floor(Math.log2(Math.max(bytes, 2 ** 16))));
     return {
+      misses: new SharedArrayBuffer(ringBytes / RING_BYTES_PER_MISS),
       ring: new SharedArrayBuffer(ringBytes),
       control: new SharedArrayBuffer(4 * (FIRST_SLOT + ringBytes / RING_BYTES_PER_SLOT)),
     };
@@ -54,38 +66,51 @@ export class PageCache {
 
   /** Copies a page into `target`, and gives its address there, or 0 if the cache lacks it. */
   copy(segment: FileKey, offset: number, arena: Arena, target: Scratch): number {
-    let address = 0;
-    const isThere = this.#read(segment, offset, (body) => {
-      address = target.reserve(body.length + PADDING);
-      arena.bytes.set(body, address);
-    });
-    return isThere ? address : 0;
+    const position = this.#find(segment, offset);
+    if (position < 0) return 0;
+    const [start, end] = this.#bodyAt(position);
+    if (!this.#isIntact(position)) return 0;
+    const address = target.reserve(end - start + PADDING);
+    arena.put(address, this.#ring, start, end);
+    return this.#isIntact(position) ? address : 0;
   }
 
   /** A copy of a page, outside any arena. */
   get(file: FileKey, offset: number): Buffer | undefined {
-    let page: Buffer | undefined;
-    const isThere = this.#read(file, offset, (body) => {
-      page = Buffer.allocUnsafe(body.length);
-      page.set(body);
-    });
-    return isThere ? page : undefined;
+    const position = this.#find(file, offset);
+    if (position < 0) return undefined;
+    const [start, end] = this.#bodyAt(position);
+    if (!this.#isIntact(position)) return undefined;
+    const page = Buffer.allocUnsafe(end - start);
+    copyShared(this.#ring, page, 0, start, end);
+    return this.#isIntact(position) ? page : undefined;
   }
 
-  #read(segment: FileKey, offset: number, copy: (body: Uint8Array) => void): boolean {
-    const first = this.#firstSlot(segment, offset);
+  /** The position of what looks like the page's record, or -1. */
+  #find(segment: FileKey, offset: number): number {
+    const [first, words] = [this.#firstSlot(segment, offset), this.#words];
     for (let slot = first; slot < first + 2; slot++) {
       const position = Atomics.load(this.#control, slot);
-      const start = (position % this.#lines) * LINE;
-      const header = start / 4;
-      const words = this.#words;
-      if (words[header + 2] !== offset || words[header] !== segment[0] || words[header + 1] !== segment[1]) continue;
-      const bytes = words[header + 3];
-      if (!this.#isIntact(position)) continue;
-      copy(this.#ring.subarray(start + RECORD_HEADER_BYTES, start + RECORD_HEADER_BYTES + bytes));
-      if (this.#isIntact(position)) return true;
+      const header = (position % this.#lines) * (LINE / 4);
+      if (words[header + 2] === offset && words[header] === segment[0] && words[header + 1] === segment[1])
+        return position;
     }
-    return false;
+    return -1;
+  }
+
+  #bodyAt(position: number): [start: number, end: number] {
+    const record = (position % this.#lines) * LINE;
+    return [record + RECORD_HEADER_BYTES, record + RECORD_HEADER_BYTES + this.#words[record / 4 + 3]];
+  }
+
+  /** Notes a miss. A data page is added at its second, so that one large scan neither pays for the cache nor empties it. */
+  hasMissedBefore(file: FileKey, offset: number): boolean {
+    const hash = hashOf(file, offset);
+    const [place, tag] = [hash % this.#misses.length, (hash >>> 24) | 1];
+    const last = this.#misses[place];
+    this.#misses[place] = tag;
+    // Two pages that share a place would otherwise keep each other out for good.
+    return last === tag || (last !== 0 && Math.random() < ADMITTED_ANYWAY);
   }
 
   /** Does nothing for a page that would push out too much, or when another writer is slow. */
@@ -99,7 +124,7 @@ export class PageCache {
     Atomics.exchange(control, WRITTEN, position + lines);
     const start = (position % this.#lines) * LINE;
     this.#words.set([segment[0], segment[1], offset, body.length], start / 4);
-    this.#ring.set(body, start + RECORD_HEADER_BYTES);
+    copyShared(body, this.#ring, start + RECORD_HEADER_BYTES, 0, body.length);
 
     const first = this.#firstSlot(segment, offset);
     const ageOf = (slot: number): number => (position - control[slot]) >>> 0;
@@ -119,7 +144,6 @@ export class PageCache {
   }
 
   #firstSlot(segment: FileKey, offset: number): number {
-    const hash = Math.imul(segment[0] ^ offset, 0x9e37_79b1);
-    return FIRST_SLOT + (((hash ^ (hash >>> 15)) >>> 0) % ((this.#control.length - FIRST_SLOT) / 2)) * 2;
+    return FIRST_SLOT + (hashOf(segment, offset) % ((this.#control.length - FIRST_SLOT) / 2)) * 2;
   }
 }

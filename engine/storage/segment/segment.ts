@@ -139,11 +139,16 @@ export class Segment {
   load(offset: number, length: number, arena: Arena, target: Scratch): number {
     const cached = this.#cache?.copy(this.#key, offset, arena, target);
     if (cached) return cached;
-    const { body, shuffledWidth } = readPage(this.#path, { offset, length });
-    const address = target.reserve(body.length * (shuffledWidth ? 2 : 1) + PADDING);
-    arena.bytes.set(body, address + (shuffledWidth ? body.length : 0));
+    let address = target.reserve(length + PADDING);
+    const { body, shuffledWidth } = readPage(this.#path, { offset, length }, arena.slice(address, length));
+    if (shuffledWidth || body.buffer !== arena.bytes.buffer) {
+      // If the room moves, the old one is left as it was.
+      address = target.reserve(body.length * (shuffledWidth ? 2 : 1) + PADDING);
+      arena.put(address + (shuffledWidth ? body.length : 0), body);
+    }
     if (shuffledWidth) bitShuffles(arena).restore(address + body.length, address, body.length, shuffledWidth);
-    this.#cache?.add(this.#key, offset, shuffledWidth ? arena.slice(address, body.length) : body);
+    if (this.#cache?.hasMissedBefore(this.#key, offset))
+      this.#cache.add(this.#key, offset, arena.slice(address, body.length));
     return address;
   }
 

@@ -68,8 +68,8 @@ export class FilledRows {
         fillRows(arena, type, target, count, fallback);
         continue;
       }
-      arena.bytes.copyWithin(target.values, source.values, source.values + count * WIDTH[type]);
-      if (target.nulls) arena.bytes.copyWithin(target.nulls, source.nulls, source.nulls + count);
+      arena.move(target.values, source.values, count * WIDTH[type]);
+      if (target.nulls) arena.move(target.nulls, source.nulls, count);
       if (type === 'text') this.#text.keep(target.values, 0, count);
     }
   }

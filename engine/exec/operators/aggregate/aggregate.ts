@@ -15,8 +15,10 @@ import { RowStore } from '../../rows/store.ts';
 import { computeSlots } from '../project.ts';
 import type { Accumulator } from './accumulator.ts';
 import { createAccumulator, decidingArgument } from './accumulators.ts';
-import { ABSORBED, type Groups, GroupTable } from './group-table.ts';
-import { addMergePhase } from './merge.ts';
+import { areDense, DenseGroups } from './dense-groups.ts';
+import { GroupTable } from './group-table.ts';
+import type { Groups } from './groups.ts';
+import { ABSORBED, emitAbsorb } from './groups.ts';
 import { count as rowCounter } from './sums.ts';
 
 /** An aggregate's arguments and ordering keys. A filter becomes a NULL in the argument that makes it skip the row. */
@@ -75,13 +77,15 @@ export function compileAggregate(compiler: Compiler, node: AggregateNode, wanted
 
   if (isGlobal) aggregateAll(compiler, stream, groups, ({ rows, count }, group) => update(rows, count, group));
   else {
-    const table = new GroupTable(program, groups, keySlots, found);
+    const finder = areDense(program, keySlots, node.estimatedRows)
+      ? new DenseGroups(program, groups, keySlots, found)
+      : new GroupTable(program, groups, keySlots, found, node.estimatedRows);
     const consume = (batch: Selection): void => {
-      table.find(batch);
+      finder.find(batch);
       if (calls.length > 0) update(batch.rows, batch.count, 0);
     };
-    drain(compiler, stream, { consume, flush: () => publish(table.table) });
-    const publish = addMergePhase(compiler, groups);
+    drain(compiler, stream, { consume, flush: () => finder.publish() });
+    if (program.workerCount > 1) finder.addMergePhase(compiler);
   }
 
   const columns = new Map<ColumnId, Slot>();
@@ -106,18 +110,16 @@ export function compileAggregate(compiler: Compiler, node: AggregateNode, wanted
 function aggregateAll(
   compiler: Compiler,
   stream: Stream,
-  { store, accumulators }: Groups,
+  groups: Groups,
   update: (batch: Selection, group: number) => void,
 ): void {
   const { program } = compiler;
+  const { store, accumulators } = groups;
   const initialize = program.kernel('initializeGroup', (kernel, group) => {
     kernel.f.store8(group, 0, ABSORBED);
     for (const accumulator of accumulators) accumulator.initialize(kernel, group);
   });
-  const absorb = program.kernel('absorbGroup', (kernel, group, other) => {
-    for (const accumulator of accumulators) accumulator.combine(kernel, group, other);
-    kernel.f.store8(other, 1, ABSORBED);
-  });
+  const absorb = program.kernel('absorbGroup', (kernel, group, other) => emitAbsorb(kernel, groups, group, other));
 
   let own = 0;
   const ownGroup = (): number => {

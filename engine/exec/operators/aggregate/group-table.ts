@@ -1,68 +1,50 @@
 import type { Selection } from '../../../vector/vector.ts';
-import { type I32, type I64, i32 } from '../../../wasm/expr.ts';
-import type { FunctionBuilder, Label } from '../../../wasm/function.ts';
+import { type I32, i32 } from '../../../wasm/expr.ts';
+import type { Local } from '../../../wasm/function.ts';
 import { load } from '../../../wasm/memory.ts';
 import { allNotDistinct, hashKey } from '../../expression/compare.ts';
 import type { SqlValue } from '../../expression/value.ts';
+import type { Compiler } from '../../pipeline/compiler.ts';
 import type { CompiledKernel, Kernel, Program } from '../../program/program.ts';
-import { forEachSelected, type Slot, type WordArray } from '../../program/slot.ts';
-import type { Field } from '../../rows/layout.ts';
-import type { RowStore } from '../../rows/store.ts';
-import type { Accumulator } from './accumulator.ts';
+import { SharedWord } from '../../program/shared.ts';
+import { forEachSelected, type Slot, touchEach, WordArray } from '../../program/slot.ts';
+import type { TableRef } from './entries.ts';
+import { bitsFor, ENTRY_BYTES, probeEntries } from './entries.ts';
+import type { GroupFinder, Groups } from './groups.ts';
+import { emitNewGroup } from './groups.ts';
+import type { PublishedTable } from './merge.ts';
+import { addMergePhase } from './merge.ts';
+import { Repeats } from './repeats.ts';
 
-/** A group's row: [absorbed by an equal group of another worker: u8][accumulators' states and keys]. */
-export interface Groups {
-  readonly store: RowStore;
-  readonly keys: readonly Field[];
-  readonly accumulators: readonly Accumulator[];
-}
-
-export const ABSORBED = 0;
-export const ENTRY_BYTES = 8;
-export const MIN_TABLE_BITS = 10;
-
-/** A table of 2^bits entries, each [row: u32][hash: u32], placed by the top bits of the hash. Row 0 is empty. */
-export interface TableRef {
-  readonly address: number;
-  readonly bits: number;
-}
-
-export const bitsFor = (entries: number): number => Math.max(MIN_TABLE_BITS, Math.ceil(Math.log2(entries * 2)));
-
-/** Visits entries from a hash's own place onwards, until `visit` leaves the loop. */
-export function probeEntries(
-  f: FunctionBuilder,
-  table: I32,
-  bits: I32,
-  hash: I32,
-  visit: (entry: I64, address: I32, done: Label) => void,
-): void {
-  const index = f.let(hash.shrU(i32(32).sub(bits)));
-  f.loop((done) => {
-    const address = f.let(table.add(index.shl(3)));
-    visit(f.let(load.i64(address)), address, done);
-    index.set(index.add(1).and(i32(1).shl(bits).sub(1)));
-  });
-}
+/** A larger table's groups are not all in a core's own cache. */
+const CACHED_TABLE_BITS = 15;
 
 /** One worker's hash table of groups, with linear probing, never more than half full. */
-export class GroupTable {
-  /** After `find`, the group of each position of the batch. */
-  readonly found: WordArray;
+export class GroupTable implements GroupFinder {
+  readonly #found: WordArray;
   readonly #program: Program;
   readonly #groups: Groups;
+  readonly #published: readonly PublishedTable[];
   readonly #find: CompiledKernel;
   readonly #rehash: CompiledKernel;
+  readonly #repeats: Repeats | undefined;
   #table: TableRef = { address: 0, bits: 0 };
   #groupCount = 0;
 
-  constructor(program: Program, groups: Groups, keySlots: readonly Slot[], found: WordArray) {
-    this.found = found;
+  constructor(program: Program, groups: Groups, keySlots: readonly Slot[], found: WordArray, expectedGroups: number) {
+    const isCostly = expectedGroups > 2 ** CACHED_TABLE_BITS || keySlots.some(({ storage }) => storage === 'text');
+    this.#repeats = isCostly ? new Repeats(program, keySlots, found) : undefined;
+    this.#found = found;
     this.#program = program;
     this.#groups = groups;
-    this.#find = program.kernel('findGroups', (kernel, rows, count, table, bits, firstFree) =>
-      this.#emitFind(kernel, keySlots, { rows, count }, { table, bits }, firstFree),
-    );
+    this.#published = Array.from({ length: program.workerCount }, () => ({
+      address: new SharedWord(program),
+      bits: new SharedWord(program),
+    }));
+    this.#find = program.kernel('findGroups', (kernel, rows, count, table, bits, free) => {
+      this.#emitFind(kernel, keySlots, { rows, count }, { table, bits }, free);
+      return free;
+    });
     this.#rehash = program.kernel('rehashGroups', ({ f }, from, to, table, bits) => {
       const move = (source: I32): void => {
         const moved = f.let(load.i64(source));
@@ -79,15 +61,26 @@ export class GroupTable {
     });
   }
 
-  get table(): TableRef {
-    return this.#table;
+  publish(): void {
+    const { address, bits } = this.#published[this.#program.worker];
+    [address.value, bits.value] = [this.#table.address, this.#table.bits];
   }
 
-  /** Finds or makes the group of each row. */
-  find({ rows, count }: Selection): void {
+  addMergePhase(compiler: Compiler): void {
+    addMergePhase(compiler, this.#groups, this.#published);
+  }
+
+  find(batch: Selection): void {
+    if (this.#repeats) this.#repeats.findOnce(batch, (rows) => this.#findEach(rows));
+    else this.#findEach(batch);
+  }
+
+  #findEach({ rows, count }: Selection): void {
     const { store } = this.#groups;
     this.#makeRoom(this.#groupCount + count);
-    const added = this.#find(rows, count, this.#table.address, this.#table.bits, store.reserve(count));
+    const first = store.reserve(count);
+    const added =
+      (this.#find(rows, count, this.#table.address, this.#table.bits, first) - first) / store.layout.rowBytes;
     store.commit(added);
     this.#groupCount += added;
   }
@@ -107,36 +100,23 @@ export class GroupTable {
     keySlots: readonly Slot[],
     { rows, count }: { rows: I32; count: I32 },
     { table, bits }: { table: I32; bits: I32 },
-    firstFree: I32,
-  ): I32 {
-    const { f, frame, program } = kernel;
-    const { store, keys, accumulators } = this.#groups;
+    free: Local<'i32'>,
+  ): void {
+    const { f } = kernel;
+    const { keys } = this.#groups;
     const keyAt = (row: I32): SqlValue[] => keySlots.map((slot) => slot.load(kernel, row));
-
-    // WebAssembly has no prefetch, but the misses of a loop with no branches overlap. Storing the sum keeps the loads.
-    const hashes = this.found;
-    const touched = f.let(i32(0));
-    forEachSelected(kernel, rows, count, (row, position) => {
-      const hash = hashKey(f, keyAt(row));
-      hashes.set(kernel, position, hash);
-      touched.increment(load.i32(table.add(hash.shrU(i32(32).sub(bits)).shl(3))));
-    });
-    f.store(frame, touched, program.reserveCell(4));
-
-    const added = f.let(i32(0));
+    const group = f.local('i32');
+    const hashes = this.#found;
+    forEachSelected(kernel, rows, count, (row, position) => hashes.set(kernel, position, hashKey(f, keyAt(row))));
+    f.if(bits.gtU(CACHED_TABLE_BITS), () => this.#emitPrefetch(kernel, count, table, bits));
     forEachSelected(kernel, rows, count, (row, position) => {
       const hash = f.let(hashes.get(kernel, position));
       const key = keyAt(row);
-      const group = f.local('i32');
       probeEntries(f, table, bits, hash, (entry, address, done) => {
         group.set(entry.low32());
         f.if(group.isZero(), () => {
-          group.set(firstFree.add(added.mul(store.layout.rowBytes)));
-          added.increment();
+          group.set(emitNewGroup(kernel, this.#groups, free, key));
           f.store(address, hash.toU64().shl(32).or(group.toU64()));
-          f.store8(group, 0, ABSORBED);
-          for (const [index, field] of keys.entries()) field.store(f, group, program.keptHeap.keep(kernel, key[index]));
-          for (const accumulator of accumulators) accumulator.initialize(kernel, group);
           done.jump();
         });
         f.if(entry.high32().eq(hash), () =>
@@ -149,8 +129,26 @@ export class GroupTable {
           ),
         );
       });
-      this.found.set(kernel, position, group);
+      this.#found.set(kernel, position, group);
     });
-    return added;
+  }
+
+  /** Each row's entry, then the group that it most likely has, and then that group's text. */
+  #emitPrefetch(kernel: Kernel, count: I32, table: I32, bits: I32): void {
+    const { f } = kernel;
+    const likely = new WordArray(kernel.program);
+    f.forRange(0, count, (position) => {
+      const hash = f.let(this.#found.get(kernel, position));
+      const entry = f.let(load.i64(table.add(hash.shrU(i32(32).sub(bits)).shl(3))));
+      likely.set(kernel, position, entry.low32().and(i32(0).sub(entry.high32().eq(hash))));
+    });
+    const groupAt = (position: I32): I32 => likely.get(kernel, position);
+    touchEach(kernel, count, groupAt);
+    for (const { storage, offset } of this.#groups.keys) {
+      if (storage !== 'text') continue;
+      touchEach(kernel, count, (position) =>
+        load.i32(groupAt(position), offset).and(i32(0).sub(groupAt(position).ne(0))),
+      );
+    }
   }
 }

@@ -1,86 +1,115 @@
+import { SPREAD } from '../../../vector/words.ts';
 import { Scratch } from '../../../wasm/arena.ts';
 import { type I32, type I64, i32 } from '../../../wasm/expr.ts';
+import type { FunctionBuilder, Label, Local } from '../../../wasm/function.ts';
 import { load } from '../../../wasm/memory.ts';
 import { allNotDistinct } from '../../expression/compare.ts';
 import type { Compiler } from '../../pipeline/compiler.ts';
 import type { Kernel } from '../../program/program.ts';
-import { SharedWord, TaskCounter } from '../../program/shared.ts';
+import { type SharedWord, TaskCounter } from '../../program/shared.ts';
+import { touchEach } from '../../program/slot.ts';
 import { PARALLEL_ROWS } from '../../workers/protocol.ts';
-import {
-  ABSORBED,
-  bitsFor,
-  ENTRY_BYTES,
-  type Groups,
-  MIN_TABLE_BITS,
-  probeEntries,
-  type TableRef,
-} from './group-table.ts';
+import { bitsFor, ENTRY_BYTES, MIN_TABLE_BITS, probeEntries, type TableRef } from './entries.ts';
+import type { Groups } from './groups.ts';
+import { emitAbsorb } from './groups.ts';
 
 /** A partition's table then fits in a core's own cache. */
 const GROUPS_PER_PARTITION = 8192;
 
-/** A partition is the hashes with given top bits. They lie together in every table, but for some pushed past the end. */
-function forEachInPartition(
+/**
+ * Copies a partition's entries to `list`, without branching on them, and gives its end. A partition is the hashes with
+ * given top bits. They lie together in every table, but for some that were pushed past the end.
+ */
+function listPartition(
   { f }: Kernel,
   table: I32,
   bits: I32,
   partitionBits: I32,
   partition: I32,
-  visit: (entry: I64) => void,
-): void {
+  list: Local<'i32'>,
+  limit: I32,
+): I32 {
   const size = f.let(i32(1).shl(bits));
   const ownSize = f.let(size.shrU(partitionBits));
   f.forRange(0, size, (step, done) => {
     const entry = f.let(load.i64(table.add(partition.mul(ownSize).add(step).and(size.sub(1)).shl(3))));
-    done.jumpIf(step.geU(ownSize).and(entry.isZero()));
+    done.jumpIf(step.geU(ownSize).and(entry.isZero()).or(list.eq(limit)));
+    f.store(list, entry);
     const isOurs = entry.shrU(32).shl(partitionBits.toU64()).high32().eq(partition);
-    f.if(isOurs.and(entry.ne(0)), () => visit(entry));
+    list.increment(isOurs.and(entry.ne(0)).shl(3));
+  });
+  return list;
+}
+
+/** A partition's hashes share their top bits, so they are spread again. */
+const homeOf = (entry: I64): I32 => entry.shrU(32).mul(SPREAD).high32();
+
+/** Puts an entry in the first empty place, unless `onEqualHash` leaves the search before that. */
+function place(
+  f: FunctionBuilder,
+  table: I32,
+  bits: I32,
+  incoming: I64,
+  onEqualHash: (entry: I64, done: Label) => void,
+): void {
+  probeEntries(f, table, bits, homeOf(incoming), (entry, address, done) => {
+    f.if(entry.isZero(), () => {
+      f.store(address, incoming);
+      done.jump();
+    });
+    f.if(entry.high32().eq(incoming.high32()), () => onEqualHash(entry, done));
   });
 }
 
-/**
- * Adds the phase that makes the workers' groups distinct, a partition at a time. No row moves: of two equal groups,
- * one absorbs the other. Returns the function by which a worker makes its table known.
- */
-export function addMergePhase(compiler: Compiler, { store, keys, accumulators }: Groups): (table: TableRef) => void {
+export interface PublishedTable {
+  readonly address: SharedWord;
+  readonly bits: SharedWord;
+}
+
+/** Goes through the workers' tables a partition at a time. */
+export function addMergePhase(compiler: Compiler, groups: Groups, published: readonly PublishedTable[]): void {
   const { program } = compiler;
-  const published = Array.from({ length: program.workerCount }, () => ({
-    address: new SharedWord(program),
-    bits: new SharedWord(program),
-  }));
+  const { store, keys } = groups;
   const tables = (): TableRef[] =>
     published
       .map(({ address, bits }) => ({ address: address.value, bits: bits.value }))
       .filter(({ address }) => address !== 0);
 
-  const countEntries = program.kernel('countPartition', (kernel, source, bits, partitionBits, partition) => {
-    const count = kernel.f.let(i32(0));
-    forEachInPartition(kernel, source, bits, partitionBits, partition, () => count.increment());
-    return count;
+  const list = program.kernel('listPartition', listPartition);
+  // Entries whose hash is new go in at once. The others are put off, so that their groups can be fetched together.
+  const placeNew = program.kernel('placeNewHashes', ({ f }, from, to, target, targetBits) => {
+    const putOff = f.let(from);
+    const placeOne = (source: I32): void => {
+      const incoming = f.let(load.i64(source));
+      place(f, target, targetBits, incoming, (_, done) => {
+        f.store(putOff, incoming);
+        putOff.increment(ENTRY_BYTES);
+        done.jump();
+      });
+    };
+    f.forRange(from, to, placeOne, ENTRY_BYTES);
+    return putOff;
   });
-  const merge = program.kernel(
-    'mergePartition',
-    (kernel, source, bits, partitionBits, partition, target, targetBits) => {
-      const { f } = kernel;
-      forEachInPartition(kernel, source, bits, partitionBits, partition, (incoming) =>
-        probeEntries(f, target, targetBits, incoming.high32().shl(partitionBits), (entry, address, done) => {
-          f.if(entry.isZero(), () => {
-            f.store(address, incoming);
-            done.jump();
-          });
-          f.if(entry.high32().eq(incoming.high32()), () => {
-            const [group, other] = [entry, incoming].map((each) => f.let(each.low32()));
-            const [key, otherKey] = [group, other].map((row) => keys.map((field) => field.load(f, row)));
-            f.if(allNotDistinct(f, key, otherKey), () => {
-              for (const accumulator of accumulators) accumulator.combine(kernel, group, other);
-              f.store8(other, 1, ABSORBED);
-              done.jump();
-            });
-          });
-        }),
-      );
-    },
-  );
+  const absorb = program.kernel('mergeGroups', (kernel, from, to, target, targetBits) => {
+    const { f } = kernel;
+    const count = f.let(to.sub(from).shrU(3));
+    const entryAt = (index: I32): I64 => f.let(load.i64(from.add(index.shl(3))));
+    touchEach(kernel, count, (index) => entryAt(index).low32());
+    touchEach(kernel, count, (index) =>
+      load.i32(target.add(homeOf(entryAt(index)).shrU(i32(32).sub(targetBits)).shl(3))),
+    );
+    f.forRange(0, count, (index) => {
+      const incoming = entryAt(index);
+      place(f, target, targetBits, incoming, (entry, done) => {
+        const [group, other] = [entry, incoming].map((each) => f.let(each.low32()));
+        const [key, otherKey] = [group, other].map((row) => keys.map((field) => field.load(f, row)));
+        f.if(allNotDistinct(f, key, otherKey), () => {
+          emitAbsorb(kernel, groups, group, other);
+          done.jump();
+        });
+      });
+    });
+  });
 
   const tasks = new TaskCounter(program);
   compiler.addPhase({
@@ -88,27 +117,28 @@ export function addMergePhase(compiler: Compiler, { store, keys, accumulators }:
     *run() {
       const sources = tables();
       if (sources.length < 2) return;
-      const scratch = new Scratch(program.arena);
+      const [listed, scratch] = [new Scratch(program.arena), new Scratch(program.arena)];
+      let listBytes = 2 * ENTRY_BYTES * Math.min(store.rowCount, GROUPS_PER_PARTITION);
       const partitionBits = Math.min(
         MIN_TABLE_BITS,
         Math.max(0, Math.ceil(Math.log2(store.rowCount / GROUPS_PER_PARTITION))),
       );
       for (const partition of tasks.claim(2 ** partitionBits)) {
-        const count = sources.reduce(
-          (sum, { address, bits }) => sum + countEntries(address, bits, partitionBits, partition),
-          0,
-        );
-        const targetBits = bitsFor(count);
+        let [from, to] = [0, 0];
+        for (let isFull = true; isFull; listBytes *= isFull ? 2 : 1) {
+          from = listed.reserve(listBytes);
+          to = sources.reduce(
+            (end, { address, bits }) => list(address, bits, partitionBits, partition, end, from + listBytes),
+            from,
+          );
+          isFull = to === from + listBytes;
+        }
+        const targetBits = bitsFor((to - from) / ENTRY_BYTES);
         const target = scratch.reserve(ENTRY_BYTES * 2 ** targetBits);
         program.arena.zero(target, ENTRY_BYTES * 2 ** targetBits);
-        for (const { address, bits } of sources) merge(address, bits, partitionBits, partition, target, targetBits);
+        absorb(from, placeNew(from, to, target, targetBits), target, targetBits);
         yield;
       }
     },
   });
-
-  return ({ address, bits }) => {
-    published[program.worker].address.value = address;
-    published[program.worker].bits.value = bits;
-  };
 }

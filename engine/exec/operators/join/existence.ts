@@ -57,10 +57,10 @@ export function testProbeRows(program: Program, sides: Sides): Stream {
 
   const stream = withStep(probe, (batches) => {
     if (node.type === 'leftSemi' && table.maySkipProbe) return [];
-    const facts = [table.rowCount > 0, table.hasNullKey].map(Number);
+    const [hasRows, hasNull] = [table.rowCount > 0, table.hasNullKey].map(Number);
     return probeAll(prober, batches, ({ rows, count }) => ({
       rows: node.mark ? rows : kept.address,
-      count: conclude(rows, count, ...facts),
+      count: conclude(rows, count, hasRows, hasNull),
     }));
   });
   return { ...stream, columns };

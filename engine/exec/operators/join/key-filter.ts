@@ -98,9 +98,9 @@ export class KeyFilter {
       return;
     }
     const [mailbox, channel, { address, bytes }] = [this.#mailbox, this.#channels.bits, this.#space.table];
-    const copy = (from: number, length: number): Uint8Array => new Uint8Array(this.#program.arena.slice(from, length));
+    const { arena } = this.#program;
     mailbox.merge({ channel, bounds: this.#bounds, bits: address, ready: this.#ready.address, waitMs: merging.waitMs });
-    yield* mailbox.swap(channel, batchOf(copy(this.#bounds, 16), copy(address, bytes)));
+    yield* mailbox.swap(channel, batchOf(arena.take(this.#bounds, 16), arena.take(address, bytes)));
   }
 
   /** The list is kept only for few keys, which one worker adds. */

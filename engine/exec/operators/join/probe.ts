@@ -9,7 +9,7 @@ import { scopeOver } from '../../expression/emit.ts';
 import { isTrue, type SqlValue } from '../../expression/value.ts';
 import { type Stream, slotOf } from '../../pipeline/stream.ts';
 import type { CompiledKernel, Kernel, Program } from '../../program/program.ts';
-import { forEachSelected, type Slot, WordArray } from '../../program/slot.ts';
+import { type Slot, selectWhere, touchEach, WordArray } from '../../program/slot.ts';
 import { type JoinTable, NEXT } from './table.ts';
 
 /** The two sides of a join, ready to be matched. */
@@ -87,14 +87,13 @@ export class Prober {
   #emitLookup(kernel: Kernel, rows: I32, count: I32): I32 {
     const { f } = kernel;
     const chainOf = this.#sides.table.prepareLookup(f);
-    const found = f.let(i32(0));
-    forEachSelected(kernel, rows, count, (row) => {
+    const found = selectWhere(kernel, rows, count, this.#candidates, (row) => {
       const chain = chainOf(this.#sides.probeKeys.map((slot) => slot.load(kernel, row)));
       this.setVerdict(kernel, row, VERDICT.unmatched);
-      this.#candidates.set(kernel, found, row);
-      this.#chains.set(kernel, found, chain);
-      found.increment(chain.ne(0));
+      this.#chains.set(kernel, row, chain);
+      return chain.ne(0);
     });
+    touchEach(kernel, found, (index) => this.#chains.get(kernel, this.#candidates.get(kernel, index)));
     return found;
   }
 
@@ -105,10 +104,10 @@ export class Prober {
     const stepsLeft = f.let(i32(STEPS_PER_CALL));
     f.forRange(from, to, (candidate) => {
       const probeRow = f.let(this.#candidates.get(kernel, candidate));
-      const next = f.let(this.#chains.get(kernel, candidate));
+      const next = f.let(this.#chains.get(kernel, probeRow));
       f.while(next, (stop) => {
         f.if(stepsLeft.isZero().or(pairCount.eq(BATCH_ROWS)), () => {
-          this.#chains.set(kernel, candidate, next);
+          this.#chains.set(kernel, probeRow, next);
           f.store(frame, candidate, this.#resumeAt);
           f.return(pairCount);
         });

@@ -79,7 +79,7 @@ export class DictionaryFilter {
     }
     for (let first = 0; first < dictionary.count; first += BATCH_ROWS) {
       const count = Math.min(BATCH_ROWS, dictionary.count - first);
-      arena.bytes.set(arena.slice(dictionary.values + first * WIDTH.text, count * WIDTH.text), values);
+      arena.move(values, dictionary.values + first * WIDTH.text, count * WIDTH.text);
       judge(count, verdicts + 1 + first);
     }
     return verdicts;

@@ -2,7 +2,7 @@
 import { physicalTypeOf, scaleOf } from '../../../core/types.ts';
 import type { Call, Expression } from '../../../proto/expression.ts';
 import type { Selection } from '../../../vector/vector.ts';
-import { type I32, i32, type V128 } from '../../../wasm/expr.ts';
+import type { I32, V128 } from '../../../wasm/expr.ts';
 import { load } from '../../../wasm/memory.ts';
 import { i8x16, i32x4, i64x2 } from '../../../wasm/simd.ts';
 import { emitLiteral } from '../../expression/literals.ts';
@@ -10,6 +10,7 @@ import { asInteger } from '../../expression/value.ts';
 import { type Stream, slotOf } from '../../pipeline/stream.ts';
 import type { Kernel, Program } from '../../program/program.ts';
 import type { WordArray } from '../../program/slot.ts';
+import { selectFlagged } from '../../program/slot.ts';
 
 const LANES = 4;
 
@@ -21,13 +22,6 @@ const COMPARISONS = new Map<string, 'eq' | 'ne' | 'lt_s' | 'le_s' | 'gt_s' | 'ge
   ['greater', 'gt_s'],
   ['greater_or_equal', 'ge_s'],
 ]);
-
-/** For each 4-bit mask, the numbers of its set bits, packed to the front of four u32s. */
-const SET_BITS = Uint32Array.from(
-  Array.from({ length: 2 ** LANES }, (_, mask) =>
-    [...[0, 1, 2, 3].filter((bit) => mask & (1 << bit)), 0, 0, 0, 0].slice(0, LANES),
-  ).flat(),
-);
 
 export function isRangeTest(predicate: Expression): predicate is Call {
   if (predicate.kind !== 'call' || !COMPARISONS.has(predicate.name)) return false;
@@ -45,21 +39,17 @@ export function compileRangeFilter(
   tests: readonly Call[],
   target: WordArray,
 ): (from: number, to: number) => Selection {
-  const setBits = program.reserveData(SET_BITS);
   const filter = program.kernel('filterRange', (kernel, from, to) => {
     const { f, frame } = kernel;
     const masks = tests.map((test) => prepareTest(kernel, stream, test));
-    const kept = f.let(i32(0));
-    const keepPassing = (row: I32): void => {
-      const mask = f.let(masks.map((maskAt) => maskAt(row)).reduce((all, each) => all.and(each)));
-      const rows = i32x4.apply('add', load.v128(frame.add(mask.shl(4)), setBits), i32x4.splat(row));
-      f.store(frame.add(kept.shl(2)), rows, target.offset);
-      kept.increment(mask.unary('popcnt'));
+    const flags = f.let(frame.sub(from));
+    const flagPassing = (row: I32): void => {
+      const mask = masks.map((maskAt) => maskAt(row)).reduce((all, each) => all.and(each));
+      // The product has the mask's four bits at the foot of its four bytes.
+      f.store(flags.add(row), mask.mul(0x0020_4081).and(0x0101_0101), program.flags);
     };
-    f.forRange(from, to, keepPassing, LANES);
-    // The last four may have run past the end.
-    f.while(kept.ne(0).and(target.get(kernel, kept.sub(1)).geU(to)), () => kept.increment(-1));
-    return kept;
+    f.forRange(from, to, flagPassing, LANES);
+    return selectFlagged(kernel, frame.add(from.shl(2)).add(program.rowNumbers), to.sub(from), target);
   });
   return (from, to) => ({ rows: target.address, count: filter(from, to) });
 }

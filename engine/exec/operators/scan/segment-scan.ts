@@ -54,8 +54,13 @@ export class SegmentScan {
     let open = this.#current?.view === view ? this.#current : this.#open(view, keys, from === 0);
     this.#current = open;
     if (this.#indexes?.filter.canFindNearest(view)) open = yield* this.#findNearest(open, this.#indexes.filter);
+    const threshold = this.#compiler.thresholds.get(this.#node.id);
     for (const portion of open.portions) {
       if (portion.block < from || portion.block >= to) continue;
+      if (threshold?.domain && !open.segment.mayHold(threshold.domain, portion.block)) {
+        this.#compiler.profiler.count(this.#node.id, 'rows pruned by the top-N', rowsInPortion(portion));
+        continue;
+      }
       this.#compiler.profiler.count(this.#node.id, ROWS_READ, rowsInPortion(portion));
       yield finish(...this.#sift(open, portion));
     }

@@ -9,6 +9,7 @@ import type { Compiler } from '../../pipeline/compiler.ts';
 import type { Stream } from '../../pipeline/stream.ts';
 import { WordArray } from '../../program/slot.ts';
 import { compilePredicate } from '../filter.ts';
+import type { Threshold } from '../sort/threshold.ts';
 import type { Block, ScannedColumn } from './columns.ts';
 import { DictionaryFilter } from './dictionary-filter.ts';
 import { compileRangeFilter, isRangeTest } from './range-filter.ts';
@@ -16,7 +17,7 @@ import { RuntimeFilter } from './runtime-filter.ts';
 
 type Step = (block: Block, selection: Selection) => Selection;
 
-/** A scan's filters: first deletions and the plan's filters, then the runtime filters, the most selective of them first. */
+/** A scan's filters: first deletions, a top-N's threshold and the plan's filters, then the runtime filters, the most selective of them first. */
 export class Sieve {
   readonly runtimeFilters: { readonly filter: RuntimeFilter; readonly decode: Step }[];
   readonly #compiler: Compiler;
@@ -28,6 +29,8 @@ export class Sieve {
   /** In their order. Those that `#first` does are here only for the rows that an index picks. */
   readonly #steps: ReadonlyMap<Expression, Step>;
   readonly #doneFirst: ReadonlySet<Expression>;
+  readonly #threshold: Threshold | undefined;
+  readonly #applyThreshold: Step | undefined;
   #live: LiveRows | undefined;
 
   constructor(compiler: Compiler, node: ScanNode, columns: ReadonlyMap<ColumnId, ScannedColumn>) {
@@ -50,6 +53,16 @@ export class Sieve {
       const all = decodeLeading(block, program.rowRange(from, to));
       return filterRange?.(from, to) ?? all;
     };
+
+    this.#threshold = compiler.thresholds.get(node.id);
+    const ranked = this.#threshold && columns.get(this.#threshold.column.id);
+    const withinThreshold = ranked && this.#threshold?.filterOver(ranked.slot, this.#target);
+    this.#applyThreshold =
+      withinThreshold &&
+      ((block, selection) => {
+        ranked.decode(block, selection);
+        return withinThreshold(selection);
+      });
 
     this.#doneFirst = new Set(rangeTests);
     const stepped = node.filters.filter((filter) => node.indexes || !this.#doneFirst.has(filter));
@@ -77,6 +90,8 @@ export class Sieve {
   applyTo(block: Block, rows: Selection, passed: ReadonlySet<Expression>): Selection {
     const { profiler } = this.#compiler;
     let selection = this.#withoutDeleted(block, rows);
+    if (this.#applyThreshold && this.#threshold?.isSet && selection.count > 0)
+      selection = this.#applyThreshold(block, selection);
     for (const [filter, step] of this.#steps)
       if (selection.count > 0 && !passed.has(filter)) selection = step(block, selection);
 

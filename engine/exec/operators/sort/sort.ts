@@ -13,12 +13,15 @@ import { unpackColumns } from '../../rows/reader.ts';
 import { computeSlots } from '../project.ts';
 import { addSortPhases } from './sorted-rows.ts';
 import { rowOfEntry, Sorter } from './sorter.ts';
+import { Threshold } from './threshold.ts';
 import { TopN } from './top-n.ts';
 
 export function compileSort(compiler: Compiler, node: SortNode, wanted: Wanted): Stream {
   const { program } = compiler;
   const { limit = Number.POSITIVE_INFINITY } = node;
   const expressions = node.keys.map(({ expression }) => expression);
+  const threshold = limit <= LARGEST_TOP_N ? Threshold.of(program, node) : undefined;
+  if (threshold) compiler.thresholds.set(threshold.scanId, threshold);
   const input = compiler.compile(node.input, referencedColumns(expressions, new Set(wanted)));
   const { stream, slots } = computeSlots(program, input, expressions);
   const payload = columnsAmong(stream, wanted);
@@ -29,7 +32,7 @@ export function compileSort(compiler: Compiler, node: SortNode, wanted: Wanted):
   const { store } = collector;
   const keys = node.keys.map((key, index) => ({ ...key, slot: slots[index], field: collector.fieldOf(slots[index]) }));
   const sorter = new Sorter(program, store.layout, keys);
-  const sink = isTopN ? new TopN(program, { collector, heap, sorter, keys }, limit) : collector;
+  const sink = isTopN ? new TopN(program, { collector, heap, sorter, keys, threshold }, limit) : collector;
   drain(compiler, stream, sink);
   const sortedEntries = addSortPhases(compiler, store, sorter);
 

@@ -6,6 +6,7 @@ import { type Slot, selectWhere, WordArray } from '../../program/slot.ts';
 import type { RowCollector } from '../../rows/collector.ts';
 import { compareKeys } from './order.ts';
 import { ENTRY_BYTES, type OrderedField, rowOfEntry, type Sorter } from './sorter.ts';
+import type { Threshold } from './threshold.ts';
 
 interface Buffers {
   readonly rows: number;
@@ -19,6 +20,7 @@ export interface TopNParts {
   /** The heap that the collector writes text to. */
   readonly heap: TextHeap;
   readonly sorter: Sorter;
+  readonly threshold: Threshold | undefined;
   readonly keys: readonly (OrderedField & { readonly slot: Slot })[];
 }
 
@@ -52,6 +54,7 @@ export class TopN implements Sink {
         ]).lt(0),
       ),
     );
+    parts.threshold?.follow(keys[0].field);
     this.#spareHeap = new TextHeap(program, false);
     this.#copy = {
       toSpare: this.#compileCopy(this.#spareHeap),
@@ -81,6 +84,7 @@ export class TopN implements Sink {
     store.commit(this.#count);
     this.#count = 0;
     this.#worstKept = 0;
+    this.#parts.threshold?.set(0);
   }
 
   get #rowBytes(): number {
@@ -111,6 +115,7 @@ export class TopN implements Sink {
     sorter.index({ address: spareRows, count: this.#count }, entries);
     this.#copy.back(entries, this.#count, rows);
     this.#worstKept = rows + (this.#limit - 1) * this.#rowBytes;
+    this.#parts.threshold?.set(this.#worstKept);
   }
 
   #compileCopy(heap: TextHeap): CompiledKernel {

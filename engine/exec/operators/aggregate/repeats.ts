@@ -1,0 +1,97 @@
+import { type Selection, WIDTH } from '../../../vector/vector.ts';
+import { SPREAD } from '../../../vector/words.ts';
+import { type I32, type I64, i32, i64 } from '../../../wasm/expr.ts';
+import { load } from '../../../wasm/memory.ts';
+import type { CompiledKernel, Kernel, Program } from '../../program/program.ts';
+import { forEachSelected, type Slot, WordArray } from '../../program/slot.ts';
+
+const TABLE_BITS = 12;
+/** With more distinct keys than this share of a batch, looking for repeats costs more than it saves. */
+const USEFUL_SHARE = 0.4;
+const RETRY_INTERVAL = 64;
+
+/** The words of a row's key as they lie in its slots. For text those are its address and its length. */
+function wordsOf({ f, frame }: Kernel, slots: readonly Slot[], row: I32): I64[] {
+  return slots.flatMap((slot) => {
+    const [address, width] = [slot.addressOf(frame, row), WIDTH[slot.storage]];
+    const words =
+      width === 4
+        ? [load.u32AsI64(address, slot.valuesOffset)]
+        : [0, 8].slice(0, width / 8).map((at) => load.i64(address, slot.valuesOffset + at));
+    if (slot.nullsOffset !== undefined) words.push(load.u8(frame.add(row), slot.nullsOffset).toU64());
+    return words.map((word) => f.let(word));
+  });
+}
+
+/**
+ * Groups a batch by dictionary codes, in effect. Text from a dictionary, or from one row of a join's table, has one
+ * address however often it comes. So a batch's repeats are found without reading any text, and each is looked up once.
+ * The same goes for keys that the rows are sorted by.
+ */
+export class Repeats {
+  readonly #firsts: WordArray;
+  readonly #indexes: WordArray;
+  readonly #collapse: CompiledKernel;
+  readonly #expand: CompiledKernel;
+  #batchesToSkip = 0;
+
+  constructor(program: Program, slots: readonly Slot[], found: WordArray) {
+    this.#firsts = new WordArray(program);
+    this.#indexes = new WordArray(program);
+    // Each entry is an index into `firsts`. One that is left from another batch does no harm, since it is checked.
+    const table = program.reserveCell(2 << TABLE_BITS);
+    this.#collapse = program.kernel('findRepeats', (kernel, rows, count) => {
+      const { f, frame } = kernel;
+      const distinct = f.let(i32(0));
+      forEachSelected(kernel, rows, count, (row, position) => {
+        const words = wordsOf(kernel, slots, row);
+        const hash = words.reduce((mixed, word) => mixed.rotl(23).xor(word).mul(SPREAD), i64(0));
+        const entry = f.let(
+          frame.add(
+            hash
+              .shrU(64 - TABLE_BITS)
+              .low32()
+              .shl(1),
+          ),
+        );
+        const index = f.let(load.u16(entry, table));
+        f.block((known) => {
+          f.if(index.ltU(distinct), () => {
+            const others = wordsOf(kernel, slots, f.let(this.#firsts.get(kernel, index)));
+            known.jumpIf(
+              words
+                .map((word, at) => word.xor(others[at]))
+                .reduce((all, each) => all.or(each))
+                .isZero(),
+            );
+          });
+          index.set(distinct);
+          f.store16(entry, index, table);
+          this.#firsts.set(kernel, index, row);
+          distinct.increment();
+        });
+        this.#indexes.set(kernel, position, index);
+      });
+      return distinct;
+    });
+    // No index is above its position, so going backwards overwrites nothing that is still to be read.
+    this.#expand = program.kernel('copyToRepeats', (kernel, position) =>
+      kernel.f.while(position, () => {
+        position.increment(-1);
+        found.set(kernel, position, found.get(kernel, this.#indexes.get(kernel, position)));
+      }),
+    );
+  }
+
+  /** `find` must set `found` for each position of the selection that it is given. */
+  findOnce(batch: Selection, find: (rows: Selection) => void): void {
+    if (this.#batchesToSkip-- > 0) {
+      find(batch);
+      return;
+    }
+    const count = this.#collapse(batch.rows, batch.count);
+    this.#batchesToSkip = count > batch.count * USEFUL_SHARE ? RETRY_INTERVAL : 0;
+    find({ rows: this.#firsts.address, count });
+    this.#expand(batch.count);
+  }
+}

@@ -1,0 +1,52 @@
+import { whenAborted } from '../core/turns.ts';
+// Code is slow the first time that it runs. So a server that has large tables runs some of its own before it takes queries.
+import { parseStatement } from '../sql/parse.ts';
+import { quoteIdentifier } from '../sql/quote.ts';
+import { ROOT } from './auth/accounts.ts';
+import type { Services } from './services.ts';
+import { Session } from './session/session.ts';
+import type { Table } from './state/state.ts';
+import { rowCountOf } from './state/state.ts';
+import { Execution } from './statements/execution.ts';
+import { batchesOf } from './statements/query.ts';
+
+/** Smaller tables answer soon enough as it is. */
+const LEAST_ROWS = 1_000_000;
+const [ROUNDS, SAMPLE_ROWS, SAMPLE_COLUMNS, PATIENCE_MS] = [8, 300_000, 12, 2000];
+
+const OPERATORS = `
+  WITH t AS (SELECT 1 AS k, 'a' AS s, 1.5 AS n, DATE '2026-01-01' AS d UNION ALL SELECT 2, 'b', 2.5, DATE '2026-02-01')
+  SELECT a.s, year(b.d) AS y, sum(a.n * (1 - b.n)), avg(c.n), count(*), min(CASE WHEN c.s IN ('a', 'c') THEN c.k END)
+  FROM t a JOIN t b ON a.k = b.k JOIN t c ON c.k = b.k LEFT JOIN t e ON e.s = c.s
+  WHERE a.s LIKE '%a%' AND b.d BETWEEN '2025-01-01' AND '2027-01-01' AND a.n < (SELECT max(n) FROM t WHERE k >= a.k) + 1
+    AND EXISTS (SELECT 1 FROM t WHERE k = c.k)
+  GROUP BY a.s, y ORDER BY 3 DESC LIMIT 10`;
+
+function sampleOf({ database, name, definition: { columns } }: Table): string {
+  const [key, ...others] = columns.slice(0, SAMPLE_COLUMNS).map((column) => quoteIdentifier(column.name));
+  const table = `${quoteIdentifier(database)}.${quoteIdentifier(name)}`;
+  return `SELECT ${[key, ...others.map((column) => `count(${column})`)]}
+    FROM (SELECT * FROM ${table} WHERE ${key} >= ${key} AND rand() < 0.01 LIMIT ${SAMPLE_ROWS / 100}) t
+    WHERE ${key} NOT IN (SELECT * FROM (SELECT ${key} FROM ${table} LIMIT 100) u) GROUP BY 1 ORDER BY 1 LIMIT 1`;
+}
+
+/** It never fails: whatever is wrong is left for a user's query to report. */
+export async function warmUp(services: Services): Promise<void> {
+  const table = [...services.log.state.tablesById.values()].find(
+    (each) => !each.copyOf && !each.binned && rowCountOf(each) >= LEAST_ROWS,
+  );
+  if (!table) return;
+  const client = { ...ROOT, id: 0, address: '', disconnect: (): void => {} };
+  const deadline = AbortSignal.timeout(PATIENCE_MS);
+  const timeIsUp = whenAborted(deadline);
+  async function run(sql: string): Promise<void> {
+    const execution = new Execution(services, new Session(client, services.log.state.globalVariables), sql);
+    const { statement } = parseStatement(sql);
+    void timeIsUp.then(() => execution.end());
+    if (statement.kind === 'query')
+      for await (const _ of batchesOf(execution, execution.binder.query(statement.query)));
+  }
+  // Two at once go to two workers.
+  for (let round = 0; round < ROUNDS && !deadline.aborted; round++)
+    for (const sql of [OPERATORS, sampleOf(table)]) await Promise.allSettled([run(sql), run(sql)]);
+}
