@@ -9,16 +9,14 @@ import { openSegment } from '../storage/segment/segment.ts';
 import { segmentFileName } from '../storage/tablet/files.ts';
 import type { ContestInput } from '../storage/unique/contest.ts';
 import type { RowLookup } from '../storage/unique/look-up.ts';
-import { lookUpRow } from '../storage/unique/look-up.ts';
+import { RowFinder } from '../storage/unique/look-up.ts';
 import { fillRows, refuseNewKeys } from '../storage/unique/partial-update.ts';
 import { findLosers } from '../storage/unique/upsert.ts';
-import { Arena } from '../wasm/arena.ts';
+import type { Arena } from '../wasm/arena.ts';
 import { JobArenas } from '../wasm/job-arenas.ts';
 
 /** So that one large publish does not hold up those of other tables. */
 const JOBS_AT_ONCE = 2;
-/** A lookup touches only as much of it as a page or two take. */
-const LOOKUP_ARENA_BYTES = 256 << 20;
 
 /** A load's runs, and the tablet before it. */
 export interface KeyJob {
@@ -28,7 +26,7 @@ export interface KeyJob {
 }
 
 export type KeyService = {
-  lookUpAll(lookups: readonly RowLookup[]): (Value[] | null)[];
+  lookUp(lookup: RowLookup): Value[] | null;
   findLosers(job: KeyJob): Promise<Record<string, RowSet>>;
   fillRows(
     job: KeyJob & { update: PartialUpdate; owner: string; tabletId: number },
@@ -43,9 +41,9 @@ export function createKeyService(pageCache: PageCache, stagingFolder: string): K
     arena,
     open: (view) => openSegment(view, pageCache),
   });
-  const lookupArena = Arena.create(LOOKUP_ARENA_BYTES);
+  const finder = new RowFinder(pageCache);
   return {
-    lookUpAll: (lookups) => lookups.map((lookup) => lookUpRow(lookupArena, pageCache, lookup)),
+    lookUp: (lookup) => finder.find(lookup),
     findLosers: (job) => arenas.run((arena) => findLosers(inputOf(arena, job))),
     fillRows(job) {
       const pathOf = (id: string): string => join(stagingFolder, segmentFileName(job.owner, job.tabletId, id));

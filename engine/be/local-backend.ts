@@ -86,7 +86,7 @@ export class LocalBackend implements Backend {
     this.#membership = options.membership;
     this.#postOffice = new PostOffice(options.membership?.peers);
     this.#queries = new QueryRunner(this.#pool, store, this.#postOffice, budget, registry);
-    this.#lookups = new LookupRunner(this.#pool, store);
+    this.#lookups = new LookupRunner(this.#pool, store, settings.pages);
     this.#sidecar = sidecar;
     this.#publisher = new PublishRunner(this.#pool, store);
     this.#maintenance = new Maintenance(store, sidecar, logger, registry);
@@ -106,7 +106,7 @@ export class LocalBackend implements Backend {
   /** Starts the workers, so that the first query need not. An empty BE starts one, and stays small until it has work. */
   async wake(): Promise<void> {
     const count = this.#store.tablets.size > 0 ? this.#pool.size : 1;
-    await Promise.allSettled(Array.from({ length: count }, (_, worker) => this.#pool.call(worker, 'lookUpAll', [])));
+    await Promise.allSettled(Array.from({ length: count }, (_, worker) => this.#pool.call(worker, 'ping', undefined)));
   }
 
   async ping(): ReturnType<Backend['ping']> {

@@ -130,6 +130,7 @@ class RunningQuery {
 }
 
 export type QueryService = {
+  ping(request: undefined): void;
   /** Compiles the fragment when given a setup, then does the task, if any. */
   runQuery(request: { queryId: number; setup?: QuerySetup; task?: Task }): Promise<TaskReply>;
   closeQuery(request: { queryId: number }): Profiles;
@@ -140,6 +141,7 @@ export function createQueryService(caches: Caches, ledger: Ledger): QueryService
   const arenas = new Map<number, ChargedArena>();
   const queries = new Map<number, RunningQuery>();
   return {
+    ping() {},
     async runQuery({ queryId, setup, task }) {
       if (setup) {
         const arena = arenas.get(setup.arenaId) ?? new ChargedArena(setup.memory, ledger);

@@ -118,6 +118,8 @@ export class ColumnReader {
     if (this.#loaded.block !== block) {
       const { segment, pages } = required(this.#source, 'open segment');
       const { offsets, lengths } = required(pages, 'pages');
+      // A load that fails may have overwritten the page before.
+      this.#loaded.block = -1;
       this.#loaded = {
         block,
         address: segment.load(offsets[block], lengths[block], this.#arena, this.#page),

@@ -64,7 +64,7 @@ export function runsByRowset(
       const { continuesRun, deletes = [] } = segment;
       if (!continuesRun) runs.push([]);
       const visible = deletes.filter((bitmap) => bitmap.version <= version).map(shared);
-      runs[runs.length - 1].push({ ...infoOf(segment, pathOf), deletes: visible, predicates });
+      runs[runs.length - 1].push(Object.assign(infoOf(segment, pathOf), { deletes: visible, predicates }));
     }
     return runs;
   });

@@ -1,45 +1,78 @@
+import { mayMatch } from '../../core/domain.ts';
 import type { StoredColumn } from '../../core/schema.ts';
 import { physicalTypeOf } from '../../core/types.ts';
 import type { NonNullValue, Value } from '../../core/values.ts';
-import type { SegmentView } from '../../proto/tablet.ts';
+import type { Run, SegmentView } from '../../proto/tablet.ts';
+import { zoneMapOf } from '../../proto/tablet.ts';
 import { getRow, setRow } from '../../vector/access.ts';
+import type { Vector } from '../../vector/vector.ts';
 import { allocateVector } from '../../vector/vector.ts';
-import type { Arena } from '../../wasm/arena.ts';
+import { Arena } from '../../wasm/arena.ts';
 import { BlockReader } from '../read/block-reader.ts';
 import type { PageCache } from '../segment/page-cache.ts';
-import { openSegment } from '../segment/segment.ts';
+import { openSegment, type Segment } from '../segment/segment.ts';
 import { KeyFinder } from './key-finder.ts';
 
 export interface RowLookup {
-  readonly views: readonly SegmentView[];
+  readonly runs: readonly Run[];
   readonly keyColumns: readonly StoredColumn[];
   readonly key: readonly NonNullValue[];
   readonly columns: readonly StoredColumn[];
 }
 
-/** The one live row that has a key. It overwrites the arena. */
-export function lookUpRow(
-  arena: Arena,
-  cache: PageCache,
-  { views, keyColumns, key, columns }: RowLookup,
-): Value[] | null {
-  arena.reset();
-  const probes = keyColumns.map(({ type }, index) => {
-    const vector = allocateVector(arena, physicalTypeOf(type), true, 1);
-    setRow(arena, physicalTypeOf(type), vector, 0, key[index], arena);
-    return vector;
-  });
-  const finder = new KeyFinder(arena, keyColumns, probes);
-  for (const view of views) {
-    const segment = openSegment(view, cache);
-    for (const { block, rows } of finder.find(view, segment, 1)) {
-      const [row, used] = [arena.u32[rows.rows / 4], arena.usedBytes];
-      return columns.map((column) => {
-        arena.reset(used);
-        const reader = new BlockReader(arena, column);
-        return getRow(arena, reader.type, reader.read(segment, block, rows), row);
-      });
-    }
+/** Readers are dropped once they hold half of it. */
+const ARENA_BYTES = 64 << 20;
+
+/** What looking in one segment takes. A reader that stays on its segment keeps its dictionary. */
+interface Kit {
+  readonly segment: Segment;
+  readonly probes: readonly Vector[];
+  readonly finder: KeyFinder;
+  readonly readers: Map<number, BlockReader>;
+}
+
+export class RowFinder {
+  readonly #arena = Arena.create(ARENA_BYTES);
+  readonly #cache: PageCache;
+  /** By the segment's path. */
+  readonly #kits = new Map<string, Kit>();
+
+  constructor(cache: PageCache) {
+    this.#cache = cache;
   }
-  return null;
+
+  /** The one live row that has the key. */
+  find({ runs, keyColumns, key, columns }: RowLookup): Value[] | null {
+    const arena = this.#arena;
+    if (arena.usedBytes > ARENA_BYTES / 2) {
+      this.#kits.clear();
+      arena.reset();
+    }
+    const end = { value: key[0], inclusive: true };
+    const domain = { columnId: keyColumns[0].storedId, allowsNull: false, intervals: [{ low: end, high: end }] };
+    for (const run of runs) {
+      for (const view of run) {
+        if (!mayMatch(domain, zoneMapOf(view, keyColumns[0]))) continue;
+        const { segment, probes, finder, readers } = this.#kits.get(view.path) ?? this.#equip(view, keyColumns);
+        for (const [index, { type }] of keyColumns.entries())
+          setRow(arena, physicalTypeOf(type), probes[index], 0, key[index], arena);
+        for (const { block, rows } of finder.find(view, segment, 1)) {
+          return columns.map((column) => {
+            const reader = readers.get(column.storedId) ?? new BlockReader(arena, column);
+            readers.set(column.storedId, reader);
+            return getRow(arena, reader.type, reader.read(segment, block, rows), arena.u32[rows.rows / 4]);
+          });
+        }
+      }
+    }
+    return null;
+  }
+
+  #equip(view: SegmentView, keyColumns: readonly StoredColumn[]): Kit {
+    const probes = keyColumns.map(({ type }) => allocateVector(this.#arena, physicalTypeOf(type), true, 1));
+    const finder = new KeyFinder(this.#arena, keyColumns, probes);
+    const kit = { segment: openSegment(view, this.#cache), probes, finder, readers: new Map() };
+    this.#kits.set(view.path, kit);
+    return kit;
+  }
 }
