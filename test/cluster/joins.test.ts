@@ -77,6 +77,13 @@ describe('strategies', () => {
     expect(await clients.query(`SELECT text FROM ${wide} LIMIT 3`)).toHaveLength(3);
     expect(await explain(`ANALYZE SELECT text FROM ${wide} LIMIT 3`)).toMatch(/LIMIT 3 .*actual 3,/);
   });
+
+  test('a query that outgrows the memory of its BEs starts again, and spills', async () => {
+    await setForTest('exec_mem_limit', '24M');
+    const sql = "SELECT count(DISTINCT concat(t.a, '-', s.a, repeat('x', 150))) FROM t CROSS JOIN small s";
+    expect(await clients.query(sql)).toEqual([[ROWS * 10]]);
+    expect(await explain(`ANALYZE ${sql}`)).toContain('bytes spilled');
+  });
 });
 
 describe('runtime filters', () => {

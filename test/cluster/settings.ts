@@ -1,4 +1,4 @@
-// Between them, these take every join strategy, and every type and mode of runtime filter.
+// Between them, these take every join strategy, and every type and mode of runtime filter, and spilling.
 const DEFAULTS = {
   join_strategy: 'AUTO',
   disable_colocate_plan: 'false',
@@ -7,12 +7,13 @@ const DEFAULTS = {
   runtime_filter_type: 12,
   runtime_filter_wait_time_ms: 1000,
   enable_sync_runtime_filter_size: 'true',
+  enable_force_spill: 'false',
 };
 
 export const SETTINGS = [
   {},
   { join_strategy: 'BROADCAST', runtime_filter_type: 'IN' },
-  { join_strategy: 'SHUFFLE', runtime_filter_type: 'BLOOM_FILTER' },
+  { join_strategy: 'SHUFFLE', runtime_filter_type: 'BLOOM_FILTER', enable_force_spill: 'true' },
   {
     join_strategy: 'SHUFFLE',
     runtime_filter_type: 15,

@@ -27,6 +27,11 @@ const COLUMNS: [string, DataType, (row: number) => Value, number][] = [
   ['all NULL', STRING, () => null, 0.3],
   ['runs', BIGINT, (row) => BigInt(row >> 9) << 50n, 0.1],
   ['a narrow frame', BIGINT, () => 10n ** 18n + bits(6), 0.9],
+  ['whole amounts', INT, () => (Number(bits(6)) - 32) * 60_000_000, 0.9],
+  ['wide steps', BIGINT, () => bits(30) * 1_000_000n - 2n ** 62n, 3.9],
+  ['a step of over 32 bits', BIGINT, () => bits(4) << 40n, 5.7],
+  ['close neighbours', BIGINT, (row) => BigInt(row) * 3000n + bits(3) * 1000n, 1.2],
+  ['close neighbours and NULLs', INT, (row) => (row % 9 ? 5000 - row : null), 1.2],
   ['every INT', INT, () => Number(BigInt.asIntN(32, bits(32))), 4.1],
   ['every BIGINT', BIGINT, () => BigInt.asIntN(64, bits(64)), 8.1],
   ['small LARGEINTs', LARGEINT, () => bits(9) - 256n, 1.3],
@@ -52,7 +57,7 @@ test.each(COLUMNS)('%s read back, whole and in part, within their zone maps', as
   ).segments;
   expect(others).toEqual([]);
   const segment = openFresh(info);
-  for (const pass of ['from the file', 'from the cache'])
+  for (const pass of ['from the file', 'into the cache', 'from the cache'])
     expect(show(readRows(info, schema, 1, segment)) === show(rows), pass).toBe(true);
   if (info.blockCount === 3)
     expect(show(readRows(info, schema, 16))).toBe(show(rows.filter((_, row) => row % 16 === 0)));

@@ -1,4 +1,4 @@
-// Queries that need several times their memory limit, compared with DuckDB.
+// Queries over many blocks and on both workers, most of which need several times their memory limit. DuckDB gives the answers.
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { createConnection } from 'mysql2/promise';
@@ -67,6 +67,38 @@ test.each([
   const before = await metric('nerite_be_query_spilled_bytes_total');
   expect(findDifference(await askDuckDb(duck, sql), await nerite.ask(sql), { orderedBy })).toBeUndefined();
   expect(await metric('nerite_be_query_spilled_bytes_total')).toBeGreaterThan(before + 16e6);
+});
+
+test.each([
+  'SELECT id, note FROM t ORDER BY id DESC LIMIT 7',
+  'SELECT gappy, id FROM t ORDER BY gappy, id DESC LIMIT 7',
+  'SELECT gappy, id FROM t WHERE k % 3 = 0 ORDER BY gappy DESC, id LIMIT 7 OFFSET 5000',
+  'SELECT gappy, id FROM t ORDER BY gappy NULLS LAST, id LIMIT 7',
+  'SELECT hot, id FROM t ORDER BY hot, id DESC LIMIT 7',
+  'SELECT note, id FROM t ORDER BY note DESC, id LIMIT 7',
+])('a top-N that prunes its scan is right: %s', async (sql) => {
+  expect(findDifference(await askDuckDb(duck, sql), await nerite.ask(sql), { orderedBy: [0, 1] })).toBeUndefined();
+});
+
+test('a top-N skips the blocks that cannot hold a better row', async () => {
+  expect((await nerite.ask('EXPLAIN ANALYZE SELECT * FROM t ORDER BY id LIMIT 3')).join()).toMatch(
+    /rows pruned by the top-N: 2\d\d,/,
+  );
+});
+
+test.each([
+  ['dense keys with NULLs', 'SELECT gappy % 100 - 50 AS a, k % 7 AS b, count(*), sum(id) FROM t GROUP BY a, b'],
+  ['many dense keys', 'SELECT c, count(*) FROM (SELECT hot, count(*) AS c FROM t GROUP BY hot) x GROUP BY c'],
+  [
+    'repeated text',
+    "SELECT CASE id % 3 WHEN 0 THEN 'a' WHEN 1 THEN 'b' END AS a, k % 5 AS b, min(id), count(*) FROM t GROUP BY a, b",
+  ],
+  [
+    'one DISTINCT beside plain calls',
+    'SELECT id % 3 AS g, count(DISTINCT k % 999), count(gappy), sum(hot), avg(k), max(note) FROM t GROUP BY g',
+  ],
+])('grouping by %s is right', async (_, sql) => {
+  expect(findDifference(await askDuckDb(duck, sql), await nerite.ask(sql))).toBeUndefined();
 });
 
 test('EXPLAIN ANALYZE shows what spilled, and no file is left', async () => {
