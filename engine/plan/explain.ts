@@ -99,7 +99,7 @@ function describeNode(node: PlanNode, filters: readonly FilterSource[]): Descrip
       return describeJoin(node);
     case 'aggregate':
       return [
-        'AGGREGATE',
+        node.isStreaming ? 'STREAMING AGGREGATE' : 'AGGREGATE',
         { 'group by': describeProjections(node.groups), calls: node.aggregates.map(describeCall).join(', ') },
       ];
     case 'repeat':

@@ -1,6 +1,10 @@
 // Aggregates whose results for parts of a group can be combined into the result for all of it.
 import { type DataType, LARGEINT } from '../core/types.ts';
+import { referenceTo } from '../proto/expression.ts';
 import type { AggregateCall } from '../proto/operators.ts';
+import type { AggregateNode } from '../proto/plan.ts';
+import { passThrough } from './expressions.ts';
+import type { IdSource } from './logical.ts';
 
 /** Each with the aggregate that combines its partial results. */
 const COMBINERS = new Map(
@@ -12,6 +16,29 @@ const COMBINERS = new Map(
 
 export const combinerOf = ({ name }: AggregateCall): string | undefined => COMBINERS.get(name);
 
+/** Whether a partial result is so cheap that one for every few rows pays. Those of sets are not. */
+export const hasPlainParts = (call: AggregateCall): boolean =>
+  COMBINERS.has(call.name) && !call.name.endsWith('_union');
+
 /** Only the total has to fit. */
 export const partialTypeOf = ({ name, column }: AggregateCall): DataType =>
   name === 'sum' && column.type.kind === 'bigint' ? LARGEINT : column.type;
+
+/** The first gives partial results. The second, over those, gives what `node` does: its input is for the caller to set. */
+export function inTwoPhases(node: AggregateNode, ids: IdSource, firstId: number): [AggregateNode, AggregateNode] {
+  const partials = node.aggregates.map((call) => ({
+    ...call,
+    column: ids.column(call.column.name, partialTypeOf(call)),
+  }));
+  const aggregates = node.aggregates.map(
+    (call, index): AggregateCall => ({
+      column: call.column,
+      name: combinerOf(call) ?? call.name,
+      args: [referenceTo(partials[index].column)],
+    }),
+  );
+  return [
+    { ...node, id: firstId, aggregates: partials },
+    { ...node, groups: node.groups.map(({ column }) => passThrough(column)), aggregates },
+  ];
+}

@@ -168,6 +168,8 @@ export interface AggregateNode extends NodeBase {
   readonly input: PlanNode;
   readonly groups: readonly Projection[];
   readonly aggregates: readonly AggregateCall[];
+  /** It joins only rows that come close together, and so keeps none. A group may come out many times. */
+  readonly isStreaming?: boolean;
 }
 
 /** Gives each input row once for each variant: its own columns, and `columns` as that variant computes them. */

@@ -1,7 +1,8 @@
 // Aggregates and windows, whose groups and partitions each lie whole in one part.
 import { referencedColumns } from '../../proto/expression.ts';
 import type { AggregateNode, PlanNode, WindowNode } from '../../proto/plan.ts';
-import { compileAggregate, inputsOfCall } from '../operators/aggregate/aggregate.ts';
+import { compileAggregate } from '../operators/aggregate/aggregate.ts';
+import { inputsOfCall } from '../operators/aggregate/calls.ts';
 import { compileWindow, expressionsOfCall } from '../operators/window/window.ts';
 import { type Compiler, drain, type Wanted } from '../pipeline/compiler.ts';
 import type { Stream } from '../pipeline/stream.ts';

@@ -6,7 +6,7 @@ import { interleave } from '../../core/queue.ts';
 import { distribute } from '../../plan/distribute/distribute.ts';
 import type { BoundQuery, IdSource } from '../../plan/logical.ts';
 import type { Spilling } from '../../plan/physical/spills.ts';
-import { spillingAfter, withSpills } from '../../plan/physical/spills.ts';
+import { cannotFit, spillingAfter, withSpills } from '../../plan/physical/spills.ts';
 import { planQuery } from '../../plan/planner.ts';
 import type { ExecuteMessage } from '../../proto/backend.ts';
 import type { WireBatch } from '../../proto/batch.ts';
@@ -48,11 +48,14 @@ export class Dispatch {
     this.#ids = ids;
     this.#whole = fragment;
     this.#placed = this.#place();
-    this.#spilling = execution.session.variables.isOn('enable_force_spill') ? 'forced' : 'none';
+    const { variables } = execution.session;
+    const mustSpill =
+      variables.isOn('enable_spill') && cannotFit(fragment, this.#limitBytes * this.#placed.reads.company.length);
+    this.#spilling = variables.isOn('enable_force_spill') ? 'forced' : mustSpill ? 'likely' : 'none';
   }
 
   get plan(): Fragment {
-    return withSpills(this.#placed.plan, this.#spilling, this.#limitBytes);
+    return withSpills(this.#placed.plan, this.#spilling, this.#limitBytes, this.#ids);
   }
 
   get #limitBytes(): number {
@@ -92,7 +95,7 @@ export class Dispatch {
       return true;
     }
     if (failure !== 'memoryLimit' || !this.#execution.session.variables.isOn('enable_spill')) return false;
-    const next = spillingAfter(this.#spilling, this.#placed.plan, this.#limitBytes);
+    const next = spillingAfter(this.#spilling, this.#placed.plan, this.#limitBytes, this.#ids);
     this.#spilling = next ?? this.#spilling;
     return next !== undefined;
   }

@@ -1,10 +1,8 @@
 import { isDeterministic } from '../../functions/registry.ts';
-import { type Expression, referenceTo } from '../../proto/expression.ts';
-import type { AggregateCall } from '../../proto/operators.ts';
+import { referenceTo } from '../../proto/expression.ts';
 import type { AggregateNode } from '../../proto/plan.ts';
-import { passThrough } from '../expressions.ts';
 import type { IdSource } from '../logical.ts';
-import { combinerOf, partialTypeOf } from '../partial-aggregates.ts';
+import { combinerOf, inTwoPhases } from '../partial-aggregates.ts';
 import type { Mover } from './mover.ts';
 import { ANYWHERE, keepsTogether, type Placed, projected } from './spread.ts';
 
@@ -25,19 +23,7 @@ export function placeAggregate(node: AggregateNode, input: Placed, mover: Mover,
   if (groups.length > 0 && isRepeatable && node.estimatedRows > MOST_GROUPS_SHARE * input.node.estimatedRows)
     return over(mover.shuffle(input, keys));
 
-  const partials = aggregates.map((call) => ({ ...call, column: ids.column(call.column.name, partialTypeOf(call)) }));
-  const combined = aggregates.map(
-    (call, index): AggregateCall => ({
-      column: call.column,
-      name: combinerOf(call) ?? call.name,
-      args: [referenceTo(partials[index].column)],
-    }),
-  );
-  const first = { node: { ...node, id: mover.newNodeId(), input: input.node, aggregates: partials }, spread: ANYWHERE };
-  const columns: Expression[] = groups.map(({ column }) => referenceTo(column));
-  return over(mover.shuffle(first, columns), {
-    ...node,
-    groups: groups.map(({ column }) => passThrough(column)),
-    aggregates: combined,
-  });
+  const [first, second] = inTwoPhases({ ...node, input: input.node }, ids, mover.newNodeId());
+  const columns = groups.map(({ column }) => referenceTo(column));
+  return over(mover.shuffle({ node: first, spread: ANYWHERE }, columns), second);
 }

@@ -1,5 +1,10 @@
+import { physicalTypeOf } from '../../core/types.ts';
+import type { AggregateCall } from '../../proto/operators.ts';
 // Which of a plan's operators keep their rows on disk.
 import { type Fragment, LARGEST_TOP_N, mapInputs, nodesOf, type PlanNode } from '../../proto/plan.ts';
+import type { IdSource } from '../logical.ts';
+import { hasPlainParts, inTwoPhases } from '../partial-aggregates.ts';
+import { inputsOf } from '../tree.ts';
 
 /** Each is tried once the one before has run out of memory. `likely` spares operators that are expected to be small. */
 export const SPILLINGS = ['none', 'likely', 'all'] as const;
@@ -7,6 +12,7 @@ export type Spilling = (typeof SPILLINGS)[number] | 'forced';
 
 /** An operator is small while it has this much of the limit for each row that it keeps. */
 const SPARE_BYTES_PER_ROW = 1024;
+const LEAST_BYTES_PER_ROW = 24;
 /** Of the limit, for each runtime filter. */
 const FILTER_SHARE = 1 / 32;
 
@@ -29,13 +35,21 @@ function rowsKeptBy(node: PlanNode): number | undefined {
   }
 }
 
-export function withSpills(fragment: Fragment, spilling: Spilling, limitBytes: number): Fragment {
+/** A text result is copied to memory that lasts as long as the query. */
+const isStreamable = (call: AggregateCall): boolean =>
+  hasPlainParts(call) && physicalTypeOf(call.column.type) !== 'text';
+
+export function withSpills(fragment: Fragment, spilling: Spilling, limitBytes: number, ids: IdSource): Fragment {
   if (spilling === 'none') return fragment;
+  let lastNodeId = nodesOf(fragment.root).reduce((most, { id }) => Math.max(most, id), 0);
   const mark = (given: PlanNode): PlanNode => {
     const node = withSmallFilters(mapInputs(given, mark), Math.floor(limitBytes * FILTER_SHARE));
     const rows = rowsKeptBy(node);
     if (rows === undefined || (spilling === 'likely' && rows * SPARE_BYTES_PER_ROW < limitBytes)) return node;
-    return { ...node, spills: spilling === 'forced' ? 'always' : 'asNeeded' };
+    const spills = spilling === 'forced' ? 'always' : 'asNeeded';
+    if (node.kind !== 'aggregate' || !node.aggregates.every(isStreamable)) return { ...node, spills };
+    const [first, second] = inTwoPhases(node, ids, ++lastNodeId);
+    return { ...second, input: { ...first, isStreaming: true }, spills };
   };
   return { ...fragment, root: mark(fragment.root) };
 }
@@ -52,7 +66,28 @@ function withSmallFilters(node: PlanNode, mostBytes: number): PlanNode {
 const spillCountOf = ({ root }: Fragment): number => nodesOf(root).filter(({ spills }) => spills).length;
 
 /** The next that spills more than `tried` did, if there is one. */
-export function spillingAfter(tried: Spilling, fragment: Fragment, limitBytes: number): Spilling | undefined {
-  const countUnder = (spilling: Spilling): number => spillCountOf(withSpills(fragment, spilling, limitBytes));
+export function spillingAfter(
+  tried: Spilling,
+  fragment: Fragment,
+  limitBytes: number,
+  ids: IdSource,
+): Spilling | undefined {
+  const countUnder = (spilling: Spilling): number => spillCountOf(withSpills(fragment, spilling, limitBytes, ids));
   return SPILLINGS.find((spilling) => countUnder(spilling) > countUnder(tried));
+}
+
+const isWholeTable = (node: PlanNode): boolean =>
+  node.kind === 'project'
+    ? isWholeTable(node.input)
+    : node.kind === 'scan' && node.filters.length + node.runtimeFilters.length === 0;
+
+/** Estimates are trusted only where they are counts: a table's rows, or the distinct values of one of its columns. */
+export function cannotFit({ root }: Fragment, bytes: number): boolean {
+  return nodesOf(root).some((node) => {
+    const isCounted =
+      node.kind === 'aggregate'
+        ? node.groups.length === 1 && node.groups[0].expression.kind === 'column'
+        : node.kind === 'sort' || node.kind === 'window';
+    return isCounted && inputsOf(node).every(isWholeTable) && (rowsKeptBy(node) ?? 0) * LEAST_BYTES_PER_ROW > bytes;
+  });
 }

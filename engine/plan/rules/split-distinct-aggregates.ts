@@ -8,7 +8,7 @@ import type { Projection } from '../../proto/operators.ts';
 import { describeExpression } from '../describe.ts';
 import { distinctExpressions, partition, passThrough, replacerFor } from '../expressions.ts';
 import type { Aggregate, IdSource, LogicalAggregateCall, LogicalPlan } from '../logical.ts';
-import { combinerOf, partialTypeOf } from '../partial-aggregates.ts';
+import { combinerOf, hasPlainParts, partialTypeOf } from '../partial-aggregates.ts';
 import { extended, rewriteUpwards } from '../tree.ts';
 
 export const splitDistinctAggregates = (plan: LogicalPlan, ids: IdSource): LogicalPlan =>
@@ -42,9 +42,7 @@ function split({ input, groups, aggregates }: Aggregate, ids: IdSource): Logical
   const [distinct, plain] = partition(aggregates, ({ distinctOn }) => distinctOn !== undefined);
   const copies = copiesFor(distinct, ids);
   const keys = copies.flatMap((copy) => copy.keys);
-  const sharesCopy =
-    copies.length === 1 &&
-    plain.every((each) => combinerOf(each) && each.column.type.kind !== 'bitmap' && each.column.type.kind !== 'hll');
+  const sharesCopy = copies.length === 1 && plain.every(hasPlainParts);
   const copyCount = copies.length + (sharesCopy ? 0 : Math.sign(plain.length));
   const copyNumber = ids.column('copy', INT);
   const onlyInCopy = (number: number, filter?: Expression): Expression | undefined =>

@@ -1,11 +1,8 @@
-import { BOOLEAN } from '../../../core/types.ts';
-import { type ColumnId, type Expression, literal, referencedColumns } from '../../../proto/expression.ts';
-import type { AggregateCall } from '../../../proto/operators.ts';
+import { type ColumnId, referencedColumns } from '../../../proto/expression.ts';
 import type { AggregateNode } from '../../../proto/plan.ts';
 import type { Selection } from '../../../vector/vector.ts';
 import type { I32 } from '../../../wasm/expr.ts';
 import { load } from '../../../wasm/memory.ts';
-import { shapeOf } from '../../expression/value.ts';
 import { addSerialPhase, type Compiler, drain, type Wanted } from '../../pipeline/compiler.ts';
 import { type Stream, scopeAt } from '../../pipeline/stream.ts';
 import { forEachSelected, Slot, WordArray } from '../../program/slot.ts';
@@ -14,23 +11,13 @@ import { readRows } from '../../rows/reader.ts';
 import { RowStore } from '../../rows/store.ts';
 import { computeSlots } from '../project.ts';
 import type { Accumulator } from './accumulator.ts';
-import { createAccumulator, decidingArgument } from './accumulators.ts';
+import { emitUpdate, inputsOfCall } from './calls.ts';
 import { areDense, DenseGroups } from './dense-groups.ts';
 import { GroupTable } from './group-table.ts';
 import type { Groups } from './groups.ts';
 import { ABSORBED, emitAbsorb } from './groups.ts';
+import { aggregateEachBatch } from './streaming.ts';
 import { count as rowCounter } from './sums.ts';
-
-/** An aggregate's arguments and ordering keys. A filter becomes a NULL in the argument that makes it skip the row. */
-export function inputsOfCall({ name, args, filter, orderBy = [] }: AggregateCall): Expression[] {
-  const inputs = [...args, ...orderBy.map(({ expression }) => expression)];
-  if (!filter) return inputs;
-  const deciding = decidingArgument(name);
-  const result = inputs[deciding] ?? literal(1, BOOLEAN);
-  const { type } = result;
-  inputs[deciding] = { kind: 'case', type, branches: [{ condition: filter, result }], otherwise: literal(null, type) };
-  return inputs;
-}
 
 export function compileAggregate(compiler: Compiler, node: AggregateNode, wanted: Wanted): Stream {
   const { program } = compiler;
@@ -39,6 +26,7 @@ export function compileAggregate(compiler: Compiler, node: AggregateNode, wanted
   const isGlobal = keyExpressions.length === 0;
   const input = compiler.compile(node.input, referencedColumns([...keyExpressions, ...calls.flatMap(inputsOfCall)]));
   const { stream, slots: keySlots } = computeSlots(program, input, keyExpressions);
+  if (node.isStreaming) return aggregateEachBatch(program, stream, node.groups, keySlots, calls);
 
   const layout = new RowLayout();
   layout.reserve(ABSORBED + 1);
@@ -56,21 +44,9 @@ export function compileAggregate(compiler: Compiler, node: AggregateNode, wanted
     forEachSelected(kernel, rows, count, (row, position) => {
       const scope = scopeAt(kernel, stream, row);
       const group = isGlobal ? onlyGroup : kernel.f.let(found.get(kernel, position));
-      accumulators = calls.map((call) => {
-        const { name, column, orderBy = [] } = call;
-        const args = inputsOfCall(call).map((expression) => scope.emit(expression));
-        const spec = {
-          name,
-          type: column.type,
-          inputs: args.map(shapeOf),
-          orderBy,
-          maxRows: stream.maxRows,
-          mayBeEmpty: isGlobal,
-        };
-        const accumulator = createAccumulator(layout, spec);
-        accumulator.update(kernel, group, args);
-        return accumulator;
-      });
+      accumulators = calls.map((call) =>
+        emitUpdate(scope, call, layout, group, { maxRows: stream.maxRows, mayBeEmpty: isGlobal }),
+      );
     });
   });
   const groups = { store: new RowStore(program, layout), keys, accumulators };

@@ -83,15 +83,24 @@ export class Repeats {
     );
   }
 
+  /** The first row of each set of equal keys. `indexOf` then says which of those each row goes with. */
+  firstsOf({ rows, count }: Selection): Selection {
+    return { rows: this.#firsts.address, count: this.#collapse(rows, count) };
+  }
+
+  indexOf(kernel: Kernel, position: I32): I32 {
+    return this.#indexes.get(kernel, position);
+  }
+
   /** `find` must set `found` for each position of the selection that it is given. */
   findOnce(batch: Selection, find: (rows: Selection) => void): void {
     if (this.#batchesToSkip-- > 0) {
       find(batch);
       return;
     }
-    const count = this.#collapse(batch.rows, batch.count);
-    this.#batchesToSkip = count > batch.count * USEFUL_SHARE ? RETRY_INTERVAL : 0;
-    find({ rows: this.#firsts.address, count });
+    const firsts = this.firstsOf(batch);
+    this.#batchesToSkip = firsts.count > batch.count * USEFUL_SHARE ? RETRY_INTERVAL : 0;
+    find(firsts);
     this.#expand(batch.count);
   }
 }
