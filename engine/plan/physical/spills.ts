@@ -1,10 +1,9 @@
 import { physicalTypeOf } from '../../core/types.ts';
 import type { AggregateCall } from '../../proto/operators.ts';
 // Which of a plan's operators keep their rows on disk.
-import { type Fragment, LARGEST_TOP_N, mapInputs, nodesOf, type PlanNode } from '../../proto/plan.ts';
+import { type Fragment, inputsOf, LARGEST_TOP_N, mapInputs, nodesOf, type PlanNode } from '../../proto/plan.ts';
 import type { IdSource } from '../logical.ts';
 import { hasPlainParts, inTwoPhases } from '../partial-aggregates.ts';
-import { inputsOf } from '../tree.ts';
 
 /** Each is tried once the one before has run out of memory. `likely` spares operators that are expected to be small. */
 export const SPILLINGS = ['none', 'likely', 'all'] as const;
