@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 
 /** Output goes to standard error, which keeps the standard output of `npm pack --json` parseable. */
-export function runOrExit(command, args, options) {
+function runOrExit(command, args, options) {
   const { status, error } = spawnSync(command, args, { stdio: ['ignore', process.stderr, 'inherit'], ...options });
   if (error) throw error;
   if (status !== 0) process.exit(status ?? 1);

@@ -178,7 +178,6 @@ const tableStatus = declarationStatus
 export type TableManifest = z.input<typeof declaredTable>;
 export type DeclaredTable = z.output<typeof declaredTable>;
 export type TableSpec = z.output<typeof tableSpec>;
-export type TableStatus = z.output<typeof tableStatus>;
 export type Literal = z.output<typeof literal>;
 
 export function toDeclaredTable(

@@ -13,9 +13,9 @@ import type { Value } from './values.ts';
 
 export const ARRAY_HEADER_BYTES = 4;
 export const MAX_ARRAY_LENGTH = 1_000_000;
-export const MAX_ARRAY_BYTES = 16 << 20;
+const MAX_ARRAY_BYTES = 16 << 20;
 export const MAX_ARRAY_DEPTH = 9;
-export const EMPTY_ARRAY = '';
+const EMPTY_ARRAY = '';
 
 export const arrayHeader = (length: number): number => (length << 8) | BINARY_BYTE;
 /** Of an ARRAY<FLOAT> with no NULL. */

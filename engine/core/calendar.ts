@@ -21,7 +21,7 @@ const DAYS_IN_400_YEARS = 146_097;
 /** From 0000-03-01. Years that start in March have their leap day last. */
 const DAYS_TO_EPOCH = 719_468;
 
-export const isLeapYear = (year: number): boolean => year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0);
+const isLeapYear = (year: number): boolean => year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0);
 
 export function daysInMonth(year: number, month: number): number {
   if (month === 2) return isLeapYear(year) ? 29 : 28;

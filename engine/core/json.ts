@@ -11,7 +11,7 @@ export class JsonNumber {
 
 export type Json = null | boolean | string | JsonNumber | Json[] | Map<string, Json>;
 
-export const MAX_JSON_DEPTH = 100;
+const MAX_JSON_DEPTH = 100;
 
 const NUMBER = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/y;
 // biome-ignore lint/suspicious/noControlCharactersInRegex: JSON forbids them in a string

@@ -22,7 +22,7 @@ import { describeValue } from './cast.ts';
 import { asDecimal, coerce, commonType, decimalWith, isExact, isWhole, typeName, wholeDigits } from './coercion.ts';
 import { define, type Family, type ScalarFunction, type Signature, type Traits, WHOLE } from './definition.ts';
 
-export const MIN_QUOTIENT_SCALE = 6;
+const MIN_QUOTIENT_SCALE = 6;
 const EXTRA_QUOTIENT_SCALE = 4;
 /** A product too wide for 38 digits gives up fraction digits only beyond these. */
 const KEPT_PRODUCT_SCALE = 18;
@@ -36,7 +36,7 @@ export function widened(type: DataType): DataType {
   return type.kind === 'int' ? BIGINT : type;
 }
 
-export const allAs = (args: readonly Expression[], type: DataType): Signature => ({
+const allAs = (args: readonly Expression[], type: DataType): Signature => ({
   args: args.map((arg) => coerce(arg, type)),
   type,
 });

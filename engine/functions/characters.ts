@@ -1,7 +1,7 @@
 // Text as SQL counts it, in code points, and the limit on the text that a function may build.
 import { NeriteError } from '../core/errors.ts';
 
-export const MAX_RESULT_BYTES = 16 * 1024 * 1024;
+const MAX_RESULT_BYTES = 16 * 1024 * 1024;
 
 /** Called before the result is built, so that a huge one is refused at no cost. */
 export function checkResultSize(name: string, bytes: number): void {

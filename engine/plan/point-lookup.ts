@@ -34,7 +34,7 @@ const forms = new WeakMap<Select['items'], Form>();
 export const testsOf = ({ where }: Select): readonly Term[] =>
   !where ? [] : where.kind === 'and' ? where.operands : [where];
 
-export const isEqualityWithLiteral = (term: Term): term is CallTerm =>
+const isEqualityWithLiteral = (term: Term): term is CallTerm =>
   term.kind === 'call' && term.name === 'equal' && term.args[0].kind === 'name' && term.args[1].kind === 'literal';
 
 /** The table, if the query has the form of a lookup. */

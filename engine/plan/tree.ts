@@ -60,7 +60,7 @@ export const mapKeys = (keys: readonly SortKey[], map: Rewrite): SortKey[] =>
 export const mapMark = (mark: JoinMark | undefined, map: Rewrite): JoinMark | undefined =>
   mark?.test ? { ...mark, test: map(mark.test) } : mark;
 
-export const mapAggregateCall = (call: LogicalAggregateCall, map: Rewrite): LogicalAggregateCall => ({
+const mapAggregateCall = (call: LogicalAggregateCall, map: Rewrite): LogicalAggregateCall => ({
   ...call,
   args: call.args.map(map),
   filter: call.filter && map(call.filter),

@@ -5,7 +5,7 @@ import { maskSecrets } from './secrets.ts';
 import type { TableFunction, TableName } from './syntax.ts';
 
 /** Of brackets, subqueries, joins and chains of operators. Every later stage recurses this deep. */
-export const MAX_NESTING = 400;
+const MAX_NESTING = 400;
 const SHOWN_CHARACTERS = 30;
 
 /** Words that are a name only in backquotes. All other keywords can be names. */

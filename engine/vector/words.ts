@@ -12,7 +12,7 @@ export const SPREAD = 0x9e37_79b9_7f4a_7c15n;
 const mix = (state: I64, word: I64): I64 => state.rotl(29).xor(word).mul(SPREAD);
 
 /** The first `count` bytes, from 0 to 8, of a little-endian word. */
-export const leadingBytes = (word: I64, count: I32): I64 => {
+const leadingBytes = (word: I64, count: I32): I64 => {
   const halfBits = count.shl(2).toU64();
   return word.and(i64(1).shl(halfBits).shl(halfBits).sub(1));
 };

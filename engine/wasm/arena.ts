@@ -17,7 +17,7 @@ const LONGEST_SLOW_COPY = 256;
 const PAGE = 65_536;
 
 export const ARENA_START = 256;
-export const MAX_ARENA_BYTES = 2 ** 32;
+const MAX_ARENA_BYTES = 2 ** 32;
 
 const encoder = new TextEncoder();
 
@@ -141,7 +141,7 @@ export class Arena {
   }
 }
 
-export function memoryLimitOf({ bytes }: Arena): NeriteError {
+function memoryLimitOf({ bytes }: Arena): NeriteError {
   return new NeriteError('memoryLimit', `The memory limit of ${Math.round(bytes.length / 2 ** 20)} MB was reached.`);
 }
 

@@ -142,21 +142,11 @@ export class Expr<T extends WasmType> implements Instruction {
   toF64(this: Expr<Integer>): F64 {
     return new Expr('f64', `f64.convert_${this.type}_s`, [this]);
   }
-  unsignedToF64(this: Expr<Integer>): F64 {
-    return new Expr('f64', `f64.convert_${this.type}_u`, [this]);
-  }
-  /** Rounds towards zero, and saturates. */
-  truncateToI64(this: F64): I64 {
-    return new Expr('i64', 'i64.trunc_sat_f64_s', [this]);
-  }
   roundToFloat(this: F64): F64 {
     return new Expr('f64', 'f64.promote_f32', [instruction('f32.demote_f64', [this])]);
   }
   bits(this: F64): I64 {
     return new Expr('i64', 'i64.reinterpret_f64', [this]);
-  }
-  bitsAsF64(this: I64): F64 {
-    return new Expr('f64', 'f64.reinterpret_i64', [this]);
   }
 }
 

@@ -13,7 +13,7 @@ export interface WatchEvent<T> {
   readonly object: T;
 }
 
-export class ApiError extends Error {
+class ApiError extends Error {
   readonly status: number;
 
   constructor(status: number, message: string) {

@@ -6,7 +6,7 @@ import type { KubernetesApi } from './api.ts';
 import type { Kind, Resource } from './resource.ts';
 import { resourcePath } from './resource.ts';
 
-export const HASH_ANNOTATION = `${GROUP}/rendered`;
+const HASH_ANNOTATION = `${GROUP}/rendered`;
 
 export interface Rendered {
   readonly apiVersion: string;

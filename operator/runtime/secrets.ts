@@ -8,7 +8,7 @@ import { waiting } from './status.ts';
 export type Secret = Resource & { readonly data?: Readonly<Record<string, string | undefined>> };
 
 /** A final line break is dropped, as the engine drops it when the same Secret is mounted as a file. */
-export const decodeSecret = (base64: string): string =>
+const decodeSecret = (base64: string): string =>
   Buffer.from(base64, 'base64')
     .toString()
     .replace(/\r?\n$/, '');

@@ -55,7 +55,7 @@ function partitionClause(random: Random, { name, shape, values, nullable }: Colu
   return ` PARTITION BY RANGE (${name}) (${limits.map((limit, index) => `PARTITION p${index} VALUES LESS THAN ${limit}`)})`;
 }
 
-export function randomTable(random: Random, name: string, rowCount: number): Table {
+function randomTable(random: Random, name: string, rowCount: number): Table {
   const ids = Array.from({ length: rowCount }, (_, row) => String(row));
   const id: Column = { name: 'id', type: INT, shape: shape('integer', 5), nullable: false, values: ids };
   const types = COLUMN_TYPES.filter(() => random.chance(0.7));

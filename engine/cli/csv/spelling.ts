@@ -12,9 +12,7 @@ export interface SpellingFlags {
 
 const PLAIN_INTEGER = /^-?\d+$/;
 const PLAIN_DATE = /^\d{4}-\d\d-\d\d(?: \d\d:\d\d:\d\d)?$|^\d{8}(?:\d{6})?$/;
-export const TRUTHS = new Map(
-  Object.entries({ true: '1', yes: '1', t: '1', y: '1', false: '0', no: '0', f: '0', n: '0' }),
-);
+const TRUTHS = new Map(Object.entries({ true: '1', yes: '1', t: '1', y: '1', false: '0', no: '0', f: '0', n: '0' }));
 
 /** One of two ways to read a kind of value. */
 class Convention<Way extends string> {

@@ -55,7 +55,7 @@ const showControls = (text: string): string =>
   text.replace(/(?![\n\t])\p{Cc}/gu, (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, '0')}`);
 
 /** As `nerite load` reads it: NULL is an empty field, and text that could pass for NULL is quoted. */
-export async function* renderCsv({ columns, rows }: ResultSet): AsyncGenerator<string> {
+async function* renderCsv({ columns, rows }: ResultSet): AsyncGenerator<string> {
   const field = (value: string | null): string => {
     if (value === null) return '';
     return /[",\r\n]|^$|^\\N$/.test(value) ? `"${value.replaceAll('"', '""')}"` : value;
@@ -67,7 +67,7 @@ export async function* renderCsv({ columns, rows }: ResultSet): AsyncGenerator<s
 }
 
 /** An array of objects. Numbers keep all their digits; NaN and the infinities, which JSON lacks, are text. */
-export async function* renderJson({ columns, rows }: ResultSet): AsyncGenerator<string> {
+async function* renderJson({ columns, rows }: ResultSet): AsyncGenerator<string> {
   const keys = distinctNames(columns).map((name) => JSON.stringify(name));
   const member = (value: string | null, i: number): string => {
     const isNumber = value !== null && columns[i].isNumeric && JSON_NUMBER.test(value);

@@ -9,7 +9,7 @@ import { anyNull, anyOf, asFloat, asInteger, constant, float, type Integer, inte
 import * as wide from './wide.ts';
 
 /** Finishes an exact operation: a result outside the call's type is left to the definition, which reports it. */
-export function checkedResult(
+function checkedResult(
   { kernel }: Scope,
   call: Call,
   args: readonly SqlValue[],

@@ -16,7 +16,7 @@ import { boundsOfPeriod, nameOfPeriod } from './period-names.ts';
 
 const MOST_NAME_CHARACTERS = 50;
 
-export function boundsForKey({ partitioning, columns }: TableDefinition, key: readonly Value[]): PartitionBounds {
+function boundsForKey({ partitioning, columns }: TableDefinition, key: readonly Value[]): PartitionBounds {
   const [unit, [{ type }]] = [partitioning.automatic?.unit, columnsWithIds(columns, partitioning.columnIds)];
   return unit ? boundsOfPeriod(momentOf(key[0] as NonNullValue), unit, type) : { kind: 'list', keys: [key] };
 }

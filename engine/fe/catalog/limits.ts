@@ -11,7 +11,7 @@ export const MAX_NAME_CHARACTERS = {
   group: 128,
   column: 256,
 } as const;
-export const MAX_COMMENT_CHARACTERS = 2048;
+const MAX_COMMENT_CHARACTERS = 2048;
 export const MAX_COLUMNS = 2048;
 export const MAX_INDEXES = 256;
 export const MAX_ROLLUPS = 32;

@@ -55,7 +55,7 @@ export function renderRollup(
 /** As Doris prints properties, which tools look for. */
 const doubleQuoted = (text: string): string => `"${text.replace(/["\\]/g, '\\$&')}"`;
 
-export const renderProperty = (pair: Property): string => pair.map(doubleQuoted).join(' = ');
+const renderProperty = (pair: Property): string => pair.map(doubleQuoted).join(' = ');
 export const renderProperties = (properties: readonly Property[]): string =>
   `(${properties.map(renderProperty).join(', ')})`;
 

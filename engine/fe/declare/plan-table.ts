@@ -79,7 +79,7 @@ function planChange(services: Services, table: Table, goal: Goal, attempt: strin
 }
 
 /** An index build that is still to be waited for, or a job whose cancellation has left the spec unmet. */
-export function jobOfAttempt(table: Table, attempt: string, hasStepsLeft: boolean): Job | undefined {
+function jobOfAttempt(table: Table, attempt: string, hasStepsLeft: boolean): Job | undefined {
   const last = table.jobs?.findLast((job) => job.attempt === attempt);
   if (last?.state === 'CANCELLED' && (isRewrite(last) ? hasStepsLeft : keysLeft(table, last).length > 0)) return last;
   return runningJobsOf(table).find((job) => job.attempt !== undefined);

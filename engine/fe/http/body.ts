@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { messageOf, NeriteError } from '../../core/errors.ts';
 
-export const MAX_JSON_BYTES = 16 << 20;
+const MAX_JSON_BYTES = 16 << 20;
 /** A client that stops sending for this long gets its reply without finishing. */
 const DRAIN_PATIENCE_MS = 3000;
 

@@ -69,7 +69,7 @@ async function reviewRewrites(services: Services, table: Table): Promise<void> {
   await endJob(services, table.id, running.id, 'CANCELLED', [advice, running.message].filter(Boolean).join(' '));
 }
 
-export function lostRollupsOf(state: State, table: Table): RollupDefinition[] {
+function lostRollupsOf(state: State, table: Table): RollupDefinition[] {
   const built = rollupsOf(state, table).map(({ copyOf }) => copyOf?.rollupId);
   return table.definition.rollups.filter(({ id }) => !built.includes(id));
 }

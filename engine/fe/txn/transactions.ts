@@ -16,23 +16,21 @@ import type { Tablets } from '../catalog/tablets.ts';
 import { type Backends, onEach } from '../cluster/backends.ts';
 import { type EditLog, UnknownOutcome } from '../journal/edit-log.ts';
 import type { Metrics } from '../metrics.ts';
-import { missedReplicas } from '../placement/quorum.ts';
 import { globalsOf } from '../session/variables.ts';
 import type { Commit, Deletion, Entry, PreparedLoad } from '../state/entries.ts';
 import { together } from '../state/entries.ts';
-import { asStale, bucketsOf, changeReplicas } from '../state/replicas.ts';
+import { asStale, changeReplicas } from '../state/replicas.ts';
 import type { Family } from '../state/state.ts';
 import { familyOf, liveTable, type Table, tabletsOf } from '../state/state.ts';
-import { packStatistics } from '../state/statistics.ts';
-import { checkBadRows, ErrorLogs } from './bad-rows.ts';
-import { withCopies } from './copies.ts';
+import { ErrorLogs } from './bad-rows.ts';
+import { commitOf, withMissed } from './commit-entry.ts';
 import { Labels } from './labels.ts';
-import { type Load, planLoad } from './load-plan.ts';
+import type { Load } from './load-plan.ts';
 import { asPrepared, asReplicated, indexIdsOf, MOST_PREPARED_LOADS, NoLongerPrepared } from './prepared.ts';
 import { type Publisher, publishOn } from './publisher.ts';
-import type { Extend } from './replicate.ts';
-import { type Replicated, replicate } from './replicate.ts';
-import { overtaken, planDeletion, planVersions } from './versions.ts';
+import type { Replicated } from './replicate.ts';
+import { overtaken, planDeletion } from './versions.ts';
+import { writeRows } from './write-rows.ts';
 
 export interface TransactionParts {
   readonly log: EditLog;
@@ -92,7 +90,7 @@ export class Transactions {
   write(table: Table, load: Load, options: WriteOptions & { readonly expiresAt?: number }): Promise<Written> {
     const { term } = this.#parts.log;
     return this.#writing(table, options, async (transaction, family) => {
-      const result = await this.#load(transaction, family, load, options, (keys) =>
+      const result = await writeRows(this.#parts, transaction, family, load, options, (keys) =>
         addPartitionsForKeys(this.#parts, table, keys),
       );
       const { expiresAt, alongside } = options;
@@ -103,7 +101,7 @@ export class Transactions {
           table,
           options,
           term,
-          (now) => this.#commitOf(transaction, indexIdsOf(family), now, result),
+          (now) => commitOf(this.#parts.backends, transaction, indexIdsOf(family), now, result),
           () => alongside?.(loaded),
         );
       else await this.#prepare(asPrepared(transaction, family, result, expiresAt), result, options.signal, term);
@@ -117,7 +115,7 @@ export class Transactions {
     const { txnId, label, isLabelGenerated, indexIds, tableId } = load;
     await this.#commit({ id: tableId, database: load.database, name: load.table }, { signal }, log.term, (now) => {
       if (!log.state.prepared.has(txnId)) throw new NoLongerPrepared();
-      return this.#commitOf({ txnId, label, isLabelGenerated }, indexIds, now, asReplicated(load));
+      return commitOf(this.#parts.backends, { txnId, label, isLabelGenerated }, indexIds, now, asReplicated(load));
     });
   }
 
@@ -142,7 +140,7 @@ export class Transactions {
       const isVisible = await this.#commit(table, options, this.#parts.log.term, (now) => {
         const changes = planDeletion(table, now, partitionNames, predicate);
         const commit = { ...transaction, ...changes, tableId: table.id, committedAt: Date.now(), statistics: {} };
-        return this.#withMissed(commit, now, { holdings: new Map(), failures: new Map() });
+        return withMissed(this.#parts.backends, commit, now, { holdings: new Map(), failures: new Map() });
       });
       return { ...transaction, rowCount: 0, isVisible };
     });
@@ -229,11 +227,11 @@ export class Transactions {
     options: WriteOptions,
   ): Promise<{ contents: Commit; rowCount: number }> {
     const { backends, log } = this.#parts;
-    const result = await this.#load(transaction, draft.family, load, options, async (keys) => {
+    const result = await writeRows(this.#parts, transaction, draft.family, load, options, async (keys) => {
       await draft.add(partitionsForKeys(draft.family[0].definition, keys, globalsOf(log.state)));
       return draft.family;
     });
-    const commit = this.#commitOf(transaction, indexIdsOf(draft.family), draft.family, result);
+    const commit = commitOf(this.#parts.backends, transaction, indexIdsOf(draft.family), draft.family, result);
     const { missed = [] } = commit;
     const marked = draft.family.map((member) => ({
       ...member,
@@ -252,7 +250,7 @@ export class Transactions {
       if (!current) throw overtaken({ database: load.database, name: load.table }, 'dropped');
       checkCount('The cluster', state.prepared.size + 1, 'prepared loads', MOST_PREPARED_LOADS);
       // What could not commit now must not be promised.
-      this.#commitOf(load, load.indexIds, familyOf(state, current), result);
+      commitOf(this.#parts.backends, load, load.indexIds, familyOf(state, current), result);
       return { kind: 'prepare', load };
     }, term);
   }
@@ -282,34 +280,6 @@ export class Transactions {
       return { isVisible: publisher.publish(required(log.state.unpublished.get(txnId), 'commit'), patienceMs) };
     };
     return (await publisher.gates.holding([table.id], commitAndQueue, signal)).isVisible;
-  }
-
-  #commitOf(transaction: Transaction, loaded: readonly number[], now: Family, result: Replicated): Commit {
-    const changes = planVersions(loaded, now, result.tablets);
-    const own = result.statistics[loaded.indexOf(now[0].indexId)];
-    const statistics = result.rowCount > 0 ? packStatistics(own) : {};
-    return this.#withMissed(
-      { ...transaction, ...changes, tableId: now[0].id, committedAt: Date.now(), statistics },
-      now,
-      result,
-    );
-  }
-
-  /** Every tablet of the partitions moves to the new version, so each needs a majority, even one that got no rows. */
-  #withMissed(
-    commit: Commit,
-    family: Family,
-    { holdings, failures }: Pick<Replicated, 'holdings' | 'failures'>,
-  ): Commit {
-    const nodes = this.#parts.backends.byId();
-    const touched = new Set(commit.partitions.map(({ partitionId }) => partitionId));
-    const filled = new Set(commit.partitions.flatMap(({ tabletIds }) => tabletIds));
-    const missed = missedReplicas(
-      bucketsOf(family.flatMap(({ partitions }) => partitions.filter(({ id }) => touched.has(id)))),
-      (id, { tabletId }) => !!nodes.get(id)?.isAlive && (!filled.has(tabletId) || !!holdings.get(id)?.has(tabletId)),
-      failures,
-    );
-    return missed.length > 0 ? { ...commit, missed } : commit;
   }
 
   async #transact<Result>(
@@ -345,32 +315,6 @@ export class Transactions {
       else if (!log.refusal) this.labels.release(database, transaction.label, 'unknown');
       throw error;
     }
-  }
-
-  async #load(
-    transaction: Transaction,
-    family: Family,
-    load: Load,
-    options: WriteOptions,
-    extend: Extend,
-  ): Promise<Replicated> {
-    options.signal.throwIfAborted();
-    const { backends, log } = this.#parts;
-    const [table, ...copies] = family;
-    const { partitioning, bucketCount } = table.definition;
-    const mostKeys = globalsOf(log.state).number('max_auto_partition_num') - table.partitions.length;
-    const automatic =
-      partitioning.automatic && !load.partitionNames ? { ...partitioning.automatic, bucketCount, mostKeys } : undefined;
-    const request = withCopies(
-      { ...planLoad(transaction.txnId, table, load), automatic },
-      table.definition,
-      copies,
-      load.clock,
-    );
-    const result = await replicate(backends, family, request, load.input, extend, options.signal);
-    options.onStep?.('written', transaction);
-    checkBadRows(result, load.maxFilterRatio);
-    return result;
   }
 
   async #abort(database: string, { txnId, label }: Transaction): Promise<void> {

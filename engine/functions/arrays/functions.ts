@@ -58,7 +58,7 @@ const ifOrdered =
 
 const depthOf = (type: DataType): number => (type.kind === 'array' ? 1 + depthOf(type.element) : 0);
 
-export function arrayTypeFor(element: DataType): DataType {
+function arrayTypeFor(element: DataType): DataType {
   if (isOpaque(element) || element.kind === 'json')
     throw new NeriteError('invalid', `An array cannot hold ${typeName(element)} values.`);
   if (depthOf(element) < MAX_ARRAY_DEPTH) return arrayOf(element);

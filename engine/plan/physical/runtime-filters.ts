@@ -24,7 +24,7 @@ export interface FilterOptions extends Pick<FilterSource, 'types' | 'maxInCount'
   readonly mostBloomFilters: number;
 }
 
-export const mayBeBloom = (type: FilterType): boolean => type === 'bloom' || type === 'in_or_bloom';
+const mayBeBloom = (type: FilterType): boolean => type === 'bloom' || type === 'in_or_bloom';
 
 /** A range says nothing of keys that are hashed, as text and floating-point numbers are. */
 export function typesFor({ right }: JoinKey, types: readonly FilterType[], build: LogicalPlan): FilterType[] {

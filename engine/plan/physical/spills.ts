@@ -6,7 +6,7 @@ import type { IdSource } from '../logical.ts';
 import { hasPlainParts, inTwoPhases } from '../partial-aggregates.ts';
 
 /** Each is tried once the one before has run out of memory. `likely` spares operators that are expected to be small. */
-export const SPILLINGS = ['none', 'likely', 'all'] as const;
+const SPILLINGS = ['none', 'likely', 'all'] as const;
 export type Spilling = (typeof SPILLINGS)[number] | 'forced';
 
 /** An operator is small while it has this much of the limit for each row that it keeps. */

@@ -41,7 +41,7 @@ const isWasteful = ({ segments }: Rowset): boolean =>
   MOST_DELETED_SHARE * sum(segments, ({ rowCount }) => rowCount);
 
 /** How many rowsets are behind the cumulative point. */
-export function settledCount(rowsets: readonly Rowset[]): number {
+function settledCount(rowsets: readonly Rowset[]): number {
   const least = rowsets.length > 0 ? Math.min(MOST_PROMOTION_BYTES, bytesOf(rowsets[0]) * PROMOTION_SHARE) : 0;
   const isSettled = (rowset: Rowset): boolean =>
     runCountOf(rowset) === 1 && bytesOf(rowset) >= Math.max(least, rowset.isCompacted ? 0 : LEAST_PROMOTED_LOAD_BYTES);

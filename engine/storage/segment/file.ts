@@ -16,7 +16,7 @@ import type { PagePointer } from '../../proto/segment.ts';
 import { copyShared } from '../../wasm/arena.ts';
 import { descriptorOf } from './descriptors.ts';
 
-export const SEGMENT_VERSION = 1;
+const SEGMENT_VERSION = 1;
 export const INDEX_VERSION = 1;
 export const INDEX_SUFFIX = '.idx';
 const FORMATS = {

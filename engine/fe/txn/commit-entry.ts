@@ -1,0 +1,45 @@
+import type { Backends } from '../cluster/backends.ts';
+import { missedReplicas } from '../placement/quorum.ts';
+import type { Commit } from '../state/entries.ts';
+import { bucketsOf } from '../state/replicas.ts';
+import type { Family } from '../state/state.ts';
+import { packStatistics } from '../state/statistics.ts';
+import type { Replicated } from './replicate.ts';
+import type { Transaction } from './transactions.ts';
+import { planVersions } from './versions.ts';
+
+export function commitOf(
+  backends: Backends,
+  transaction: Transaction,
+  loaded: readonly number[],
+  now: Family,
+  result: Replicated,
+): Commit {
+  const changes = planVersions(loaded, now, result.tablets);
+  const own = result.statistics[loaded.indexOf(now[0].indexId)];
+  const statistics = result.rowCount > 0 ? packStatistics(own) : {};
+  return withMissed(
+    backends,
+    { ...transaction, ...changes, tableId: now[0].id, committedAt: Date.now(), statistics },
+    now,
+    result,
+  );
+}
+
+/** Every tablet of the partitions moves to the new version, so each needs a majority, even one that got no rows. */
+export function withMissed(
+  backends: Backends,
+  commit: Commit,
+  family: Family,
+  { holdings, failures }: Pick<Replicated, 'holdings' | 'failures'>,
+): Commit {
+  const nodes = backends.byId();
+  const touched = new Set(commit.partitions.map(({ partitionId }) => partitionId));
+  const filled = new Set(commit.partitions.flatMap(({ tabletIds }) => tabletIds));
+  const missed = missedReplicas(
+    bucketsOf(family.flatMap(({ partitions }) => partitions.filter(({ id }) => touched.has(id)))),
+    (id, { tabletId }) => !!nodes.get(id)?.isAlive && (!filled.has(tabletId) || !!holdings.get(id)?.has(tabletId)),
+    failures,
+  );
+  return missed.length > 0 ? { ...commit, missed } : commit;
+}

@@ -1,0 +1,35 @@
+import { globalsOf } from '../session/variables.ts';
+import type { Family } from '../state/state.ts';
+import { checkBadRows } from './bad-rows.ts';
+import { withCopies } from './copies.ts';
+import { type Load, planLoad } from './load-plan.ts';
+import type { Extend } from './replicate.ts';
+import { type Replicated, replicate } from './replicate.ts';
+
+import type { Transaction, TransactionParts, WriteOptions } from './transactions.ts';
+
+export async function writeRows(
+  { backends, log }: TransactionParts,
+  transaction: Transaction,
+  family: Family,
+  load: Load,
+  options: WriteOptions,
+  extend: Extend,
+): Promise<Replicated> {
+  options.signal.throwIfAborted();
+  const [table, ...copies] = family;
+  const { partitioning, bucketCount } = table.definition;
+  const mostKeys = globalsOf(log.state).number('max_auto_partition_num') - table.partitions.length;
+  const automatic =
+    partitioning.automatic && !load.partitionNames ? { ...partitioning.automatic, bucketCount, mostKeys } : undefined;
+  const request = withCopies(
+    { ...planLoad(transaction.txnId, table, load), automatic },
+    table.definition,
+    copies,
+    load.clock,
+  );
+  const result = await replicate(backends, family, request, load.input, extend, options.signal);
+  options.onStep?.('written', transaction);
+  checkBadRows(result, load.maxFilterRatio);
+  return result;
+}
