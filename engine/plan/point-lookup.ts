@@ -6,13 +6,13 @@ import { type DataType, isInteger, isText, physicalTypeOf, scaleOf } from '../co
 import type { NonNullValue } from '../core/values.ts';
 import { call } from '../functions/build.ts';
 import type { LookupRequest } from '../proto/backend.ts';
+import type { TabletVersion } from '../proto/plan.ts';
 import type { CallTerm, Query, Select, TableName, Term } from '../sql/syntax.ts';
 import { bindLiteral } from './bind/literals.ts';
 import { sameName } from './bind/scope.ts';
 import { bareNameOf, MAX_ITEMS } from './bind/select-list.ts';
 import type { TableSnapshot } from './catalog.ts';
-import { pruneTablets } from './physical/prune-tablets.ts';
-import type { ValueSet } from './value-sets.ts';
+import { pruneTablets, tabletOfKey } from './physical/prune-tablets.ts';
 import { pointAt } from './value-sets.ts';
 
 /** All of a lookup but its key. */
@@ -85,15 +85,28 @@ export function pointLookupOf(select: Select, table: TableSnapshot): PointLookup
   if (form !== known) forms.set(select.items, form);
 
   const [{ keyColumns, columns, output }, tests] = [form, testsOf(select)];
-  const [key, limits] = [[] as NonNullValue[], new Map<number, ValueSet>()];
+  const key: NonNullValue[] = [];
   for (const [index, column] of keyColumns.entries()) {
     const value = valueFor(column, (tests[form.tests[index]] as CallTerm).args[1]);
     if (value === undefined) return undefined;
     key.push(value);
-    limits.set(column.storedId, { allowsNull: false, intervals: [pointAt(value)] });
   }
-  const tablets = pruneTablets(table, limits);
-  return tablets.length === 1 ? { request: { tablet: tablets[0], keyColumns, key, columns }, output } : undefined;
+  const tablet = tabletOf(table, keyColumns, key);
+  return tablet && { request: { tablet, keyColumns, key, columns }, output };
+}
+
+function tabletOf(
+  table: TableSnapshot,
+  columns: readonly StoredColumn[],
+  key: readonly NonNullValue[],
+): TabletVersion | undefined {
+  const only = tabletOfKey(table, (id) => key[columns.findIndex(({ storedId }) => storedId === id)]);
+  if (only) return only;
+  const limits = columns.map(
+    ({ storedId }, index) => [storedId, { allowsNull: false, intervals: [pointAt(key[index])] }] as const,
+  );
+  const tablets = pruneTablets(table, new Map(limits));
+  return tablets.length === 1 ? tablets[0] : undefined;
 }
 
 /** A literal as the column stores it, if they are compared in that form. */

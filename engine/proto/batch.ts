@@ -15,3 +15,6 @@ export interface WireBatch {
   readonly rowCount: number;
   readonly columns: readonly WireColumn[];
 }
+
+export const bytesOfBatch = ({ columns }: WireBatch): number =>
+  columns.reduce((sum, { values, nulls, text }) => sum + values.length + (nulls?.length ?? 0) + (text?.length ?? 0), 8);

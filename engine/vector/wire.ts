@@ -28,8 +28,8 @@ export function batchOfRows(rows: readonly (readonly Value[])[], types: readonly
 function wireColumn(column: readonly Value[], type: DataType): WireColumn {
   const physical = physicalTypeOf(type);
   const nulls = column.includes(null) ? Uint8Array.from(column, (value) => (value === null ? 1 : 0)) : undefined;
-  const values = new Uint8Array(column.length * (physical === 'text' ? 4 : WIDTH[physical]));
-  const view = new DataView(values.buffer);
+  const values = Buffer.allocUnsafe(column.length * (physical === 'text' ? 4 : WIDTH[physical]));
+  const view = new DataView(values.buffer, values.byteOffset, values.length);
   let end = 0;
   for (const [row, value] of column.entries()) {
     if (physical === 'text') {
@@ -39,5 +39,5 @@ function wireColumn(column: readonly Value[], type: DataType): WireColumn {
   }
   if (type.kind === 'array')
     return { values, nulls, text: Buffer.concat(column.map((value) => bytesOfText((value ?? '') as string))) };
-  return { values, nulls, text: physical === 'text' ? new TextEncoder().encode(column.join('')) : undefined };
+  return { values, nulls, text: physical === 'text' ? Buffer.from(column.join('')) : undefined };
 }

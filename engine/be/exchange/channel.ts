@@ -1,6 +1,7 @@
 // One exchange, or one round of a runtime filter, as the main thread of one BE sees it.
-import { bytesOfBatch, type FilterMerge } from '../../exec/pipeline/mailbox.ts';
+import type { FilterMerge } from '../../exec/pipeline/mailbox.ts';
 import type { WireBatch } from '../../proto/batch.ts';
+import { bytesOfBatch } from '../../proto/batch.ts';
 import type { Arena } from '../../wasm/arena.ts';
 
 /** A sender waits once another BE has this much from it that no worker has taken. */

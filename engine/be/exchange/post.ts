@@ -1,6 +1,7 @@
 // Carries one query's mail between this BE's workers and the other BEs.
-import { bytesOfBatch, type Delivery, type Mail, type Parcel } from '../../exec/pipeline/mailbox.ts';
+import type { Delivery, Mail, Parcel } from '../../exec/pipeline/mailbox.ts';
 import type { Letter } from '../../proto/backend.ts';
+import { bytesOfBatch } from '../../proto/batch.ts';
 import type { Arena } from '../../wasm/arena.ts';
 import { addToFilter, Channel } from './channel.ts';
 

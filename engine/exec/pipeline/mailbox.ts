@@ -5,6 +5,7 @@
  * main thread when it pauses, and gets its deliveries when it is resumed.
  */
 import type { WireBatch } from '../../proto/batch.ts';
+import { bytesOfBatch } from '../../proto/batch.ts';
 
 /** A worker pauses to hand over its parcels once they hold this much. */
 const FULL_BYTES = 256 << 10;
@@ -44,9 +45,6 @@ export interface Delivery {
   /** Channels on which some other BE is too far behind. */
   readonly congested: readonly number[];
 }
-
-export const bytesOfBatch = ({ columns }: WireBatch): number =>
-  columns.reduce((sum, { values, nulls, text }) => sum + values.length + (nulls?.length ?? 0) + (text?.length ?? 0), 8);
 
 export class Mailbox {
   /** This BE's place among those of the query. */

@@ -41,7 +41,10 @@ export function binaryRowWriter(batch: WireBatch, types: readonly DataType[]): C
 function binaryCellWriter(column: WireColumn, type: DataType): CellWriter {
   const [bytes, width] = [INTEGER_BYTES[type.kind], WIDTH[physicalTypeOf(type)]];
   // Both sides are little-endian, so a narrow integer is the first bytes of its value.
-  if (bytes) return (out, row) => void out.raw(column.values.subarray(row * width, row * width + bytes));
+  if (bytes)
+    return (out, row) => {
+      for (let at = 0; at < bytes; at++) out.bytes[out.end++] = column.values[row * width + at];
+    };
   const read = wireReader(column, type);
   if (type.kind === 'float')
     return (out, row) => {

@@ -43,6 +43,22 @@ export class PacketReader {
 
   /** A message over `limit` is read to its end, to keep in step with the client, unless `onExcess` says to refuse it. */
   async read(firstSequence: number, limit: number, onExcess: 'discard' | 'refuse'): Promise<Message> {
+    while (this.#chunks.length === 0) await this.#more();
+    // Most messages are one packet, which comes as one chunk.
+    const [first] = this.#chunks;
+    const size = first.length - HEADER_BYTES;
+    if (
+      size >= 0 &&
+      size <= limit &&
+      size < MAX_PAYLOAD &&
+      first.readUIntLE(0, 3) === size &&
+      first[3] === firstSequence
+    ) {
+      this.#chunks.shift();
+      this.#unread -= first.length;
+      return { payload: first.subarray(HEADER_BYTES), nextSequence: firstSequence + 1 };
+    }
+
     const parts: Buffer[] = [];
     let total = 0;
     for (let sequence = firstSequence; ; sequence++) {
@@ -94,25 +110,34 @@ export async function within<Result>(milliseconds: number, socket: Socket, readi
 const joined = (parts: readonly Buffer[]): Buffer => (parts.length === 1 ? parts[0] : Buffer.concat(parts));
 
 export class PayloadCursor {
-  #rest: Buffer;
+  readonly #payload: Buffer;
+  #at = 0;
 
   constructor(payload: Buffer) {
-    this.#rest = payload;
+    this.#payload = payload;
+  }
+
+  get #left(): number {
+    return this.#payload.length - this.#at;
   }
 
   get isAtEnd(): boolean {
-    return this.#rest.length === 0;
+    return this.#left === 0;
   }
 
   bytes(count: number): Buffer {
-    if (count > this.#rest.length) throw malformed('it ends too soon');
-    const taken = this.#rest.subarray(0, count);
-    this.#rest = this.#rest.subarray(count);
-    return taken;
+    return this.#payload.subarray(this.#skip(count), this.#at);
   }
 
   integer(byteCount: 1 | 2 | 3 | 4): number {
-    return this.bytes(byteCount).readUIntLE(0, byteCount);
+    return this.#payload.readUIntLE(this.#skip(byteCount), byteCount);
+  }
+
+  /** Gives where the bytes begin. */
+  #skip(count: number): number {
+    if (count > this.#left) throw malformed('it ends too soon');
+    this.#at += count;
+    return this.#at - count;
   }
 
   length(): number {
@@ -121,18 +146,18 @@ export class PayloadCursor {
     if (first === 0xfc) return this.integer(2);
     if (first === 0xfd) return this.integer(3);
     const length = first === 0xfe ? Number(this.bytes(8).readBigUInt64LE()) : Infinity;
-    if (length <= this.#rest.length) return length;
+    if (length <= this.#left) return length;
     throw malformed('a field is too long');
   }
 
   rest(): Buffer {
-    return this.bytes(this.#rest.length);
+    return this.bytes(this.#left);
   }
 
   /** Some clients leave the terminator off the last field. */
   terminatedText(): string {
-    const end = this.#rest.indexOf(0);
-    const text = this.bytes(end < 0 ? this.#rest.length : end).toString();
+    const end = this.#payload.subarray(this.#at).indexOf(0);
+    const text = this.bytes(end < 0 ? this.#left : end).toString();
     if (end >= 0) this.bytes(1);
     return text;
   }

@@ -10,6 +10,7 @@ import { cannotFit, spillingAfter, withSpills } from '../../plan/physical/spills
 import { planQuery } from '../../plan/planner.ts';
 import type { ExecuteMessage } from '../../proto/backend.ts';
 import type { WireBatch } from '../../proto/batch.ts';
+import { bytesOfBatch } from '../../proto/batch.ts';
 import type { Fragment } from '../../proto/plan.ts';
 import { type FragmentProfile, mergeProfiles } from '../../proto/profile.ts';
 import type { BackendNode } from '../cluster/backends.ts';
@@ -18,6 +19,8 @@ import type { Execution } from './execution.ts';
 import { distributeOptionsOf, planOptionsOf } from './plan-options.ts';
 
 const MOST_ATTEMPTS = 4;
+/** A smaller result is given only once it is whole, so that its query can be tried again up to its very end. */
+const HELD_BYTES = 64 << 10;
 
 /** A query's plan as if for one BE. */
 export interface Planned extends Pick<BoundQuery, 'ids' | 'output'> {
@@ -66,13 +69,20 @@ export class Dispatch {
   async *run(timed: boolean): AsyncGenerator<WireBatch> {
     const { services, signal } = this.#execution;
     for (let attempt = 1, failures = 0, hasGivenRows = false; ; attempt++) {
-      const profiles: FragmentProfile[] = [];
+      const [profiles, held]: [FragmentProfile[], WireBatch[]] = [[], []];
+      let bytes = 0;
       try {
         for await (const message of this.#attempt(`${this.queryId}-${attempt}`, timed)) {
-          hasGivenRows ||= message.kind === 'batch';
-          if (message.kind === 'batch') yield message.batch;
-          else profiles.push(message.profile);
+          if (message.kind === 'profile') profiles.push(message.profile);
+          else {
+            held.push(message.batch);
+            bytes += bytesOfBatch(message.batch);
+            hasGivenRows = bytes >= HELD_BYTES;
+            if (hasGivenRows) yield* held.splice(0);
+          }
         }
+        hasGivenRows = true;
+        yield* held;
         const peakMemoryBytes = Math.max(...profiles.map((each) => each.peakMemoryBytes));
         this.profile = { nodes: mergeProfiles(profiles.map(({ nodes }) => nodes)), peakMemoryBytes };
         return;

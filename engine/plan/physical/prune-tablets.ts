@@ -2,7 +2,8 @@
 import { bucketOf } from '../../core/bucket.ts';
 import { isPoint } from '../../core/domain.ts';
 import { required } from '../../core/errors.ts';
-import type { PartitionBounds, TableLayout } from '../../core/schema.ts';
+import type { PartitionBounds, TableLayout, TabletSchema } from '../../core/schema.ts';
+import type { DataType } from '../../core/types.ts';
 import type { Value } from '../../core/values.ts';
 import type { TabletVersion } from '../../proto/plan.ts';
 import type { TableSnapshot } from '../catalog.ts';
@@ -52,6 +53,31 @@ function mayHoldRows(bounds: PartitionBounds, limits: readonly (ValueSet | undef
   }
 }
 
+/** For a table without partition columns, and a key that has a value for each bucket column. */
+export function tabletOfKey(
+  { layout, partitions }: TableSnapshot,
+  valueIn: (columnId: number) => Value,
+): TabletVersion | undefined {
+  const { distribution, partitionColumnIds, schema } = layout;
+  if (distribution.kind !== 'hash' || partitionColumnIds.length > 0) return undefined;
+  const [{ id, tabletIds }] = layout.partitions;
+  const bucket = bucketOf(
+    distribution.columnIds.map(valueIn),
+    typesOf(schema, distribution.columnIds),
+    tabletIds.length,
+  );
+  return { tabletId: tabletIds[bucket], version: required(partitions.get(id), 'partition').visibleVersion };
+}
+
+const typesOf = ({ columns }: TabletSchema, ids: readonly number[]): DataType[] =>
+  ids.map(
+    (id) =>
+      required(
+        columns.find((column) => column.id === id),
+        'bucket column',
+      ).type,
+  );
+
 /** Undefined unless the filters list the possible values of every bucket column. */
 function bucketsOf({ distribution, schema, partitions }: TableLayout, limits: Limits): Set<number> | undefined {
   if (distribution.kind !== 'hash' || partitions.length === 0) return undefined;
@@ -63,12 +89,6 @@ function bucketsOf({ distribution, schema, partitions }: TableLayout, limits: Li
     if (keys.length * values.length > MOST_KEYS_TO_HASH) return undefined;
     keys = keys.flatMap((key) => values.map((value) => [...key, value]));
   }
-  const types = distribution.columnIds.map(
-    (id) =>
-      required(
-        schema.columns.find((column) => column.id === id),
-        'bucket column',
-      ).type,
-  );
+  const types = typesOf(schema, distribution.columnIds);
   return new Set(keys.map((key) => bucketOf(key, types, partitions[0].tabletIds.length)));
 }

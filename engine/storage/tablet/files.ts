@@ -9,7 +9,7 @@
  * by links, so that a sidecar need know only one folder.
  */
 import { copyFile, mkdtemp, readdir, rename, rm, statfs, symlink } from 'node:fs/promises';
-import { join, relative } from 'node:path';
+import { join, relative, sep } from 'node:path';
 import { diskError, isMissingFile, makeFolder, syncFile, syncFolder, writeFileAtomically } from '../../core/durable.ts';
 import { STAGING_FOLDER, stagedPrefix } from '../../proto/sidecar.ts';
 
@@ -143,7 +143,8 @@ export class SegmentFiles {
   }
 
   #pathIn(folder: string, name: string): string {
-    return join(this.#diskOf(name), folder, name);
+    // Every query asks for its segments' paths, and `join` would normalise each anew.
+    return `${this.#diskOf(name)}${sep}${folder}${sep}${name}`;
   }
 
   /** The files in that folder of every disk, noting where each is. */

@@ -1,3 +1,5 @@
+import { bytesOfBatch } from '../../../proto/batch.ts';
+
 /*
  * An exchange is a step in a pipeline, so rows stream through it:
  *
@@ -12,7 +14,6 @@ import { referencedColumns } from '../../../proto/expression.ts';
 import type { ExchangeNode } from '../../../proto/plan.ts';
 import { shapeOfType } from '../../expression/shape.ts';
 import type { Compiler, Wanted } from '../../pipeline/compiler.ts';
-import { bytesOfBatch } from '../../pipeline/mailbox.ts';
 import { type Batches, MOST_ROWS, NO_ROWS, type Stream, slotOf } from '../../pipeline/stream.ts';
 import { compileGather, packerOf, unpackerOf, wideSlot } from '../packing.ts';
 import { computeSlots } from '../project.ts';
