@@ -4,7 +4,6 @@ import { collectGarbage } from '../wasm/collect.ts';
 /** Each arena reserves about 10 GB of address space, of which V8 allows a process 1 TB. */
 export const MAX_RUNNING_QUERIES = 64;
 const MAX_IDLE_ARENAS = 8;
-const MAX_IDLE_BYTES = 2 ** 32;
 /** An arena that holds more than this is let go once it has been idle for a while. */
 const SMALL_ARENA_BYTES = 4 << 20;
 const IDLE_MS = 10_000;
@@ -18,41 +17,50 @@ export interface PooledArena {
 /** Lends arenas to queries, since touching fresh pages costs more than most queries do. Past the limit, queries wait. */
 export class QueryArenas {
   readonly #forget: (ids: readonly number[]) => void;
-  readonly #mostIdleBytes: number;
+  readonly #budgetBytes: number;
   readonly #waiting: (() => void)[] = [];
   /** The most recently used last. */
   #idle: { readonly lease: PooledArena; readonly since: number }[] = [];
-  #lent = 0;
+  readonly #lent = new Set<PooledArena>();
   #nextId = 0;
   readonly #sweeper = setInterval(() => this.#sweep(), IDLE_MS / 2).unref();
 
   /** `forget` tells the workers to let go of arenas. */
   constructor(budgetBytes: number, forget: (ids: readonly number[]) => void) {
-    this.#mostIdleBytes = Math.min(MAX_IDLE_BYTES, budgetBytes / 2);
+    this.#budgetBytes = budgetBytes;
     this.#forget = forget;
   }
 
   async acquire(limitBytes: number, signal: AbortSignal): Promise<PooledArena> {
-    while (this.#lent >= MAX_RUNNING_QUERIES) await this.#turn(signal);
+    while (this.#lent.size >= MAX_RUNNING_QUERIES) await this.#turn(signal);
     const index = this.#idle.findLastIndex(({ lease }) => lease.limitBytes === limitBytes);
     const lease =
       index >= 0
         ? this.#idle.splice(index, 1)[0].lease
         : { id: this.#nextId++, arena: Arena.create(limitBytes), limitBytes };
-    this.#lent++;
+    this.#lent.add(lease);
     return lease;
   }
 
   /** Every worker must have left the arena. */
   release(lease: PooledArena): void {
-    this.#lent--;
+    this.#lent.delete(lease);
     lease.arena.reset();
     this.#idle.push({ lease, since: performance.now() });
-    const heldBytes = this.#idle.reduce((sum, idle) => sum + idle.lease.arena.peakBytes, 0);
-    const largest = this.#idle.reduce((a, b) => (b.lease.arena.peakBytes > a.lease.arena.peakBytes ? b : a));
-    if (heldBytes > this.#mostIdleBytes) this.#retire((idle) => idle === largest);
+    // An arena holds all that it ever touched, even while it is lent to a query that needs little.
+    let excess = [...this.#lent, ...this.#idle.map((idle) => idle.lease)].reduce(
+      (sum, { arena }) => sum + arena.peakBytes,
+      -this.#budgetBytes,
+    );
+    const surplus = new Set<PooledArena>();
+    for (const idle of this.#idle.toSorted((a, b) => b.lease.arena.peakBytes - a.lease.arena.peakBytes)) {
+      if (excess <= 0 || idle.lease.arena.peakBytes <= SMALL_ARENA_BYTES) break;
+      surplus.add(idle.lease);
+      excess -= idle.lease.arena.peakBytes;
+    }
+    if (surplus.size > 0) this.#retire((idle) => surplus.has(idle.lease));
     // Retiring costs a collection on every thread, so arenas go many at a time.
-    else if (this.#idle.length + this.#lent > MAX_RUNNING_QUERIES) this.#retire(() => true);
+    else if (this.#idle.length + this.#lent.size > MAX_RUNNING_QUERIES) this.#retire(() => true);
     this.#waiting.shift()?.();
   }
 
