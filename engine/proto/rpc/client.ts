@@ -48,15 +48,16 @@ export class RpcClient<Api> {
     this.api = Object.fromEntries(stubs);
   }
 
-  /** For when the other end has hung. */
+  /** For when the other end has hung. It may be the connection that has, so the next call makes another. */
   cancelCalls(reason: unknown): void {
     for (const call of this.#calls) call.abort(reason);
+    this.#channel?.client.close();
+    this.#channel = undefined;
   }
 
   close(): void {
     this.cancelCalls(new Unreachable(`The connection to ${this.#address} was closed.`));
     this.#isClosed = true;
-    this.#channel?.client.close();
   }
 
   /** gRPC would go on trying the address that a name once had, and a pod that restarts gets another. */
@@ -115,7 +116,7 @@ export class RpcClient<Api> {
           frames.next().catch(() => undefined),
           ended,
         );
-        if (!next || next.done) throw await lost;
+        if (!next || next.done) throw await unlessAborted(lost, ended);
         const frame = decodeFrame<ReplyFrame>(next.value);
         isAnswered = !('item' in frame);
         if ('item' in frame) yield frame.item;
