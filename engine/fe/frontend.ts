@@ -181,7 +181,7 @@ function addGauges({ metrics, sessions, transactions, groupCommit, backends, log
     partitions().reduce((sum, { tabletIds }) => sum + tabletIds.length, 0),
   );
   metrics.gauge('nerite_fe_unsound_tablets', 'Tablets that have too few current replicas on live BEs', () =>
-    countUnsound(state, backends),
+    countUnsound(state.tablesById.values(), backends),
   );
   metrics.gauge('nerite_fe_running_jobs', 'Schema changes, rollups and index builds that have not ended', () => {
     const types = liveTables(state)

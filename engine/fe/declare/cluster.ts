@@ -27,7 +27,7 @@ export async function settleCluster(services: Services, wanted: ApplyClusterRequ
       .filter((each) => !gone.includes(each))
       .map(({ host, isAlive, isLeader }) => ({ host, isAlive, isLeader })),
     backends: backends.all().map(({ id, info, isAlive }) => ({ host: info.host, isAlive, replicas: replicas.of(id) })),
-    unsoundTablets: countUnsound(log.state, backends),
+    unsoundTablets: countUnsound(log.state.tablesById.values(), backends),
     drainRefusal,
     settingsRefusal,
   };

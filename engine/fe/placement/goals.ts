@@ -1,7 +1,7 @@
 // Decides where replicas should be, where that is not where they are. mover.ts gets them there.
 import type { BackendNode } from '../cluster/backends.ts';
 import { type Bucket, bucketsOf, currentOf, replicasOf, staleOf } from '../state/replicas.ts';
-import { type Group, groupOf, type Partition, type State, type Table } from '../state/state.ts';
+import { type Group, groupOf, membersOf, type Partition, type State, type Table } from '../state/state.ts';
 import { chooseBackends, crowdingOf, findMove, mapsOf, ranked, type Tally, tallyAll, tallyOf } from './choose.ts';
 import { isSettled, liesAsGroup } from './groups.ts';
 
@@ -13,8 +13,8 @@ export interface Goal extends Bucket {
 export interface Situation {
   readonly state: State;
   readonly nodes: ReadonlyMap<number, BackendNode>;
-  /** Whether its replicas are to go elsewhere: it is leaving, or has been dead for too long. */
-  isUnfit(node: BackendNode, table?: Table): boolean;
+  /** Whether the replicas of these tables, which move together, are to leave it: it is leaving, or has been dead for too long. */
+  isUnfit(node: BackendNode, tables: readonly Table[]): boolean;
 }
 
 const targetsIn = ({ nodes }: Situation): BackendNode[] =>
@@ -27,10 +27,10 @@ function replaceUnfit(
   count: number,
   own: Tally,
   all: Tally,
-  table?: Table,
+  tables: readonly Table[],
 ): number[] {
   const holders = ids.flatMap((id) => situation.nodes.get(id) ?? []);
-  const unfit = holders.filter((node) => situation.isUnfit(node, table));
+  const unfit = holders.filter((node) => situation.isUnfit(node, tables));
   const chosen = chooseBackends(
     holders.filter((node) => !unfit.includes(node)),
     count,
@@ -62,14 +62,14 @@ export function repairGoals(situation: Situation): Goal[] {
         replicaCount,
         own,
         all,
-        table,
+        [table],
       );
     };
     const needsLook = (partition: Partition): boolean => {
       if (partition.stale || group) return partition.stale !== undefined || !liesAsGroup(partition, group as Group);
       const counts = [...tallyOf([partition.replicas])];
       const isMisplaced = ([id]: [number, number]): boolean =>
-        !nodes.has(id) || situation.isUnfit(nodes.get(id) as BackendNode, table);
+        !nodes.has(id) || situation.isUnfit(nodes.get(id) as BackendNode, [table]);
       return (
         counts.some(isMisplaced) ||
         counts.reduce((sum, [, count]) => sum + count, 0) !== replicaCount * partition.tabletIds.length
@@ -124,11 +124,11 @@ export function regroup(
   group: Group,
   may: { readonly relocate: boolean; readonly balance: boolean },
 ): Group['buckets'] | undefined {
-  const [own, all] = [tallyOf([group.buckets]), tallyAll(situation.state)];
+  const [own, all, members] = [tallyOf([group.buckets]), tallyAll(situation.state), membersOf(situation.state, group)];
   const isSame = (ids: readonly number[], bucket: number): boolean =>
     ids.length === group.buckets[bucket].length && ids.every((id) => group.buckets[bucket].includes(id));
   const relocated = may.relocate
-    ? group.buckets.map((ids) => replaceUnfit(situation, ids, group.replicaCount, own, all))
+    ? group.buckets.map((ids) => replaceUnfit(situation, ids, group.replicaCount, own, all, members))
     : group.buckets;
   if (!relocated.every(isSame)) return relocated;
   const targets = targetsIn(situation);

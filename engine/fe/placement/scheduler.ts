@@ -9,6 +9,7 @@ import { tallyAll } from './choose.ts';
 import { balanceGoals, type Goal, regroup, repairGoals, type Situation } from './goals.ts';
 import { Mover } from './mover.ts';
 import { reconcile } from './reconcile.ts';
+import { countUnsound } from './soundness.ts';
 
 const ROUND_MS = 500;
 const REPORT_MS = 60_000;
@@ -47,9 +48,9 @@ export class Scheduler {
     await tablets.sweep();
 
     const delayMs = 1000 * globals.number('tablet_repair_delay_factor_second');
-    const isUnfit = ({ info, isAlive, seenAt }: BackendNode, table?: Table): boolean =>
+    const isUnfit = ({ info, isAlive, seenAt }: BackendNode, tables: readonly Table[]): boolean =>
       info.isDecommissioning ||
-      (!isAlive && (Date.now() - seenAt >= delayMs || (!!table && urgentTables.has(table.id))));
+      (!isAlive && (Date.now() - seenAt >= delayMs || tables.some(({ id }) => urgentTables.has(id))));
     const situation = { state: log.state, nodes: backends.byId(), isUnfit };
     const may = {
       relocate: !globals.isOn('disable_colocate_relocate'),
@@ -64,7 +65,7 @@ export class Scheduler {
     }
 
     const repairs = repairGoals(situation);
-    for (const id of urgentTables) if (!repairs.some(({ table }) => table.id === id)) urgentTables.delete(id);
+    this.#forgetRepaired(repairs);
     const isUrgent = ({ table }: Goal): number => Number(urgentTables.has(table.id));
     const goals = repairs.sort((a, b) => isUrgent(b) - isUrgent(a)).slice(0, TABLETS_PER_ROUND);
     if (goals.length === 0 && !globals.isOn('disable_balance')) goals.push(...this.#balance(situation));
@@ -72,6 +73,16 @@ export class Scheduler {
     await this.#raiseQuorums();
     await this.#dropDrained();
     return hasMoved && !this.#term.aborted;
+  }
+
+  /** ADMIN REPAIR TABLE holds while a tablet lacks a replica, even if no BE can take one yet. */
+  #forgetRepaired(repairs: readonly Goal[]): void {
+    const { log, backends, urgentTables } = this.#services;
+    for (const id of urgentTables) {
+      const table = log.state.tablesById.get(id);
+      const isDue = table && (countUnsound([table], backends) > 0 || repairs.some((goal) => goal.table === table));
+      if (!isDue) urgentTables.delete(id);
+    }
   }
 
   async #checkReports(): Promise<void> {

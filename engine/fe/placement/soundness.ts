@@ -2,13 +2,13 @@
 import type { Backends } from '../cluster/backends.ts';
 import type { Services } from '../services.ts';
 import { bucketsOf, currentOf } from '../state/replicas.ts';
-import type { BackendInfo, State } from '../state/state.ts';
-import { fullNameOf } from '../state/state.ts';
+import { type BackendInfo, fullNameOf, type Table } from '../state/state.ts';
 
-export function countUnsound(state: State, backends: Backends): number {
+/** Tablets with fewer current replicas on live BEs than they should have. */
+export function countUnsound(tables: Iterable<Table>, backends: Backends): number {
   const alive = new Set(backends.alive().map(({ id }) => id));
   let count = 0;
-  for (const { definition, partitions } of state.tablesById.values()) {
+  for (const { definition, partitions } of tables) {
     const isShort = (ids: readonly number[]): boolean =>
       ids.filter((id) => alive.has(id)).length < definition.replicaCount;
     const suspects = partitions.filter(({ stale, replicas }) => stale || replicas.some(isShort));

@@ -187,7 +187,7 @@ async function dispatch(execution: Execution, { statement, functions }: Parsed):
       await alterSystem(execution, statement);
       break;
     case 'repair':
-      repair(execution, statement);
+      await repair(execution, statement);
       break;
     case 'setConfig':
       await setConfig(execution, statement.properties);

@@ -64,10 +64,12 @@ function checkSpare(state: State, leaving: readonly BackendInfo[]): void {
 }
 
 /** The table's replicas go first, and those on dead BEs are replaced without the usual delay. */
-export function repair(execution: Execution, { table: named, isCancelled }: Repair): void {
+export async function repair(execution: Execution, { table: named, isCancelled }: Repair): Promise<void> {
   const { urgentTables, backends } = execution.services;
   const table = execution.table(named);
   if (backends.isLocal) throw invalid('A single node has no other replica to repair from.');
+  // The user may know of a death before this FE does, to which the table would seem to need nothing.
+  if (!isCancelled) await Promise.all(backends.alive().map((node) => node.ping()));
   for (const id of [table.id, ...(table.copyIds ?? [])]) {
     if (isCancelled) urgentTables.delete(id);
     else urgentTables.add(id);
