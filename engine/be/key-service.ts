@@ -8,8 +8,7 @@ import type { PageCache } from '../storage/segment/page-cache.ts';
 import { openSegment } from '../storage/segment/segment.ts';
 import { segmentFileName } from '../storage/tablet/files.ts';
 import type { ContestInput } from '../storage/unique/contest.ts';
-import type { RowLookup } from '../storage/unique/look-up.ts';
-import { RowFinder } from '../storage/unique/look-up.ts';
+import { RowFinder, type RowLookup } from '../storage/unique/look-up.ts';
 import { fillRows, refuseNewKeys } from '../storage/unique/partial-update.ts';
 import { findLosers } from '../storage/unique/upsert.ts';
 import type { Arena } from '../wasm/arena.ts';
@@ -41,9 +40,12 @@ export function createKeyService(pageCache: PageCache, stagingFolder: string): K
     arena,
     open: (view) => openSegment(view, pageCache),
   });
-  const finder = new RowFinder(pageCache);
+  let finder: RowFinder | undefined;
   return {
-    lookUp: (lookup) => finder.find(lookup),
+    lookUp(lookup) {
+      finder ??= new RowFinder(pageCache);
+      return finder.find(lookup);
+    },
     findLosers: (job) => arenas.run((arena) => findLosers(inputOf(arena, job))),
     fillRows(job) {
       const pathOf = (id: string): string => join(stagingFolder, segmentFileName(job.owner, job.tabletId, id));

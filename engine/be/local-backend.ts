@@ -1,6 +1,3 @@
-import { LookupRunner } from './lookup-runner.ts';
-import { QueryBudget } from './query-budget.ts';
-
 // A BE in this process: a store of tablets, the worker threads that load and query them, and their upkeep.
 
 import { createRequire } from 'node:module';
@@ -24,8 +21,10 @@ import { convertTablets } from './converter.ts';
 import { PostOffice } from './exchange/post-office.ts';
 import type { KeyService } from './key-service.ts';
 import { Loads } from './loads.ts';
+import { LookupRunner } from './lookup-runner.ts';
 import { Maintenance } from './maintenance/maintenance.ts';
 import { PublishRunner } from './publish-runner.ts';
+import { QueryBudget } from './query-budget.ts';
 import { QueryRunner } from './query-runner.ts';
 import type { WorkerSettings } from './worker.ts';
 

@@ -47,17 +47,7 @@ export class QueryArenas {
     this.#lent.delete(lease);
     lease.arena.reset();
     this.#idle.push({ lease, since: performance.now() });
-    // An arena holds all that it ever touched, even while it is lent to a query that needs little.
-    let excess = [...this.#lent, ...this.#idle.map((idle) => idle.lease)].reduce(
-      (sum, { arena }) => sum + arena.peakBytes,
-      -this.#budgetBytes,
-    );
-    const surplus = new Set<PooledArena>();
-    for (const idle of this.#idle.toSorted((a, b) => b.lease.arena.peakBytes - a.lease.arena.peakBytes)) {
-      if (excess <= 0 || idle.lease.arena.peakBytes <= SMALL_ARENA_BYTES) break;
-      surplus.add(idle.lease);
-      excess -= idle.lease.arena.peakBytes;
-    }
+    const surplus = this.#overBudget();
     if (surplus.size > 0) this.#retire((idle) => surplus.has(idle.lease));
     // Retiring costs a collection on every thread, so arenas go many at a time.
     else if (this.#idle.length + this.#lent.size > MAX_RUNNING_QUERIES) this.#retire(() => true);
@@ -67,6 +57,19 @@ export class QueryArenas {
   close(): void {
     clearInterval(this.#sweeper);
     this.#idle = [];
+  }
+
+  /** The largest idle arenas, until the rest fit. One holds all that it ever touched, even while lent to a small query. */
+  #overBudget(): Set<PooledArena> {
+    const [idle, surplus] = [this.#idle.map(({ lease }) => lease), new Set<PooledArena>()];
+    let excess = [...this.#lent, ...idle].reduce((sum, { arena }) => sum + arena.peakBytes, -this.#budgetBytes);
+    if (excess <= 0) return surplus;
+    for (const lease of idle.sort((a, b) => b.arena.peakBytes - a.arena.peakBytes)) {
+      if (excess <= 0 || lease.arena.peakBytes <= SMALL_ARENA_BYTES) break;
+      surplus.add(lease);
+      excess -= lease.arena.peakBytes;
+    }
+    return surplus;
   }
 
   #turn(signal: AbortSignal): Promise<void> {

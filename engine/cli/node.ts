@@ -1,5 +1,3 @@
-import { warmUp } from '../fe/warm-up.ts';
-
 // A whole node in one process: an FE with a local journal, a BE that it calls directly, and the BE's sidecar.
 
 import { join } from 'node:path';
@@ -10,6 +8,7 @@ import { LocalJournal } from '../core/journal/local-journal.ts';
 import type { TlsFiles } from '../core/tls.ts';
 import { Frontend } from '../fe/frontend.ts';
 import { lockFolder } from '../fe/journal/folder-lock.ts';
+import { warmUp } from '../fe/warm-up.ts';
 import { JobRunner } from '../sidecar/job-runner.ts';
 import { backendFolder } from './server/paths.ts';
 

@@ -1,12 +1,10 @@
-import { Locks } from '../core/turns.ts';
-import { PlanCache } from './statements/plan-cache.ts';
-
 // Puts an FE together: replays its log, takes its place as a single node or in a cluster, and opens its ports.
 
 import type { Logger } from 'pino';
 import type { Registry } from 'prom-client';
 import type { Journal } from '../core/journal/journal.ts';
 import type { TlsFiles } from '../core/tls.ts';
+import { Locks } from '../core/turns.ts';
 import type { Backend } from '../proto/backend.ts';
 import { Accounts } from './auth/accounts.ts';
 import { Seal } from './auth/seal.ts';
@@ -34,6 +32,7 @@ import { runningJobsOf } from './state/jobs.ts';
 import type { RoutineLoad } from './state/load-jobs.ts';
 import type { Partition } from './state/state.ts';
 import { liveTables } from './state/state.ts';
+import { PlanCache } from './statements/plan-cache.ts';
 import { GroupCommit } from './txn/group-commit.ts';
 import { Publisher } from './txn/publisher.ts';
 import { Transactions } from './txn/transactions.ts';

@@ -1,5 +1,5 @@
+// Code is slow the first time that it runs. So a server that has large tables runs some of its own before it says that it is ready.
 import { whenAborted } from '../core/turns.ts';
-// Code is slow the first time that it runs. So a server that has large tables runs some of its own before it takes queries.
 import { parseStatement } from '../sql/parse.ts';
 import { quoteIdentifier } from '../sql/quote.ts';
 import { ROOT } from './auth/accounts.ts';

@@ -1,9 +1,6 @@
-import type { StoredColumn } from '../core/schema.ts';
-import type { NonNullValue, Value } from '../core/values.ts';
-
 // All that an FE, or another BE, can ask of a BE. Each call is unary or streams one way, and carries plain data.
-
-import type { TabletSchema } from '../core/schema.ts';
+import type { StoredColumn, TabletSchema } from '../core/schema.ts';
+import type { NonNullValue, Value } from '../core/values.ts';
 import type { WireBatch } from './batch.ts';
 import type { Conversion, LoadInput, LoadRequest, LoadResult, PlaceRequest } from './load.ts';
 import type { Fragment, TabletVersion } from './plan.ts';
@@ -45,9 +42,9 @@ export interface Backend {
 
   /** Writes pending rowsets, and resolves once they are durable. A load that fails leaves no files. */
   load(request: LoadRequest, input: AsyncIterable<LoadInput>, signal: AbortSignal): Promise<LoadResult>;
-  /** Ends a load that gave `newKeys`, now that those have partitions. */
   /** The row that has a key, or null. */
   lookUp(request: LookupRequest, signal: AbortSignal): Promise<Value[] | null>;
+  /** Ends a load that gave `newKeys`, now that those have partitions. */
   placeRows(request: PlaceRequest, signal: AbortSignal): Promise<LoadResult>;
   /** Idempotent. Called in version order for each tablet, after the commit. */
   publish(request: PublishRequest): Promise<void>;

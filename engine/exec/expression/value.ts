@@ -55,6 +55,12 @@ export const asInteger = ({ data }: SqlValue): Integer => expectForm(data, 'inte
 export const asFloat = ({ data }: SqlValue): F64 => expectForm(data, 'float').value;
 export const asText = ({ data }: SqlValue): Text => expectForm(data, 'text');
 
+/** The text, or an empty one in place of a NULL's arbitrary length. */
+export function textOrEmpty(f: FunctionBuilder, value: SqlValue): Text {
+  const data = asText(value);
+  return value.isNull ? { ...data, length: f.let(data.length.and(value.isNull.sub(1))) } : data;
+}
+
 export function shapeOf({ type, isNull, data }: SqlValue): Shape {
   return {
     type,

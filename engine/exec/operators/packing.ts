@@ -32,12 +32,11 @@ export function packerOf({ arena }: Program, slots: readonly Slot[]): (rowCount:
 }
 
 function packColumn(arena: Arena, packer: TextPacker, { storage, vector }: Slot, count: number): WireColumn {
-  const copy = (address: number, bytes: number): Uint8Array => arena.take(address, bytes);
   const nulls =
-    vector.nulls !== 0 && arena.slice(vector.nulls, count).includes(1) ? copy(vector.nulls, count) : undefined;
-  if (storage !== 'text') return { values: copy(vector.values, count * WIDTH[storage]), nulls };
+    vector.nulls !== 0 && arena.slice(vector.nulls, count).includes(1) ? arena.take(vector.nulls, count) : undefined;
+  if (storage !== 'text') return { values: arena.take(vector.values, count * WIDTH[storage]), nulls };
   const { ends, bytes, byteCount } = packer.pack(vector, count);
-  return { values: copy(ends, count * 4), nulls, text: copy(bytes, byteCount) };
+  return { values: arena.take(ends, count * 4), nulls, text: arena.take(bytes, byteCount) };
 }
 
 /** Gives a function that puts a batch into wide, nullable slots. Its text lasts until the next call. */

@@ -1,5 +1,5 @@
 import { type Expression, referencedColumns } from '../../proto/expression.ts';
-import type { ProjectNode } from '../../proto/plan.ts';
+import type { PlanNode, ProjectNode } from '../../proto/plan.ts';
 import type { Compiler, Wanted } from '../pipeline/compiler.ts';
 import { mapBatches, type Stream, scopeAt, slotOf } from '../pipeline/stream.ts';
 import type { Program } from '../program/program.ts';
@@ -32,9 +32,18 @@ export function computeSlots(
   return { stream, slots: filled };
 }
 
-export function compileProject({ program, compile }: Compiler, node: ProjectNode, wanted: Wanted): Stream {
+/** Compiles a node for the sake of some expressions, which get slots, and of the `carried` columns. */
+export const compileWithSlots = (
+  { program, compile }: Compiler,
+  node: PlanNode,
+  expressions: readonly Expression[],
+  carried: Wanted = new Set(),
+): ReturnType<typeof computeSlots> =>
+  computeSlots(program, compile(node, referencedColumns(expressions, new Set(carried))), expressions);
+
+export function compileProject(compiler: Compiler, node: ProjectNode, wanted: Wanted): Stream {
   const projections = node.projections.filter(({ column }) => wanted.has(column.id));
   const expressions = projections.map(({ expression }) => expression);
-  const { stream, slots } = computeSlots(program, compile(node.input, referencedColumns(expressions)), expressions);
+  const { stream, slots } = compileWithSlots(compiler, node.input, expressions);
   return { ...stream, columns: new Map(projections.map(({ column }, index) => [column.id, slots[index]])) };
 }

@@ -2,7 +2,7 @@ import { copyBytes } from '../../vector/bytes.ts';
 import { PADDING } from '../../vector/vector.ts';
 import { type I32, type Operand, toExpr } from '../../wasm/expr.ts';
 import { load } from '../../wasm/memory.ts';
-import { type SqlValue, text } from '../expression/value.ts';
+import { type SqlValue, text, textOrEmpty } from '../expression/value.ts';
 import type { Kernel, Program } from './program.ts';
 
 const FIRST_CHUNK_BYTES = 4096;
@@ -55,10 +55,10 @@ export class TextHeap {
 
   /** The same value, with its text, if it has any that would not last, copied here. */
   keep(kernel: Kernel, value: SqlValue): SqlValue {
-    const { data, isNull } = value;
+    const { data } = value;
     if (data.form !== 'text' || data.stable) return value;
     const { f } = kernel;
-    const length = isNull ? f.let(data.length.and(isNull.sub(1))) : data.length;
+    const { length } = textOrEmpty(f, value);
     const address = this.emitAllocate(kernel, length);
     copyBytes(f, address, data.address, length);
     return { ...value, data: text(address, length, this.#lastsWholeQuery) };

@@ -1,10 +1,9 @@
 // A join that puts its build side on disk, and looks at its size before it takes the probe side.
-import { referencedColumns } from '../../proto/expression.ts';
 import type { JoinNode } from '../../proto/plan.ts';
 import type { Selection } from '../../vector/vector.ts';
 import type { Region } from '../../wasm/arena.ts';
 import { BuildKeys, isUnmatchable } from '../operators/join/build-keys.ts';
-import { compileJoin } from '../operators/join/join.ts';
+import { carriedBy, compileJoin } from '../operators/join/join.ts';
 import { compileGather } from '../operators/packing.ts';
 import { addSerialPhase, type Compiler, drain, type Wanted } from '../pipeline/compiler.ts';
 import { type Batches, mapBatches, NO_ROWS, type Stream, slotOf } from '../pipeline/stream.ts';
@@ -22,10 +21,7 @@ const BUILD_DRIVEN: readonly JoinNode['type'][] = ['inner', 'right', 'rightSemi'
 
 export function compileSpillingJoin(compiler: Compiler, node: JoinNode, wanted: Wanted): Stream {
   const { program } = compiler;
-  const carried = referencedColumns(
-    [node.condition, node.mark?.test].filter((each) => each !== undefined),
-    new Set(wanted),
-  );
+  const carried = carriedBy(node, wanted);
   const spillSide = (side: 'left' | 'right'): KeyedInput & { spool: Spool } => {
     const input = compileKeyed(
       compiler,
@@ -98,6 +94,11 @@ export function compileSpillingJoin(compiler: Compiler, node: JoinNode, wanted: 
 /** The runtime filters get every key, whether or not the rows come back to memory together. */
 function spillBuildSide(compiler: Compiler, node: JoinNode, { stream, keySlots }: KeyedInput, spool: Spool): void {
   const { program } = compiler;
+  const flush = (): void => spool.flush();
+  if (node.runtimeFilters.length === 0) {
+    drain(compiler, stream, { consume: (batch) => spool.consume(batch), flush });
+    return;
+  }
   const keys = new BuildKeys(compiler, node, keySlots);
   const summarize = program.kernel('summarizeKeys', (kernel, rows, count, summary) =>
     keys.emitSummary(kernel.f, summary, (visit) =>
@@ -113,8 +114,7 @@ function spillBuildSide(compiler: Compiler, node: JoinNode, { stream, keySlots }
     summarize(batch.rows, batch.count, keys.ownSummary);
     spool.consume(batch);
   };
-  drain(compiler, stream, { consume, flush: () => spool.flush() });
-  if (node.runtimeFilters.length === 0) return;
+  drain(compiler, stream, { consume, flush });
   addSerialPhase(compiler, () => keys.allocateFilters(spool.rowCount));
   const tasks = new TaskCounter(program);
   const isParallel = (): boolean => spool.rowCount >= PARALLEL_ROWS;

@@ -3,7 +3,7 @@ import { PADDING, type Selection } from '../../vector/vector.ts';
 import { Scratch } from '../../wasm/arena.ts';
 import { type I32, i32 } from '../../wasm/expr.ts';
 import { load } from '../../wasm/memory.ts';
-import { type SqlValue, text } from '../expression/value.ts';
+import { textOrEmpty } from '../expression/value.ts';
 import type { CompiledKernel, Kernel, Program } from '../program/program.ts';
 import { forEachSelected, type Slot } from '../program/slot.ts';
 import { CHUNK_HEADER_BYTES, type Chain, layOut } from './pile.ts';
@@ -15,13 +15,6 @@ export type Route = (kernel: Kernel, row: I32, argument: I32) => I32;
 /** In the frame, for each partition: [next free address: u32][bytes left: u32][rows: u32][bytes wanted: u32]. */
 const [NEXT, LEFT, ROWS, WANTED, CURSOR_BYTES] = [0, 4, 8, 12, 16];
 const NO_CHAIN: Chain = { place: 0, length: 0, rows: 0, bytes: 0 };
-
-/** A NULL's length is arbitrary. */
-function withTrueLength({ f }: Kernel, value: SqlValue): SqlValue {
-  const { isNull, data } = value;
-  if (!isNull || data.form !== 'text') return value;
-  return { ...value, data: text(data.address, f.let(data.length.and(isNull.sub(1))), false) };
-}
 
 /** One worker's writer of rows to partitions. Each has a chunk in memory, which goes to the file when it is full. */
 export class Scatter {
@@ -47,7 +40,10 @@ export class Scatter {
         const { f, frame } = kernel;
         const partition = f.let(route(kernel, row, argument));
         const cursor = f.let(frame.add(partition.mul(CURSOR_BYTES)).add(this.#cursors));
-        const values = slots.map((slot) => withTrueLength(kernel, slot.load(kernel, row)));
+        const values = slots.map((slot) => {
+          const value = slot.load(kernel, row);
+          return value.data.form === 'text' ? { ...value, data: textOrEmpty(f, value) } : value;
+        });
         const texts = values.flatMap(({ data }) => (data.form === 'text' ? [data] : []));
         const bytes = f.let(texts.reduce((sum, { length }) => sum.add(length), i32(rowBytes)));
         f.if(bytes.gtU(load.i32(cursor, LEFT)), () => {

@@ -1,5 +1,5 @@
-import { readSync, writeSync } from 'node:fs';
 import { diskError } from '../../core/durable.ts';
+import { readRange, writeRange } from '../../core/file-ranges.ts';
 import { Region } from '../../wasm/arena.ts';
 import type { Program } from '../program/program.ts';
 import { SharedWord } from '../program/shared.ts';
@@ -65,9 +65,8 @@ export class SpillSpace {
   /** Gives the place in the file. */
   append(address: number, bytes: number): number {
     const position = Number(Atomics.add(this.#fileEnd, 0, BigInt(bytes)));
-    const source = this.#program.arena.slice(address, bytes);
     try {
-      for (let done = 0; done < bytes; ) done += writeSync(this.#file, source, done, bytes - done, position + done);
+      writeRange(this.#file, position, this.#program.arena.slice(address, bytes));
     } catch (error) {
       throw diskError('write', FILE_NAME, error);
     }
@@ -75,11 +74,7 @@ export class SpillSpace {
   }
 
   read(position: number, address: number, bytes: number): void {
-    const target = this.#program.arena.slice(address, bytes);
-    for (let done = 0; done < bytes; ) {
-      const count = readSync(this.#file, target, done, bytes - done, position + done);
-      if (count === 0) throw diskError('read', FILE_NAME, 'it is cut short');
-      done += count;
-    }
+    if (!readRange(this.#file, position, this.#program.arena.slice(address, bytes)))
+      throw diskError('read', FILE_NAME, 'it is cut short');
   }
 }

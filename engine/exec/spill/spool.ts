@@ -1,5 +1,5 @@
 import { required } from '../../core/errors.ts';
-import { type ColumnId, type Expression, referencedColumns } from '../../proto/expression.ts';
+import type { ColumnId, Expression } from '../../proto/expression.ts';
 import type { PlanNode } from '../../proto/plan.ts';
 import type { Selection } from '../../vector/vector.ts';
 import { spread } from '../../vector/words.ts';
@@ -7,7 +7,7 @@ import type { Arena } from '../../wasm/arena.ts';
 import { type I32, select } from '../../wasm/expr.ts';
 import { keyCode } from '../expression/compare.ts';
 import type { SqlValue } from '../expression/value.ts';
-import { computeSlots } from '../operators/project.ts';
+import { compileWithSlots } from '../operators/project.ts';
 import type { Compiler, Sink, Wanted } from '../pipeline/compiler.ts';
 import { BYTES_SPILLED } from '../pipeline/profiler.ts';
 import { type Batches, columnsAmong, type Stream } from '../pipeline/stream.ts';
@@ -35,8 +35,7 @@ export function compileKeyed(
   expressions: readonly Expression[],
   carried: Wanted,
 ): KeyedInput {
-  const compiled = compiler.compile(node, referencedColumns(expressions, new Set(carried)));
-  const { stream, slots: keySlots } = computeSlots(compiler.program, compiled, expressions);
+  const { stream, slots: keySlots } = compileWithSlots(compiler, node, expressions, carried);
   const columns = columnsAmong(stream, carried);
   const keys = expressions.map((expression, index): Expression => {
     // The planner's ids are not negative.

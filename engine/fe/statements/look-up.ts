@@ -1,5 +1,4 @@
 import { NEVER } from '../../core/turns.ts';
-
 import { type PointLookup, pointLookupOf, tableToLookIn } from '../../plan/point-lookup.ts';
 import type { Query } from '../../sql/syntax.ts';
 import { batchOfRows } from '../../vector/wire.ts';

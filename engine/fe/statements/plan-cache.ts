@@ -1,5 +1,5 @@
-import { required } from '../../core/errors.ts';
 // Plans are kept by their text, and used again while their tables have the same form and about the same size.
+import { required } from '../../core/errors.ts';
 import { RecentlyUsed } from '../../core/recently-used.ts';
 import type { BindContext } from '../../plan/catalog.ts';
 import { mapInputs, type PlanNode } from '../../proto/plan.ts';

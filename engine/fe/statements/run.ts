@@ -1,9 +1,7 @@
-import { NEVER } from '../../core/turns.ts';
-import { lookUp } from './look-up.ts';
-
 // Runs one statement for a session, from its text to the delivery of its outcome.
 
 import { ERROR_KINDS, NeriteError, toNeriteError } from '../../core/errors.ts';
+import { NEVER } from '../../core/turns.ts';
 import type { Parsed } from '../../sql/parse.ts';
 import { parseStatement } from '../../sql/parse.ts';
 import { maskSecrets } from '../../sql/secrets.ts';
@@ -26,6 +24,7 @@ import { insert } from './insert.ts';
 import { buildIndex, cancelJobs } from './jobs.ts';
 import { askForFile, loadData } from './load-data.ts';
 import { controlLoads, createRoutineLoad } from './load-jobs.ts';
+import { lookUp } from './look-up.ts';
 import { DONE, type Outcome } from './outcome.ts';
 import { explain, select } from './query.ts';
 import { endTransaction, set, setConfig } from './settings.ts';

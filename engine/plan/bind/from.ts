@@ -1,12 +1,10 @@
-import type { BindContext } from '../catalog.ts';
-
 // Tables, views, CTEs and derived tables in a FROM clause.
 
 import { NeriteError } from '../../core/errors.ts';
 import { literal } from '../../proto/expression.ts';
 import { parseQueryText } from '../../sql/parse.ts';
 import type { Source, TableFunction, TableSource } from '../../sql/syntax.ts';
-import type { ListedRelation, TableSnapshot, ViewSnapshot } from '../catalog.ts';
+import type { BindContext, ListedRelation, TableSnapshot, ViewSnapshot } from '../catalog.ts';
 import type { LogicalPlan } from '../logical.ts';
 import { type Environment, locating, type Relation, renamed } from './environment.ts';
 import { bindJoin } from './joins.ts';

@@ -1,6 +1,6 @@
+// Which of a plan's operators keep their rows on disk.
 import { physicalTypeOf } from '../../core/types.ts';
 import type { AggregateCall } from '../../proto/operators.ts';
-// Which of a plan's operators keep their rows on disk.
 import { type Fragment, inputsOf, LARGEST_TOP_N, mapInputs, nodesOf, type PlanNode } from '../../proto/plan.ts';
 import type { IdSource } from '../logical.ts';
 import { hasPlainParts, inTwoPhases } from '../partial-aggregates.ts';
@@ -72,7 +72,8 @@ export function spillingAfter(
   ids: IdSource,
 ): Spilling | undefined {
   const countUnder = (spilling: Spilling): number => spillCountOf(withSpills(fragment, spilling, limitBytes, ids));
-  return SPILLINGS.find((spilling) => countUnder(spilling) > countUnder(tried));
+  const before = countUnder(tried);
+  return SPILLINGS.find((spilling) => countUnder(spilling) > before);
 }
 
 const isWholeTable = (node: PlanNode): boolean =>

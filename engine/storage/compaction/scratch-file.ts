@@ -1,5 +1,6 @@
-import { closeSync, openSync, readSync, writeSync } from 'node:fs';
+import { closeSync, openSync } from 'node:fs';
 import { diskError } from '../../core/durable.ts';
+import { readRange, writeRange } from '../../core/file-ranges.ts';
 
 /** A file of 32-bit words that need not survive a crash. It is made by the first write. */
 export class ScratchFile {
@@ -13,20 +14,14 @@ export class ScratchFile {
   write(position: number, words: Uint32Array): void {
     try {
       this.#descriptor ??= openSync(this.#path, 'wx+');
-      for (let done = 0; done < words.byteLength; ) {
-        done += writeSync(this.#descriptor, words, done, words.byteLength - done, position * 4 + done);
-      }
+      writeRange(this.#descriptor, position * 4, words);
     } catch (error) {
       throw diskError('write', this.#path, error);
     }
   }
 
   read(position: number, words: Uint32Array): void {
-    for (let done = 0; done < words.byteLength; ) {
-      const bytes = readSync(this.#descriptor ?? -1, words, done, words.byteLength - done, position * 4 + done);
-      if (bytes === 0) throw diskError('read', this.#path, 'it is cut short');
-      done += bytes;
-    }
+    if (!readRange(this.#descriptor ?? -1, position * 4, words)) throw diskError('read', this.#path, 'it is cut short');
   }
 
   close(): void {

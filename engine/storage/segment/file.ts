@@ -7,11 +7,12 @@
  *
  * Starting each checksum from the offset catches a page that is whole but in the wrong place.
  */
-import { closeSync, openSync, readSync, writevSync } from 'node:fs';
+import { closeSync, openSync, writevSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
 import { compressSync, uncompressSync } from 'lz4-napi';
 import { diskError, isMissingFile } from '../../core/durable.ts';
 import { NeriteError } from '../../core/errors.ts';
+import { readRange } from '../../core/file-ranges.ts';
 import type { PagePointer } from '../../proto/segment.ts';
 import { copyShared } from '../../wasm/arena.ts';
 import { descriptorOf } from './descriptors.ts';
@@ -129,11 +130,7 @@ export class PageOutput {
 /** Fills `bytes` from the file. */
 function readExactly(path: string, offset: number, bytes: Buffer): Buffer {
   try {
-    for (let done = 0; done < bytes.length; ) {
-      const read = readSync(descriptorOf(path), bytes, done, bytes.length - done, offset + done);
-      if (read === 0) throw damaged(path, 'it is cut short');
-      done += read;
-    }
+    if (!readRange(descriptorOf(path), offset, bytes)) throw damaged(path, 'it is cut short');
     return bytes;
   } catch (error) {
     throw isMissingFile(error) ? damaged(path, 'it is missing') : diskError('read', path, error);

@@ -92,8 +92,8 @@ export class PageCache {
     for (let slot = first; slot < first + 2; slot++) {
       const position = Atomics.load(this.#control, slot);
       const header = (position % this.#lines) * (LINE / 4);
-      if (words[header + 2] === offset && words[header] === segment[0] && words[header + 1] === segment[1])
-        return position;
+      const isNamed = words[header + 2] === offset && words[header] === segment[0] && words[header + 1] === segment[1];
+      if (isNamed && this.#isIntact(position)) return position;
     }
     return -1;
   }

@@ -9,7 +9,7 @@ import type { Kernel } from '../../program/program.ts';
 import { definitionOf, withFallback } from '../host.ts';
 import { emitLiteral } from '../literals.ts';
 import type { Emitter } from '../scope.ts';
-import { anyOf, asText, boolean, type SqlValue, text } from '../value.ts';
+import { anyOf, asText, boolean, type SqlValue, text, textOrEmpty } from '../value.ts';
 import { automatonOf, SLOTS } from './automaton.ts';
 import { LONGEST_TRAILED_TEXT, Search } from './search.ts';
 
@@ -18,13 +18,9 @@ const RESULT_BYTES_PER_ROW = 2;
 const textOf = (arg: Expression): string | undefined =>
   arg.kind === 'literal' && typeof arg.value === 'string' ? arg.value : undefined;
 
-/** A NULL's text is arbitrary, so it is searched as if it were empty. */
 function searchOf(kernel: Kernel, pattern: string | undefined, subject: SqlValue): Search | undefined {
   const automaton = pattern !== undefined && automatonOf(pattern);
-  if (!automaton) return undefined;
-  const { address, length } = asText(subject);
-  const searched = text(address, subject.isNull ? kernel.f.let(length.and(subject.isNull.sub(1))) : length, false);
-  return new Search(kernel, automaton, searched);
+  return automaton ? new Search(kernel, automaton, textOrEmpty(kernel.f, subject)) : undefined;
 }
 
 export function emitRegexpTest(kernel: Kernel, pattern: string | undefined, subject: SqlValue): SqlValue | undefined {

@@ -14,7 +14,7 @@ import type { GroupFinder, Groups } from './groups.ts';
 import { emitNewGroup } from './groups.ts';
 import type { PublishedTable } from './merge.ts';
 import { addMergePhase } from './merge.ts';
-import { Repeats } from './repeats.ts';
+import { RepeatedLookups } from './repeats.ts';
 
 /** A larger table's groups are not all in a core's own cache. */
 const CACHED_TABLE_BITS = 15;
@@ -27,13 +27,13 @@ export class GroupTable implements GroupFinder {
   readonly #published: readonly PublishedTable[];
   readonly #find: CompiledKernel;
   readonly #rehash: CompiledKernel;
-  readonly #repeats: Repeats | undefined;
+  readonly #repeats: RepeatedLookups | undefined;
   #table: TableRef = { address: 0, bits: 0 };
   #groupCount = 0;
 
   constructor(program: Program, groups: Groups, keySlots: readonly Slot[], found: WordArray, expectedGroups: number) {
     const isCostly = expectedGroups > 2 ** CACHED_TABLE_BITS || keySlots.some(({ storage }) => storage === 'text');
-    this.#repeats = isCostly ? new Repeats(program, keySlots, found) : undefined;
+    this.#repeats = isCostly ? new RepeatedLookups(program, keySlots, found) : undefined;
     this.#found = found;
     this.#program = program;
     this.#groups = groups;

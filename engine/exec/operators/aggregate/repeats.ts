@@ -32,10 +32,8 @@ export class Repeats {
   readonly #firsts: WordArray;
   readonly #indexes: WordArray;
   readonly #collapse: CompiledKernel;
-  readonly #expand: CompiledKernel;
-  #batchesToSkip = 0;
 
-  constructor(program: Program, slots: readonly Slot[], found: WordArray) {
+  constructor(program: Program, slots: readonly Slot[]) {
     this.#firsts = new WordArray(program);
     this.#indexes = new WordArray(program);
     // Each entry is an index into `firsts`. One that is left from another batch does no harm, since it is checked.
@@ -74,13 +72,6 @@ export class Repeats {
       });
       return distinct;
     });
-    // No index is above its position, so going backwards overwrites nothing that is still to be read.
-    this.#expand = program.kernel('copyToRepeats', (kernel, position) =>
-      kernel.f.while(position, () => {
-        position.increment(-1);
-        found.set(kernel, position, found.get(kernel, this.#indexes.get(kernel, position)));
-      }),
-    );
   }
 
   /** The first row of each set of equal keys. `indexOf` then says which of those each row goes with. */
@@ -91,6 +82,24 @@ export class Repeats {
   indexOf(kernel: Kernel, position: I32): I32 {
     return this.#indexes.get(kernel, position);
   }
+}
+
+/** Looks each of a batch's repeats up once, for as long as that pays. */
+export class RepeatedLookups {
+  readonly #repeats: Repeats;
+  readonly #expand: CompiledKernel;
+  #batchesToSkip = 0;
+
+  constructor(program: Program, slots: readonly Slot[], found: WordArray) {
+    this.#repeats = new Repeats(program, slots);
+    // No index is above its position, so going backwards overwrites nothing that is still to be read.
+    this.#expand = program.kernel('copyToRepeats', (kernel, position) =>
+      kernel.f.while(position, () => {
+        position.increment(-1);
+        found.set(kernel, position, found.get(kernel, this.#repeats.indexOf(kernel, position)));
+      }),
+    );
+  }
 
   /** `find` must set `found` for each position of the selection that it is given. */
   findOnce(batch: Selection, find: (rows: Selection) => void): void {
@@ -98,7 +107,7 @@ export class Repeats {
       find(batch);
       return;
     }
-    const firsts = this.firstsOf(batch);
+    const firsts = this.#repeats.firstsOf(batch);
     this.#batchesToSkip = firsts.count > batch.count * USEFUL_SHARE ? RETRY_INTERVAL : 0;
     find(firsts);
     this.#expand(batch.count);

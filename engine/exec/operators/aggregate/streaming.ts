@@ -4,7 +4,7 @@ import type { AggregateCall, Projection } from '../../../proto/operators.ts';
 import { BATCH_ROWS } from '../../../vector/vector.ts';
 import { mapBatches, type Stream, scopeAt } from '../../pipeline/stream.ts';
 import type { Program } from '../../program/program.ts';
-import { forEachSelected, Slot, WordArray } from '../../program/slot.ts';
+import { forEachSelected, Slot } from '../../program/slot.ts';
 import { RowLayout } from '../../rows/layout.ts';
 import type { Accumulator } from './accumulator.ts';
 import { emitUpdate } from './calls.ts';
@@ -18,7 +18,7 @@ export function aggregateEachBatch(
   keySlots: readonly Slot[],
   calls: readonly AggregateCall[],
 ): Stream {
-  const repeats = new Repeats(program, keySlots, new WordArray(program));
+  const repeats = new Repeats(program, keySlots);
   const columns = new Map<ColumnId, Slot>(groups.map(({ column }, index) => [column.id, keySlots[index]]));
   const layout = new RowLayout();
   let accumulators: Accumulator[] = [];

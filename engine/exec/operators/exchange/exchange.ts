@@ -1,5 +1,3 @@
-import { bytesOfBatch } from '../../../proto/batch.ts';
-
 /*
  * An exchange is a step in a pipeline, so rows stream through it:
  *
@@ -9,7 +7,7 @@ import { bytesOfBatch } from '../../../proto/batch.ts';
  * It takes what has arrived after every batch of its input, and also while it waits for room to send. So a BE that
  * cannot send still makes room for the others.
  */
-
+import { bytesOfBatch } from '../../../proto/batch.ts';
 import { referencedColumns } from '../../../proto/expression.ts';
 import type { ExchangeNode } from '../../../proto/plan.ts';
 import { shapeOfType } from '../../expression/shape.ts';

@@ -1,26 +1,35 @@
 import { referencedColumns } from '../../../proto/expression.ts';
-import type { JoinNode, PlanNode } from '../../../proto/plan.ts';
+import type { JoinNode } from '../../../proto/plan.ts';
 import type { Compiler, Wanted } from '../../pipeline/compiler.ts';
 import { columnsAmong, type Stream } from '../../pipeline/stream.ts';
-import { computeSlots } from '../project.ts';
+import { compileWithSlots } from '../project.ts';
 import { testBuildRows, testProbeRows } from './existence.ts';
 import { joinPairs } from './pairs.ts';
 import { JoinTable } from './table.ts';
 
+/** The columns that must come up from the two sides, besides the keys. */
+export const carriedBy = ({ condition, mark }: JoinNode, wanted: Wanted): Wanted =>
+  referencedColumns(
+    [condition, mark?.test].filter((each) => each !== undefined),
+    new Set(wanted),
+  );
+
 export function compileJoin(compiler: Compiler, node: JoinNode, wanted: Wanted): Stream {
   const { program } = compiler;
   const { type } = node;
-  const conditions = [node.condition, node.mark?.test].filter((condition) => condition !== undefined);
-  const carried = referencedColumns(conditions, new Set(wanted));
-  const compileSide = (input: PlanNode, side: 'left' | 'right'): ReturnType<typeof computeSlots> => {
-    const keys = node.keys.map((key) => key[side]);
-    return computeSlots(program, compiler.compile(input, referencedColumns(keys, new Set(carried))), keys);
-  };
+  const carried = carriedBy(node, wanted);
+  const compileSide = (side: 'left' | 'right'): ReturnType<typeof compileWithSlots> =>
+    compileWithSlots(
+      compiler,
+      node[side],
+      node.keys.map((key) => key[side]),
+      carried,
+    );
 
-  const { stream: build, slots: buildKeys } = compileSide(node.right, 'right');
+  const { stream: build, slots: buildKeys } = compileSide('right');
   const tracksMatches = type === 'right' || type === 'full' || type === 'rightSemi' || type === 'rightAnti';
   const table = new JoinTable(compiler, node, build, buildKeys, columnsAmong(build, carried).values(), tracksMatches);
-  const { stream: probe, slots: probeKeys } = compileSide(node.left, 'left');
+  const { stream: probe, slots: probeKeys } = compileSide('left');
   const sides = { node, probe, probeKeys, build, table };
 
   switch (type) {

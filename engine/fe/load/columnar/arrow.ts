@@ -1,10 +1,11 @@
 // Reads Arrow's stream and file formats through flechette, which needs the whole input in memory.
-import { readSync } from 'node:fs';
+
 import { type DataType as ArrowType, Precision, Type, tableFromIPC } from '@uwdata/flechette';
 import { formatDate } from '../../../core/calendar-text.ts';
 import type { TimeZone } from '../../../core/calendar-zones.ts';
 import { findTimeZone } from '../../../core/calendar-zones.ts';
 import { formatDecimal } from '../../../core/decimal.ts';
+import { readRange } from '../../../core/file-ranges.ts';
 import { shortestFloat } from '../../../core/text.ts';
 import type { DataType } from '../../../core/types.ts';
 import { BOOLEAN, DATE, DOUBLE, datetime, FLOAT, JSON_TYPE, STRING } from '../../../core/types.ts';
@@ -17,7 +18,7 @@ const MILLISECONDS_PER_DAY = 86_400_000;
 export function openArrow({ descriptor, size, timeZone }: ColumnarFile): ColumnarTable {
   if (size > MOST_BYTES) throw new Error(`it is over ${MOST_BYTES >> 20} MB, and must be split up`);
   const bytes = new Uint8Array(size);
-  readSync(descriptor, bytes, 0, size, 0);
+  if (!readRange(descriptor, 0, bytes)) throw new Error('it is cut short');
   const table = tableFromIPC(bytes, { useBigInt: true, useBigIntTimestamp: true, useDecimalInt: true, useMap: true });
   if (table.schema.fields.length === 0) throw new Error('it has no schema');
   const shapes = table.schema.fields.map(({ type }) => shapeOf(type, findTimeZone(timeZone)));

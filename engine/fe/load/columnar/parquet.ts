@@ -1,5 +1,5 @@
 // Reads Parquet through hyparquet, a row group at a time, and keeps the digits that its own conversions would lose.
-import { readSync } from 'node:fs';
+
 import { brotliDecompressSync, gunzipSync } from 'node:zlib';
 import { decompress as unzstd } from 'fzstd';
 import {
@@ -15,6 +15,7 @@ import { formatDate } from '../../../core/calendar-text.ts';
 import type { TimeZone } from '../../../core/calendar-zones.ts';
 import { findTimeZone } from '../../../core/calendar-zones.ts';
 import { formatDecimal } from '../../../core/decimal.ts';
+import { readRange } from '../../../core/file-ranges.ts';
 import { shortestFloat } from '../../../core/text.ts';
 import { BOOLEAN, DATE, DOUBLE, datetime, FLOAT, JSON_TYPE, STRING } from '../../../core/types.ts';
 import { decodeLz4Block } from '../input/lz4.ts';
@@ -45,7 +46,7 @@ export async function openParquet({ descriptor, size, timeZone }: ColumnarFile):
   const slice = (start: number, end = size): ArrayBuffer => {
     if (!(start >= 0 && start <= end && end <= size)) throw new Error('it points past its own end');
     const bytes = new Uint8Array(end - start);
-    readSync(descriptor, bytes, 0, bytes.length, start);
+    if (!readRange(descriptor, start, bytes)) throw new Error('it is cut short');
     return bytes.buffer;
   };
   const file = { byteLength: size, slice };
