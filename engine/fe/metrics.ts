@@ -1,5 +1,6 @@
 // The FE's metrics, under Doris's names so that its dashboards work.
-import { Counter, Gauge, type Registry, Summary } from 'prom-client';
+import { Counter, Gauge, type Registry } from 'prom-client';
+import { LatencySummary } from './latency-summary.ts';
 
 export class Metrics {
   readonly registry: Registry;
@@ -8,10 +9,10 @@ export class Metrics {
   readonly pointLookups: Counter;
   readonly reusedPlans: Counter;
   readonly queryErrors: Counter;
-  readonly queryLatency: Summary;
+  readonly queryLatency: LatencySummary;
   readonly transactions: Counter<'type'>;
   readonly editLog: Counter<'type'>;
-  readonly editLogLatency: Summary;
+  readonly editLogLatency: LatencySummary;
   readonly clones: Counter;
   readonly images: Counter<'type'>;
 
@@ -22,10 +23,18 @@ export class Metrics {
     this.pointLookups = this.#counter('nerite_fe_point_lookups_total', 'Queries that took the short path to one row');
     this.reusedPlans = this.#counter('nerite_fe_reused_plans_total', 'Queries whose plan was in the cache');
     this.queryErrors = this.#counter('doris_fe_query_err', 'Queries that failed, and statements that did not parse');
-    this.queryLatency = this.#summary('doris_fe_query_latency_ms', 'From the text of a query to its last row');
+    this.queryLatency = new LatencySummary(
+      'doris_fe_query_latency_ms',
+      'From the text of a query to its last row',
+      registry,
+    );
     this.transactions = this.#counter('doris_fe_txn_counter', 'Transactions', ['begin', 'success', 'failed', 'reject']);
     this.editLog = this.#counter('doris_fe_edit_log', 'Entries written, and replayed', ['write', 'read']);
-    this.editLogLatency = this.#summary('doris_fe_editlog_write_latency_ms', 'The time to make an entry durable');
+    this.editLogLatency = new LatencySummary(
+      'doris_fe_editlog_write_latency_ms',
+      'The time to make an entry durable',
+      registry,
+    );
     this.images = this.#counter('doris_fe_image_write', 'Images of the catalog', ['success', 'failed']);
     this.clones = this.#counter('nerite_fe_cloned_replicas_total', 'Replicas that were repaired or moved');
   }
@@ -54,10 +63,5 @@ export class Metrics {
     });
     for (const type of types) counter.inc({ type }, 0);
     return counter;
-  }
-
-  #summary(name: string, help: string): Summary {
-    const percentiles = [0.5, 0.75, 0.95, 0.98, 0.99, 0.999];
-    return new Summary({ name, help, percentiles, maxAgeSeconds: 300, ageBuckets: 2, registers: [this.registry] });
   }
 }

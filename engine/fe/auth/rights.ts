@@ -36,7 +36,7 @@ export class Rights {
         : user?.id === userId
           ? [user, ...user.roles.flatMap((role) => roleNamed(state, role) ?? [])]
           : [];
-    this.grants = holders.length === 1 ? holders[0].grants : holders.flatMap(({ grants }) => grants);
+    this.grants = ([] as Grant[]).concat(...holders.map(({ grants }) => grants));
     this.#user = name;
   }
 
@@ -55,7 +55,7 @@ export class Rights {
 
   /** Any one of the privileges is enough. */
   require(wanted: Privilege | readonly Privilege[], scope: Scope = {}): void {
-    const privileges = [wanted].flat();
+    const privileges = typeof wanted === 'string' ? [wanted] : wanted;
     if (!privileges.some((privilege) => this.has(privilege, scope)))
       throw this.#denial(privileges.map(spellPrivilege).join(' or '), scope);
   }

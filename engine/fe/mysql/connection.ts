@@ -67,7 +67,7 @@ async function serveCommands({ socket, reader, out }: Wire, session: Session, co
   commands.results.ok();
   while (!socket.destroyed) {
     out.flushTo(socket);
-    if (socket.writableLength > 0) await commands.results.drained();
+    await commands.results.drained();
     const limit = variables.number('max_allowed_packet');
     const idleMs = variables.number('wait_timeout') * 1000;
     const { payload, nextSequence } = await within(idleMs, socket, reader.read(0, limit, 'discard'));

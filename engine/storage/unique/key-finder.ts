@@ -68,6 +68,7 @@ export class KeyFinder {
   readonly #columns: readonly StoredColumn[];
   readonly #probes: readonly Vector[];
   readonly #readers: readonly BlockReader[];
+  readonly #find: ReturnType<typeof kernels>['find'];
   readonly #live: LiveRows;
   readonly #probeTable: number;
   readonly #blockTable: number;
@@ -81,6 +82,7 @@ export class KeyFinder {
     this.#columns = columns;
     this.#probes = probes;
     this.#readers = columns.map((column) => new BlockReader(arena, column));
+    this.#find = kernels(arena, columns).find;
     this.#live = new LiveRows(arena);
     this.#probeTable = allocateVectorTable(arena, probes);
     this.#blockTable = allocateVectorTable(
@@ -108,7 +110,6 @@ export class KeyFinder {
 
   *find(view: SegmentView, segment: Segment, count: number): Generator<Matches> {
     const { u32 } = this.#arena;
-    const { find } = kernels(this.#arena, this.#columns);
     const lastKeys = segment.lastKeys();
     const probeOf = u32.subarray(this.#probeOf / 4, this.#probeOf / 4 + BATCH_ROWS);
     for (let probe = 0, block = 0; probe < count; probe = u32[this.#next / 4], block++) {
@@ -121,7 +122,7 @@ export class KeyFinder {
       if (block === lastKeys.length) return;
       for (const reader of this.#readers) reader.read(segment, block);
       const rowCount = segment.rowsIn(block);
-      const found = find(
+      const found = this.#find(
         this.#probeTable,
         probe,
         count,
