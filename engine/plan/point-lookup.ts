@@ -12,7 +12,7 @@ import { bindLiteral } from './bind/literals.ts';
 import { sameName } from './bind/scope.ts';
 import { bareNameOf, MAX_ITEMS } from './bind/select-list.ts';
 import type { TableSnapshot } from './catalog.ts';
-import { pruneTablets, tabletOfKey } from './physical/prune-tablets.ts';
+import { pruneTablets } from './physical/prune-tablets.ts';
 import { pointAt } from './value-sets.ts';
 
 /** All of a lookup but its key. */
@@ -100,8 +100,6 @@ function tabletOf(
   columns: readonly StoredColumn[],
   key: readonly NonNullValue[],
 ): TabletVersion | undefined {
-  const only = tabletOfKey(table, (id) => key[columns.findIndex(({ storedId }) => storedId === id)]);
-  if (only) return only;
   const limits = columns.map(
     ({ storedId }, index) => [storedId, { allowsNull: false, intervals: [pointAt(key[index])] }] as const,
   );

@@ -43,22 +43,6 @@ export class PacketReader {
 
   /** A message over `limit` is read to its end, to keep in step with the client, unless `onExcess` says to refuse it. */
   async read(firstSequence: number, limit: number, onExcess: 'discard' | 'refuse'): Promise<Message> {
-    while (this.#chunks.length === 0) await this.#more();
-    // Most messages are one packet, which comes as one chunk.
-    const [first] = this.#chunks;
-    const size = first.length - HEADER_BYTES;
-    if (
-      size >= 0 &&
-      size <= limit &&
-      size < MAX_PAYLOAD &&
-      first.readUIntLE(0, 3) === size &&
-      first[3] === firstSequence
-    ) {
-      this.#chunks.shift();
-      this.#unread -= first.length;
-      return { payload: first.subarray(HEADER_BYTES), nextSequence: firstSequence + 1 };
-    }
-
     const parts: Buffer[] = [];
     let total = 0;
     for (let sequence = firstSequence; ; sequence++) {

@@ -53,22 +53,6 @@ function mayHoldRows(bounds: PartitionBounds, limits: readonly (ValueSet | undef
   }
 }
 
-/** For a table without partition columns, and a key that has a value for each bucket column. */
-export function tabletOfKey(
-  { layout, partitions }: TableSnapshot,
-  valueIn: (columnId: number) => Value,
-): TabletVersion | undefined {
-  const { distribution, partitionColumnIds, schema } = layout;
-  if (distribution.kind !== 'hash' || partitionColumnIds.length > 0) return undefined;
-  const [{ id, tabletIds }] = layout.partitions;
-  const bucket = bucketOf(
-    distribution.columnIds.map(valueIn),
-    typesOf(schema, distribution.columnIds),
-    tabletIds.length,
-  );
-  return { tabletId: tabletIds[bucket], version: required(partitions.get(id), 'partition').visibleVersion };
-}
-
 const typesOf = ({ columns }: TabletSchema, ids: readonly number[]): DataType[] =>
   ids.map(
     (id) =>
