@@ -43,6 +43,15 @@ export function mayMatch(domain: ColumnDomain, { hasNull, bounds }: ZoneMap): bo
   return !low || compareValues(bounds.max, low.value) >= (low.inclusive ? 0 : 1);
 }
 
+/** What two zones have in common. A domain that may match it may match both. */
+export function overlapOfZones(a: ZoneMap, b: ZoneMap): ZoneMap {
+  const hasNull = a.hasNull && b.hasNull;
+  if (!a.bounds || !b.bounds) return { hasNull };
+  const min = compareValues(a.bounds.min, b.bounds.min) >= 0 ? a.bounds.min : b.bounds.min;
+  const max = compareValues(a.bounds.max, b.bounds.max) <= 0 ? a.bounds.max : b.bounds.max;
+  return compareValues(min, max) <= 0 ? { hasNull, bounds: { min, max } } : { hasNull };
+}
+
 export function mergeZoneMaps(a: ZoneMap, b: ZoneMap): ZoneMap {
   const hasNull = a.hasNull || b.hasNull;
   if (!a.bounds || !b.bounds) return { hasNull, bounds: a.bounds ?? b.bounds };

@@ -243,6 +243,11 @@ describe('a cluster', { timeout: 400_000 }, () => {
     expect(await read(others)).toBe(writes);
   });
 
+  test("runs on the image's Node without a complaint from it", () => {
+    expect(environment.logs()).toContain('is ready: ');
+    expect(environment.logs().match(/.*(unrecognized flag|illegal value for flag).*/g)).toBeNull();
+  });
+
   test('keeps its data through its own deletion, and through helm uninstall', async () => {
     await kubectl(`delete ${CLUSTER}`);
     await eventually(async () => expect(await databasePods()).toEqual({}), 120);

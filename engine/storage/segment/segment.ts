@@ -1,5 +1,5 @@
 // An open segment: its footer, its indexes, and its pages by way of the cache.
-import { type ColumnDomain, mayMatch, type ZoneMap } from '../../core/domain.ts';
+import { type ColumnDomain, mayMatch, overlapOfZones, type ZoneMap } from '../../core/domain.ts';
 import { RecentlyUsed } from '../../core/recently-used.ts';
 import type { StoredColumn } from '../../core/schema.ts';
 import type { Pausable } from '../../core/turns.ts';
@@ -13,7 +13,7 @@ import { bitShuffles } from '../encoding/bit-shuffle.ts';
 import { DeletedBits } from './delete-bitmaps.ts';
 import { damaged, readFooter, readPage, readVerified } from './file.ts';
 import { type FileKey, fileKeyOf, type PageCache } from './page-cache.ts';
-import { mayMatchBetween, SAMPLE_INTERVAL } from './short-key.ts';
+import { narrowByKey } from './short-key.ts';
 import { decodeZones } from './zone-maps.ts';
 
 /** Rows `from` to `to` of a block. */
@@ -55,7 +55,10 @@ export class Segment {
   /** By the offset of their page. */
   readonly #ordinalIndexes = new Map<number, OrdinalIndex>();
   readonly #zones = new Map<number, readonly ZoneMap[]>();
+  /** By column. */
+  readonly #commonZones = new Map<number, ZoneMap>();
   readonly #deleted = new DeletedBits();
+  #wholeBlocks: readonly BlockRange[] | undefined;
   #lastKeys: readonly (readonly Value[])[] | undefined;
 
   constructor({ id, path, dataBytes }: SegmentInfo, cache?: PageCache) {
@@ -160,21 +163,27 @@ export class Segment {
       .slice(0, this.#shortKey.findLastIndex(domainOf) + 1)
       .map((column) => ({ samples: this.#zonesAt(column, column.keySamples), domain: domainOf(column) }));
 
-    const selected = { ranges: [] as BlockRange[], prunedByShortKey: 0, prunedByZoneMaps: 0 };
-    let start = 0;
-    for (const [block, rows] of this.#blockRows.entries()) {
-      let [first, last] = [Math.floor(start / SAMPLE_INTERVAL), Math.ceil((start + rows) / SAMPLE_INTERVAL)];
-      if (!mayMatchBetween(key, first, last)) last = first;
-      while (first < last && !mayMatchBetween(key, first, first + 1)) first++;
-      while (first < last && !mayMatchBetween(key, last - 1, last)) last--;
-      const [from, to] = [first, last].map((sample) => Math.min(rows, Math.max(0, sample * SAMPLE_INTERVAL - start)));
-      selected.prunedByShortKey += rows - (to - from);
-      if (from < to && domains.every((domain) => this.mayHold(domain, block)))
-        selected.ranges.push({ block, from, to });
-      else selected.prunedByZoneMaps += to - from;
-      start += rows;
-    }
-    return selected;
+    const telling = domains.filter((domain) => !this.#mayAllHold(domain));
+    this.#wholeBlocks ??= this.#blockRows.map((rows, block) => ({ block, from: 0, to: rows }));
+    const byKey = key.length > 0 ? narrowByKey(key, this.#firstRows) : this.#wholeBlocks;
+    const ranges =
+      telling.length > 0 ? byKey.filter(({ block }) => telling.every((domain) => this.mayHold(domain, block))) : byKey;
+    const rowsOf = (some: readonly BlockRange[]): number =>
+      some === this.#wholeBlocks ? this.rowCount : some.reduce((sum, { from, to }) => sum + to - from, 0);
+    return {
+      ranges,
+      prunedByShortKey: this.rowCount - rowsOf(byKey),
+      prunedByZoneMaps: rowsOf(byKey) - rowsOf(ranges),
+    };
+  }
+
+  /** Values in no order are spread over every block, and then one test shows that zone maps will prune nothing. */
+  #mayAllHold(domain: ColumnDomain): boolean {
+    const column = this.column(domain.columnId);
+    if (!column) return true;
+    const common = this.#commonZones.get(column.id) ?? this.#zonesAt(column, column.zoneMaps).reduce(overlapOfZones);
+    this.#commonZones.set(column.id, common);
+    return mayMatch(domain, common);
   }
 
   #zonesAt({ type }: ColumnFooter, pointer: PagePointer | null | undefined): readonly ZoneMap[] {

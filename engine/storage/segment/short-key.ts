@@ -2,6 +2,7 @@
 // of two samples bound all the rows between them, in several columns at once.
 import { type ColumnDomain, mayMatch, type ZoneMap } from '../../core/domain.ts';
 import { compareValues } from '../../core/values.ts';
+import type { BlockRange } from './segment.ts';
 
 export const SAMPLE_INTERVAL = 1024;
 export const MAX_SHORT_KEY_COLUMNS = 3;
@@ -13,7 +14,7 @@ export interface KeyColumn {
 }
 
 /** Whether a row from sample `first` to sample `last` can be in the domains. */
-export function mayMatchBetween(columns: readonly KeyColumn[], first: number, last: number): boolean {
+function mayMatchBetween(columns: readonly KeyColumn[], first: number, last: number): boolean {
   for (const { samples, domain } of columns) {
     const [low, high] = [samples[first].bounds, samples[last].bounds];
     // NULLs come first. Where they end, the least value is not known.
@@ -24,4 +25,26 @@ export function mayMatchBetween(columns: readonly KeyColumn[], first: number, la
     if (bounds && compareValues(bounds.min, bounds.max) !== 0) return true;
   }
   return true;
+}
+
+/** The parts of a segment's blocks that can have such keys. It halves the blocks, so that a run without any costs one test. */
+export function narrowByKey(key: readonly KeyColumn[], firstRows: readonly number[]): BlockRange[] {
+  const ranges: BlockRange[] = [];
+  const visit = (block: number, end: number): void => {
+    let first = Math.floor(firstRows[block] / SAMPLE_INTERVAL);
+    let last = Math.ceil(firstRows[end] / SAMPLE_INTERVAL);
+    if (!mayMatchBetween(key, first, last)) return;
+    if (end - block > 1) {
+      visit(block, (block + end) >> 1);
+      visit((block + end) >> 1, end);
+      return;
+    }
+    while (first < last && !mayMatchBetween(key, first, first + 1)) first++;
+    while (first < last && !mayMatchBetween(key, last - 1, last)) last--;
+    const from = Math.max(0, first * SAMPLE_INTERVAL - firstRows[block]);
+    const to = Math.min(firstRows[end], last * SAMPLE_INTERVAL) - firstRows[block];
+    if (from < to) ranges.push({ block, from, to });
+  };
+  visit(0, firstRows.length - 1);
+  return ranges;
 }

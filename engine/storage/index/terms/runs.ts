@@ -74,13 +74,13 @@ export const INTEGER_RUNS: RunFormat = {
   },
   first: (run) => run.subarray(FIRST, GAPS),
   seek(run, term) {
-    const [sought, bits] = [term.readBigUInt64BE(), run[BITS]];
+    const [sought, bits, shift] = [term.readBigUInt64BE(), run[BITS], BigInt(run[BITS])];
     let [value, before, pending, filled, at] = [run.readBigUInt64BE(FIRST), 0, 0n, 0, GAPS];
     while (value < sought && ++before < run[COUNT]) {
-      for (; filled < bits; [filled, at] = [filled + 32, at + 4])
-        pending |= BigInt(run.readUInt32LE(at)) << BigInt(filled);
+      for (; filled < bits; filled += 32, at += 4) pending |= BigInt(run.readUInt32LE(at)) << BigInt(filled);
       value += BigInt.asUintN(bits, pending);
-      [pending, filled] = [pending >> BigInt(bits), filled - bits];
+      pending >>= shift;
+      filled -= bits;
     }
     return [before, value === sought];
   },
