@@ -1,5 +1,5 @@
 // Aggregates whose results for parts of a group can be combined into the result for all of it.
-import { type DataType, LARGEINT } from '../core/types.ts';
+import { type DataType, LARGEINT, physicalTypeOf } from '../core/types.ts';
 import { referenceTo } from '../proto/expression.ts';
 import type { AggregateCall } from '../proto/operators.ts';
 import type { AggregateNode } from '../proto/plan.ts';
@@ -19,6 +19,10 @@ export const combinerOf = ({ name }: AggregateCall): string | undefined => COMBI
 /** Whether a partial result is so cheap that one for every few rows pays. Those of sets are not. */
 export const hasPlainParts = (call: AggregateCall): boolean =>
   COMBINERS.has(call.name) && !call.name.endsWith('_union');
+
+/** Whether a first phase may keep to one batch at a time. A text result is copied to memory that lasts as long as the query. */
+export const isStreamable = (call: AggregateCall): boolean =>
+  hasPlainParts(call) && physicalTypeOf(call.column.type) !== 'text';
 
 /** Only the total has to fit. */
 export const partialTypeOf = ({ name, column }: AggregateCall): DataType =>

@@ -69,6 +69,18 @@ describe('strategies', () => {
     expect(await sent('SELECT b FROM t ORDER BY b LIMIT 5')).toEqual(['10']);
   });
 
+  test('an aggregate that is expected to have a group for each row still joins the repeats of a batch', async () => {
+    const sql = 'SELECT b DIV 20000 + a DIV 60000 AS k, count(*), sum(a) FROM t GROUP BY 1 ORDER BY 1';
+    const plan = await explain(`ANALYZE ${sql}`);
+    expect(plan).toContain('STREAMING AGGREGATE');
+    for (const [, rows] of plan.matchAll(/rows sent: ([\d,]+)/g)) expect(rows).toMatch(/^\d\d?$/);
+    expect((await clients.query(sql)).map(String)).toEqual([
+      '0,20000,999990000',
+      '1,20000,599990000',
+      '2,20000,199990000',
+    ]);
+  });
+
   test('an exchange streams more than its window and the memory limit, and stops when a limit is met', async () => {
     await setForTest('exec_mem_limit', '48M');
     const wide =

@@ -6,6 +6,8 @@ import type { Arena } from '../../wasm/arena.ts';
 
 /** A sender waits once another BE has this much from it that no worker has taken. */
 const WINDOW_BYTES = 4 << 20;
+/** A sender is told what has been taken only once it comes to this, which most exchanges never do. */
+const RECEIPT_BYTES = WINDOW_BYTES / 4;
 /** What a worker is given at a time, so that the others get some too. */
 const HANDFUL_BYTES = 512 << 10;
 
@@ -22,6 +24,7 @@ export class Channel {
   readonly #queue: { readonly from: number; readonly batch: WireBatch }[] = [];
   /** By BE. */
   readonly #unread = new Map<number, number>();
+  readonly #unreported = new Map<number, number>();
   #endedPeers = 0;
 
   get isCongested(): boolean {
@@ -34,6 +37,13 @@ export class Channel {
 
   noteUnread(peer: number, bytes: number): void {
     this.#unread.set(peer, (this.#unread.get(peer) ?? 0) + bytes);
+  }
+
+  /** Gives the bytes to report to the sender, if that is due. */
+  noteTaken(from: number, batch: WireBatch): number | undefined {
+    const bytes = (this.#unreported.get(from) ?? 0) + bytesOfBatch(batch);
+    this.#unreported.set(from, bytes < RECEIPT_BYTES ? bytes : 0);
+    return bytes < RECEIPT_BYTES ? undefined : bytes;
   }
 
   noteEnd(): void {

@@ -94,9 +94,9 @@ export class Post {
 
   #take(channel: number, mostBytes?: number): Parcel[] {
     const taken = this.#channel(channel).take(mostBytes);
-    for (const from of new Set(taken.map((each) => each.from))) {
-      const bytes = taken.reduce((sum, each) => sum + (each.from === from ? bytesOfBatch(each.batch) : 0), 0);
-      this.#surroundings?.send({ kind: 'read', channel, bytes }, [from]);
+    for (const { from, batch } of taken) {
+      const bytes = this.#channel(channel).noteTaken(from, batch);
+      if (bytes) this.#surroundings?.send({ kind: 'read', channel, bytes }, [from]);
     }
     // Taking the last parcel may be what another worker waits for.
     if (taken.length > 0) this.#wake();

@@ -70,7 +70,9 @@ export class Mailbox {
   /** Whether the main thread must hear from this worker before it goes on. */
   get isUrgent(): boolean {
     const { isWaiting, left, finished } = this.#outgoing;
-    return isWaiting || left.length + finished.length > 0 || this.#outgoingBytes >= FULL_BYTES;
+    // Nobody is sending on a channel that has ended, so the news of leaving one can wait.
+    const hasLeftEarly = left.some((channel) => !this.#last.ended.includes(channel));
+    return isWaiting || hasLeftEarly || finished.length > 0 || this.#outgoingBytes >= FULL_BYTES;
   }
 
   newChannel(): number {

@@ -2,11 +2,11 @@ import { isDeterministic } from '../../functions/registry.ts';
 import { referenceTo } from '../../proto/expression.ts';
 import type { AggregateNode } from '../../proto/plan.ts';
 import type { IdSource } from '../logical.ts';
-import { combinerOf, inTwoPhases } from '../partial-aggregates.ts';
+import { combinerOf, inTwoPhases, isStreamable } from '../partial-aggregates.ts';
 import type { Mover } from './mover.ts';
 import { ANYWHERE, keepsTogether, type Placed, projected } from './spread.ts';
 
-/** With more groups than this share of the rows, a first phase saves too little. */
+/** With more groups than this share of the rows, a first phase is not worth a hash table. It only joins the equal keys of each batch. */
 const MOST_GROUPS_SHARE = 0.8;
 
 export function placeAggregate(node: AggregateNode, input: Placed, mover: Mover, ids: IdSource): Placed {
@@ -20,10 +20,11 @@ export function placeAggregate(node: AggregateNode, input: Placed, mover: Mover,
   const canSplit = aggregates.every(combinerOf);
   const isRepeatable = keys.every(isDeterministic);
   if (!canSplit) return over(mover.shuffle(input, isRepeatable ? keys : []));
-  if (groups.length > 0 && isRepeatable && node.estimatedRows > MOST_GROUPS_SHARE * input.node.estimatedRows)
-    return over(mover.shuffle(input, keys));
+  const isStreaming =
+    groups.length > 0 && isRepeatable && node.estimatedRows > MOST_GROUPS_SHARE * input.node.estimatedRows;
+  if (isStreaming && !aggregates.every(isStreamable)) return over(mover.shuffle(input, keys));
 
   const [first, second] = inTwoPhases({ ...node, input: input.node }, ids, mover.newNodeId());
   const columns = groups.map(({ column }) => referenceTo(column));
-  return over(mover.shuffle({ node: first, spread: ANYWHERE }, columns), second);
+  return over(mover.shuffle({ node: { ...first, isStreaming }, spread: ANYWHERE }, columns), second);
 }

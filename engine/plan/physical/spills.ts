@@ -1,9 +1,6 @@
-// Which of a plan's operators keep their rows on disk.
-import { physicalTypeOf } from '../../core/types.ts';
-import type { AggregateCall } from '../../proto/operators.ts';
 import { type Fragment, inputsOf, LARGEST_TOP_N, mapInputs, nodesOf, type PlanNode } from '../../proto/plan.ts';
 import type { IdSource } from '../logical.ts';
-import { hasPlainParts, inTwoPhases } from '../partial-aggregates.ts';
+import { inTwoPhases, isStreamable } from '../partial-aggregates.ts';
 
 /** Each is tried once the one before has run out of memory. `likely` spares operators that are expected to be small. */
 const SPILLINGS = ['none', 'likely', 'all'] as const;
@@ -22,7 +19,7 @@ function rowsKeptBy(node: PlanNode): number | undefined {
       // It looks at its build side before it decides, so it loses little by being ready.
       return node.keys.length > 0 && node.type !== 'nullAwareLeftAnti' && !node.mark?.nullAware ? Infinity : undefined;
     case 'aggregate':
-      return node.groups.length > 0 ? node.estimatedRows : undefined;
+      return node.groups.length > 0 && !node.isStreaming ? node.estimatedRows : undefined;
     case 'window':
       return node.partitionBy.length > 0 ? node.input.estimatedRows : undefined;
     case 'sort':
@@ -33,10 +30,6 @@ function rowsKeptBy(node: PlanNode): number | undefined {
       return undefined;
   }
 }
-
-/** A text result is copied to memory that lasts as long as the query. */
-const isStreamable = (call: AggregateCall): boolean =>
-  hasPlainParts(call) && physicalTypeOf(call.column.type) !== 'text';
 
 export function withSpills(fragment: Fragment, spilling: Spilling, limitBytes: number, ids: IdSource): Fragment {
   if (spilling === 'none') return fragment;

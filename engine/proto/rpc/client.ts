@@ -39,7 +39,7 @@ export class RpcClient<Api> {
     this.#target = `${typeof target === 'string' ? 'dns' : 'unix'}:${this.#address}`;
     const stubs = Object.entries(methods).map(([method, shape]) => {
       const stub = (request: unknown, ...rest: unknown[]): unknown => {
-        const input = shape === 'upload' ? (rest.shift() as AsyncIterable<unknown>) : [];
+        const input = shape === 'upload' ? (rest.shift() as AsyncIterable<unknown>) : undefined;
         const call = this.#call(method, request, input, rest[0] as AbortSignal | undefined);
         return shape === 'stream' ? call : resultOf(call);
       };
@@ -82,7 +82,7 @@ export class RpcClient<Api> {
   async *#call(
     method: string,
     request: unknown,
-    input: AsyncIterable<unknown> | Iterable<unknown>,
+    input: AsyncIterable<unknown> | undefined,
     signal: AbortSignal | undefined,
   ): AsyncGenerator<unknown, unknown> {
     signal?.throwIfAborted();
@@ -103,6 +103,7 @@ export class RpcClient<Api> {
     this.#calls.add(controller);
     const send = async (): Promise<void> => {
       await unlessAborted(writeFrame(stream, { request }), ended);
+      if (!input) return;
       for await (const item of input) await unlessAborted(writeFrame(stream, { item }), ended);
       await unlessAborted(writeFrame(stream, { end: true }), ended);
     };

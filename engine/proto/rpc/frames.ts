@@ -1,7 +1,7 @@
 /*
  * Calls between the processes of a cluster. Every one is a gRPC stream both ways:
  *
- *   caller   request, then any items of its input, then end
+ *   caller   request, and for an upload the items of its input, then end
  *   callee   any items of its output, then result or failure
  *
  * Frames are in V8's structured-clone format, as between threads, so column buffers travel raw. A call's own failure is
