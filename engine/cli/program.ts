@@ -201,6 +201,8 @@ export function createProgram(): Command {
     .addOption(flag('--encoding <name>', 'for a file that is not in Unicode, such as windows-1252').argParser(nonEmpty))
     .addOption(flag('--decimal-mark <mark>', 'for a file whose numbers do not show it').choices(['.', ',']))
     .addOption(flag('--date-order <order>', 'for a file whose dates do not show it').choices(['dmy', 'mdy']))
+    .addOption(flag('--first-row <action>', 'for one that may give units').choices(['skip', 'keep']))
+    .addOption(flag('--last-row <action>', 'for one that may give totals').choices(['skip', 'keep']))
     .addOption(flag('--create', 'make the table to fit the file, and print its manifest'))
     .addOption(flag('--no-header', "the first line is data, with fields in the order of the table's columns"))
     .addOption(flag('--skip-unknown-columns', 'leave out fields whose header names no column of the table'))

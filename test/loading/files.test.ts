@@ -100,6 +100,33 @@ test.each([
   await expect(rowsFrom(content)).rejects.toThrow(message);
 });
 
+test('a last row that may be a total is asked about, however long the file', async () => {
+  const shape = 'name STRING, amount INT';
+  const short = 'name,amount\na,1\nb,2\nTotal,3\n\n';
+  await expect(rowsFrom(short, {}, shape)).rejects.toThrow(/Line 4 may be a total.*--last-row skip/);
+  expect(await node.query(`SELECT count(*) FROM d.t${count}`)).toEqual([[0]]);
+  expect((await rowsFrom(short, { lastRow: 'skip' }, shape)).map(String)).toEqual(['a,1', 'b,2']);
+  expect((await rowsFrom(short, { lastRow: 'keep' }, shape)).map(String)).toEqual(['Total,3', 'a,1', 'b,2']);
+  expect(await rowsFrom('name,amount\nTotal,1\nShell,2\nTotal,3', {}, shape)).toHaveLength(3);
+
+  const long = `name,amount\n${`${'x'.repeat(999)},1\n`.repeat(5000)}Grand total:,5000`;
+  await expect(rowsFrom(long, {}, shape)).rejects.toThrow('Line 5002 may be a total');
+  expect(await rowsFrom(long, { lastRow: 'skip' }, shape)).toHaveLength(5000);
+});
+
+test('--create asks about a row of units, and then gives the columns the types of the other rows', async () => {
+  const path = save('id,weight\n,kg\n1,2.5\n2,3.5\nTotal,6.0\n');
+  const create = (table: string, flags: Partial<LoadOptions>) =>
+    load(`d.${table}`, [path], { url: node.url, header: true, create: true, ...flags });
+  vi.spyOn(process.stdout, 'write').mockReturnValueOnce(true).mockReturnValueOnce(true);
+  await expect(create('weights', {})).rejects.toThrow(/Line 2 has text.*--first-row skip/);
+  await create('weights', { firstRow: 'skip', lastRow: 'skip' });
+  expect((await node.query('DESC d.weights')).map(([, type]) => type)).toEqual(['bigint', 'decimal(18,1)']);
+  expect((await node.query('SELECT * FROM d.weights ORDER BY 1')).map(String)).toEqual(['1,2.5', '2,3.5']);
+  await create('texts', { firstRow: 'keep', lastRow: 'keep' });
+  expect(await node.query('SELECT count(*), max(weight) FROM d.texts')).toEqual([[4, 'kg']]);
+});
+
 test('records and characters may lie across the pieces in which a file is read', async () => {
   const rows = Array.from({ length: 5000 }, (_, k) => [k, `"é\r\n${'ü'.repeat(k % 2000)}`]);
   const text = rows.map(([k, s]) => `${k},"${String(s).replaceAll('"', '""')}"\r\n`).join('');

@@ -1,6 +1,7 @@
 // A file as rows of a table: its layout is found from its start, and its rows come in SQL's spelling.
 import { invalid, messageOf } from '../../core/errors.ts';
 import { formatCount } from '../terminal/words.ts';
+import { type EdgeFlags, refuseUnits, settleLastRow } from './edge-rows.ts';
 import { showField } from './header.ts';
 import { joined, readText, takeFirst } from './input.ts';
 import { findLayout, type LayoutHints } from './layout.ts';
@@ -9,7 +10,7 @@ import { Spelling, type SpellingFlags, type ValueKind } from './spelling.ts';
 
 const SAMPLE_CHARACTERS = 4 << 20;
 
-export interface FileFlags extends SpellingFlags, Omit<LayoutHints, 'columns'> {
+export interface FileFlags extends SpellingFlags, EdgeFlags, Omit<LayoutHints, 'columns'> {
   readonly encoding?: string;
 }
 
@@ -20,8 +21,10 @@ export interface FileColumn {
 
 export class TableFile {
   readonly header: CsvRecord | undefined;
-  /** The rows at its start. */
+  /** Rows from its start, none of which is to be skipped. */
   readonly sample: readonly CsvRecord[];
+  readonly #start: readonly CsvRecord[];
+  readonly #lastRow: EdgeFlags['lastRow'];
   readonly #reader: RecordReader;
   readonly #rest: AsyncIterable<string>;
   readonly #spelling: Spelling;
@@ -31,7 +34,10 @@ export class TableFile {
     [this.header, this.#rest] = [header, rest];
     this.#reader = new RecordReader(separator);
     this.#spelling = new Spelling(flags, separator);
-    this.sample = this.#rowsAmong(this.#reader.push(start));
+    this.#lastRow = flags.lastRow;
+    this.#start = this.#rowsAmong(this.#reader.push(start)).slice(flags.firstRow === 'skip' ? 1 : 0);
+    this.sample = flags.lastRow === 'skip' ? this.#start.slice(0, -1) : this.#start;
+    if (!columns && !flags.firstRow) refuseUnits(this.sample);
   }
 
   static async open(
@@ -49,7 +55,7 @@ export class TableFile {
     for (const { fields } of this.sample)
       for (const [index, column] of columns.entries())
         if (column) this.#spelling.learnFrom(fields[index] ?? '', column.kind);
-    for await (const records of joined([this.sample], this.#laterRows()))
+    for await (const records of settleLastRow(joined([this.#start], this.#laterRows()), this.sample, this.#lastRow))
       yield records.map((record) => this.#respelled(record, columns));
   }
 

@@ -1,0 +1,58 @@
+// Spreadsheets often have a row of units under the header, and one of totals at the end. Either could also be data.
+import { invalid } from '../../core/errors.ts';
+import { readNumber } from './numbers.ts';
+import { type CsvRecord, isFilled } from './records.ts';
+import { isNullWord } from './spelling.ts';
+
+export interface EdgeFlags {
+  readonly firstRow?: 'skip' | 'keep';
+  readonly lastRow?: 'skip' | 'keep';
+}
+
+const TOTAL_LABEL =
+  /^(grand |sub-? ?)?(totals?|sum|summe|gesamt(summe)?|totaal|totale|total général|suma|合计|总计|合計|итого):?$/i;
+
+const isNumber = (field: string): boolean =>
+  (readNumber(field.trim(), '.') ?? readNumber(field.trim(), ',')) !== undefined;
+
+const valuesIn = (fields: CsvRecord['fields']): string[] =>
+  fields.filter(isFilled).filter((field) => !isNullWord(field.trim()));
+
+/** For a table that is yet to be made, whose columns of numbers such a row would turn into text. */
+export function refuseUnits([first, ...others]: readonly CsvRecord[]): void {
+  if (others.length < 2 || valuesIn(first.fields).some(isNumber)) return;
+  const standsOverNumbers = (field: string | null, index: number): boolean => {
+    const below = valuesIn([field]).length > 0 ? valuesIn(others.map(({ fields }) => fields[index] ?? null)) : [];
+    return below.length > 0 && below.every(isNumber);
+  };
+  if (first.fields.some(standsOverNumbers))
+    throw invalid(
+      `Line ${first.line} has text where the other rows have numbers, so it may give their units. Say --first-row skip, or --first-row keep.`,
+    );
+}
+
+/** A label that earlier rows have too is one of the column's values. */
+function refuseTotal({ line, fields }: CsvRecord, earlier: readonly CsvRecord[]): void {
+  const [label, ...rest] = valuesIn(fields);
+  if (rest.length === 0 || !TOTAL_LABEL.test(label.trim()) || !rest.every(isNumber)) return;
+  const index = fields.indexOf(label);
+  const above = earlier.filter((record) => record.line < line);
+  if (above.length > 0 && !above.some((record) => record.fields[index] === label))
+    throw invalid(`Line ${line} may be a total of the rows above it. Say --last-row skip, or --last-row keep.`);
+}
+
+/** Holds back one row, until it knows whether that is the last. */
+export async function* settleLastRow(
+  batches: AsyncIterable<readonly CsvRecord[]>,
+  sample: readonly CsvRecord[],
+  lastRow: EdgeFlags['lastRow'],
+): AsyncGenerator<readonly CsvRecord[]> {
+  let held: CsvRecord[] = [];
+  for await (const batch of batches) {
+    const records = [...held, ...batch];
+    held = records.splice(-1);
+    yield records;
+  }
+  if (held.length > 0 && !lastRow) refuseTotal(held[0], sample);
+  if (lastRow !== 'skip') yield held;
+}
