@@ -21,6 +21,12 @@ const bits = (count: number) =>
 const show = (rows: readonly Value[][]) =>
   rows.map((row) => row.map((value) => (Object.is(value, -0) ? '-0' : `${typeof value} ${value}`)).join()).join('\n');
 
+const WORDS = Array.from(
+  { length: 60 },
+  (_, index) => `${bits(8 + (index % 24)).toString(36)}${['', 'é', '\0'][index % 3]}`,
+);
+const prose = () => random.several(30, 50, () => random.pick(WORDS)).join(' ');
+
 /** Each with the most bytes that a row may take on disk, which shows that the fitting encoding was chosen. */
 const COLUMNS: [string, DataType, (row: number) => Value, number][] = [
   ['constant', INT, () => -7, 0.1],
@@ -45,6 +51,14 @@ const COLUMNS: [string, DataType, (row: number) => Value, number][] = [
     STRING,
     (row) => `https://example.com/a/long/path/${bits(24).toString(36)}${row % 2 ? '' : '😀'}`,
     11,
+  ],
+  // LZ4 alone leaves about 100 bytes a row of this.
+  ['prose and NULLs', STRING, (row) => (row % 50 ? prose() : null), 70],
+  [
+    'prose, then text that its symbols do not suit',
+    STRING,
+    (row) => (row < 4096 ? prose() : `ÄÖÜ${bits(120)}`.toUpperCase()),
+    60,
   ],
   ['long text', STRING, (row) => (row % 1000 < 8 ? `${row}`.padEnd(400_000, 'xyz') : null), 50],
 ];

@@ -91,8 +91,8 @@ export class TextEncoder {
     this.#lengths = arena.allocate(BATCH_ROWS * 8);
   }
 
-  /** Writes a vector's values, which have `textBytes` in all, as a block at `block`, and gives its end. */
-  encode(values: number, count: number, textBytes: number, block: number): number {
+  /** Writes a vector's values, which have `textBytes` in all, as a block at `block`, and gives where its own bytes begin and end. */
+  encode(values: number, count: number, textBytes: number, block: number): { text: number; end: number } {
     const { measure, subtract, copyOwn } = encoders(this.#arena);
     const hasPrefixes = measure(values, count, this.#lengths) > textBytes * LEAST_PREFIX_SAVING;
     this.#arena.view.setUint32(block, hasPrefixes ? textBytes : 0, true);
@@ -100,7 +100,8 @@ export class TextEncoder {
     if (hasPrefixes) end = this.#numbers.encode(this.#lengths, count, end);
     else this.#arena.zero(this.#lengths, count * 8);
     subtract(values, count, this.#lengths);
-    return copyOwn(values, count, this.#lengths, this.#numbers.encode(this.#lengths, count, end)) >>> 0;
+    const text = this.#numbers.encode(this.#lengths, count, end);
+    return { text, end: copyOwn(values, count, this.#lengths, text) >>> 0 };
   }
 }
 

@@ -14,6 +14,7 @@ import { maxTextBlockBytes, TextEncoder } from '../encoding/text.ts';
 import { blockKernels } from './block-kernels.ts';
 import { CONTENT, HAS_NULLS, PAGE_HEADER_BYTES, ROWS } from './data-page.ts';
 import type { Page } from './file.ts';
+import { TextCoder } from './text-coder.ts';
 import { boundsAround } from './zone-maps.ts';
 
 /** A page whose body is valid until the next is made. */
@@ -31,6 +32,7 @@ export class ColumnWriter {
   readonly #kernels: ReturnType<typeof blockKernels>;
   readonly #numbers: NumberEncoder;
   readonly #text: TextEncoder;
+  readonly #coder: TextCoder;
   readonly #dictionary: DictionaryBuilder | undefined;
   readonly #page: Scratch;
   readonly #sketch: number;
@@ -48,6 +50,7 @@ export class ColumnWriter {
     this.#kernels = blockKernels(arena);
     this.#numbers = new NumberEncoder(arena);
     this.#text = new TextEncoder(arena, this.#numbers);
+    this.#coder = new TextCoder(arena);
     this.#dictionary = this.#type === 'text' ? new DictionaryBuilder(arena) : undefined;
     this.#page = new Scratch(arena);
     this.#sketch = arena.allocateZeroed(SKETCH_BYTES);
@@ -77,7 +80,7 @@ export class ColumnWriter {
     if (!this.#dictionary?.wordCount) return undefined;
     const { words, wordCount, wordBytes } = this.#dictionary;
     const { start, payload } = this.#beginPage(CONTENT.text, wordCount, 0, wordBytes);
-    return this.#pageOf(start, this.#text.encode(words, wordCount, wordBytes, payload), true);
+    return this.#pageOf(start, this.#text.encode(words, wordCount, wordBytes, payload).end, true);
   }
 
   /** Gives the number of NULLs. */
@@ -129,7 +132,8 @@ export class ColumnWriter {
     if (nullCount > 0) emptyNullText(this.#values, this.#nulls, count);
     const bytes = textBytes(this.#values, count);
     const { start, payload } = this.#beginPage(CONTENT.text, count, nullCount, bytes);
-    return { bounds, page: this.#pageOf(start, this.#text.encode(this.#values, count, bytes, payload), true) };
+    const body = this.#coder.bodyOf({ start, ...this.#text.encode(this.#values, count, bytes, payload) });
+    return { bounds, page: { body, shuffledWidth: 0, mayCompress: true } };
   }
 
   #extremes(find: ReturnType<typeof blockKernels>['textExtremes'], count: number): ZoneMap['bounds'] {

@@ -64,6 +64,16 @@ function markOf(path: string): Buffer {
   return bytes;
 }
 
+/** A copy, which is shorter if it is compressed. */
+function storedFormOf(body: Uint8Array, triesCompression: boolean): Buffer {
+  const plain = Buffer.allocUnsafe(body.length);
+  copyShared(body, plain, 0, 0, body.length);
+  const compressed = triesCompression ? compressSync(plain) : plain;
+  return compressed.length < plain.length * (1 - LEAST_SAVING) ? compressed : plain;
+}
+
+export const storedBytesOf = (body: Uint8Array): number => storedFormOf(body, true).length;
+
 /** Writes a new file from start to end, holding it open only while it writes. The caller syncs it. */
 export class PageOutput {
   size = 0;
@@ -78,11 +88,8 @@ export class PageOutput {
 
   /** Copies the body. */
   addPage({ body, shuffledWidth }: Page, triesCompression = true): PagePointer {
-    const plain = Buffer.allocUnsafe(body.length);
-    copyShared(body, plain, 0, 0, body.length);
-    const compressed = triesCompression ? compressSync(plain) : plain;
-    const stored = compressed.length < plain.length * (1 - LEAST_SAVING) ? compressed : plain;
-    const trailer = Buffer.of(Number(stored !== plain), shuffledWidth, 0, 0, 0, 0);
+    const stored = storedFormOf(body, triesCompression);
+    const trailer = Buffer.of(Number(stored.length < body.length), shuffledWidth, 0, 0, 0, 0);
     const offset = this.size;
     trailer.writeUInt32LE(
       crc32(trailer.subarray(0, -CHECKSUM_BYTES), stored.length > 0 ? crc32(stored, offset) : offset),

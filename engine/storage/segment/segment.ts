@@ -9,10 +9,10 @@ import { type ColumnFooter, FOOTER, ORDINAL_INDEX, type OrdinalIndex, type PageP
 import type { DeleteBitmap, SegmentInfo } from '../../proto/tablet.ts';
 import { PADDING } from '../../vector/vector.ts';
 import type { Arena, Scratch } from '../../wasm/arena.ts';
-import { bitShuffles } from '../encoding/bit-shuffle.ts';
 import { DeletedBits } from './delete-bitmaps.ts';
 import { damaged, readFooter, readPage, readVerified } from './file.ts';
 import { type FileKey, fileKeyOf, type PageCache } from './page-cache.ts';
+import { restorePage } from './restore-page.ts';
 import { narrowByKey } from './short-key.ts';
 import { decodeZones } from './zone-maps.ts';
 
@@ -142,16 +142,11 @@ export class Segment {
   load(offset: number, length: number, arena: Arena, target: Scratch): number {
     const cached = this.#cache?.copy(this.#key, offset, arena, target);
     if (cached) return cached;
-    let address = target.reserve(length + PADDING);
-    const { body, shuffledWidth } = readPage(this.#path, { offset, length }, arena.slice(address, length));
-    if (shuffledWidth || body.buffer !== arena.bytes.buffer) {
-      // If the room moves, the old one is left as it was.
-      address = target.reserve(body.length * (shuffledWidth ? 2 : 1) + PADDING);
-      arena.put(address + (shuffledWidth ? body.length : 0), body);
-    }
-    if (shuffledWidth) bitShuffles(arena).restore(address + body.length, address, body.length, shuffledWidth);
+    const room = target.reserve(length + PADDING);
+    const page = readPage(this.#path, { offset, length }, arena.slice(room, length));
+    const { address, bytes } = restorePage(page, room, arena, target);
     if (this.#cache?.hasMissedBefore(this.#key, offset))
-      this.#cache.add(this.#key, offset, arena.slice(address, body.length));
+      this.#cache.add(this.#key, offset, arena.slice(address, bytes));
     return address;
   }
 
