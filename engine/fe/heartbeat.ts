@@ -1,17 +1,16 @@
 // Several times a second the leader tells the BEs its settings and which old versions they may forget, and learns what shrank.
 import type { StorageSettings, TabletReport } from '../proto/backend.ts';
-import type { TabletVersion } from '../proto/plan.ts';
 import { onEach } from './cluster/backends.ts';
+import { Retention } from './retention.ts';
 import type { Variables } from './session/variables.ts';
 import type { PartitionSize } from './state/entries.ts';
 import { bucketsOf, currentOf } from './state/replicas.ts';
-import type { Partition, Table } from './state/state.ts';
+import type { Partition } from './state/state.ts';
 import type { TransactionParts } from './txn/transactions.ts';
 
 const INTERVAL_MS = 200;
 /** Sizes only guide the planner, and each correction is an entry in the edit log. */
 const BEATS_PER_RESIZE = 5;
-/** The leader does not see the queries of other FEs, so it keeps old versions at least this long for them to start. */
 const GRACE_MS = 3000;
 
 const settingsOf = (globals: Variables): StorageSettings => ({
@@ -27,8 +26,7 @@ export class Heartbeat {
   readonly #shrunk = new Set<number>();
   /** By BE. */
   readonly #retaining = new Map<number, ReadonlySet<number>>();
-  /** The last two pictures of the catalog, the older first. */
-  #recent: { readonly at: number; readonly tables: readonly Table[] }[] = [];
+  readonly #retention: Retention;
   #queue = Promise.resolve();
   #timer: NodeJS.Timeout | undefined;
   #beats = 0;
@@ -37,6 +35,7 @@ export class Heartbeat {
   constructor(parts: TransactionParts, globals: Variables) {
     this.#parts = parts;
     this.#globals = globals;
+    this.#retention = new Retention(parts.backends.isLocal ? 0 : GRACE_MS);
   }
 
   /** Sends one now, and then goes on by itself for as long as this FE leads. */
@@ -56,11 +55,13 @@ export class Heartbeat {
   }
 
   async #exchange(): Promise<void> {
-    const { backends, log } = this.#parts;
-    const at = performance.now();
-    if (!backends.isLocal && at - (this.#recent.at(-1)?.at ?? -Infinity) >= GRACE_MS)
-      this.#recent = [...this.#recent.slice(-1), { at, tables: [...log.state.tablesById.values()] }];
-    const oldest = this.#oldestVersions();
+    const { backends, log, tablets } = this.#parts;
+    this.#retention.notice(performance.now(), log.state.tablesById.values());
+    const retained = new Set([...this.#retaining.values()].flatMap((ids) => [...ids]));
+    const oldest = this.#retention.oldestVersions(retained, [
+      ...log.state.tablesById.values(),
+      ...tablets.tablesBeingRead(),
+    ]);
     await onEach(
       backends.alive().map((node) => [node.id, node]),
       async (id, { api }) => {
@@ -71,26 +72,6 @@ export class Heartbeat {
       },
     );
     if (++this.#beats % BEATS_PER_RESIZE === 0 && this.#shrunk.size > 0) await this.#resize();
-  }
-
-  /** A query reads what is visible when it looks a table up, so none that is yet to do so will ask for less. */
-  #oldestVersions(): TabletVersion[] {
-    const retained = new Set([...this.#retaining.values()].flatMap((ids) => [...ids]));
-    if (retained.size === 0) return [];
-    const { log, tablets } = this.#parts;
-    const oldest = new Map<number, number>();
-    const tables = new Set([
-      ...log.state.tablesById.values(),
-      ...tablets.tablesBeingRead(),
-      ...(this.#recent[0]?.tables ?? []),
-    ]);
-    for (const { partitions } of tables) {
-      for (const { tabletIds, visibleVersion } of partitions) {
-        for (const id of tabletIds)
-          if (retained.has(id)) oldest.set(id, Math.min(oldest.get(id) ?? Infinity, visibleVersion));
-      }
-    }
-    return [...oldest].map(([tabletId, version]) => ({ tabletId, version }));
   }
 
   async #resize(): Promise<void> {

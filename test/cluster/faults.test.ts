@@ -1,6 +1,7 @@
 // Each process of a cluster is lost in turn, while loads and queries go on.
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, expect, onTestFailed, onTestFinished, test } from 'vitest';
 import { Cluster, type Fe, recordsOf } from '../support/cluster.ts';
 import { eventually } from '../support/eventually.ts';
@@ -73,6 +74,28 @@ test.each(Object.entries(FAULTS))('nothing is lost or doubled when %s', async (n
   await workload.progress().finally(undo);
   console.log(`${name}: writes paused for ${((await workload.finish()) / 1000).toFixed(1)} s`);
   expect(cluster.fes.map(({ program }) => program.child.exitCode)).toEqual([null, null, null]);
+});
+
+test('an FE that is too far behind for the BEs says so, and a query waits a while for it to catch up', async () => {
+  const [leader, behind] = [(await leaderOf(cluster, observer)).clients(), observer.clients()];
+  for (const sql of [
+    'CREATE DATABASE lag',
+    'CREATE TABLE lag.t (k INT) DISTRIBUTED BY HASH (k) BUCKETS 1',
+    'INSERT INTO lag.t VALUES (1)',
+  ])
+    await behind.query(sql);
+  observer.cutFromEtcd(true);
+  onTestFinished(() => observer.cutFromEtcd(false));
+  for (let k = 2; k <= 8; k++) await leader.query(`INSERT INTO lag.t VALUES (${k})`);
+  const sum = 'SELECT sum(k) FROM lag.t';
+  await eventually(() =>
+    expect(behind.query(sum)).rejects.toThrow(/has been compacted.*This FE is behind.*Use another FE/),
+  );
+
+  const answer = behind.query(sum);
+  await sleep(300);
+  observer.cutFromEtcd(false);
+  expect(await answer).toEqual([[36]]);
 });
 
 test('a damaged replica gives no wrong answer, and is replaced', async () => {

@@ -6,6 +6,7 @@ import type { WireBatch } from '../../proto/batch.ts';
 import { maskSecrets } from '../../sql/secrets.ts';
 import type { Query } from '../../sql/syntax.ts';
 import { NO_SELECT_LIMIT } from '../session/variable-list.ts';
+import { catchingUp } from './catch-up.ts';
 import type { Planned } from './dispatch.ts';
 import { Dispatch, planFor } from './dispatch.ts';
 import type { Execution } from './execution.ts';
@@ -38,9 +39,8 @@ function run(execution: Execution, planned: Planned): AsyncIterable<WireBatch> {
   })();
 }
 
-export function select(execution: Execution, query: Query): Rows {
-  execution.limitTime('query_timeout');
-  const plan = execution.services.plans.planOf(execution, (context) => {
+function planSelect(execution: Execution, query: Query): Planned {
+  return execution.services.plans.planOf(execution, (context) => {
     const bound = new Binder(execution.sql, context).query(query);
     const limit = execution.session.variables.get('sql_select_limit');
     return planFor(
@@ -48,7 +48,19 @@ export function select(execution: Execution, query: Query): Rows {
       query.limit === undefined && limit !== NO_SELECT_LIMIT ? limitRows(bound, Number(limit)) : bound,
     );
   });
-  return { kind: 'rows', columns: plan.output, batches: run(execution, plan) };
+}
+
+const shapeOf = ({ output }: Planned): string => JSON.stringify(output.map(({ name, type }) => [name, type]));
+
+export function select(execution: Execution, query: Query): Rows {
+  execution.limitTime('query_timeout');
+  const plan = planSelect(execution, query);
+  // Whoever reads the rows has been told their columns already.
+  const again = (): AsyncIterable<WireBatch> | undefined => {
+    const fresh = planSelect(execution, query);
+    return shapeOf(fresh) === shapeOf(plan) ? run(execution, fresh) : undefined;
+  };
+  return { kind: 'rows', columns: plan.output, batches: catchingUp(execution, run(execution, plan), again) };
 }
 
 export async function explain(execution: Execution, query: Query, analyze: boolean): Promise<Rows> {
