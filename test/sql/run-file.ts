@@ -29,10 +29,13 @@ export const casesOf = (file: string): string[][] =>
 async function answerTo(connection: Connection, sql: string): Promise<unknown[][]> {
   const ask = (statement: string) => askNerite(connection, statement);
   if (!sql.startsWith('ALTER TABLE')) return ask(sql);
-  const before = await rewritesOf(ask, 'test');
+  const lastId = (await rewritesOf(ask, 'test')).at(-1)?.id ?? 0;
   await ask(sql);
-  const last = await lastRewrite(ask, 'test');
-  return last.startsWith('CANCELLED') && (await rewritesOf(ask, 'test')).length > before.length ? [[last]] : [];
+  await lastRewrite(ask, 'test');
+  // The rebuild of a rollup may start at any moment, and is then cancelled by this statement's own job.
+  return (await rewritesOf(ask, 'test'))
+    .filter(({ id, state, message }) => id > lastId && state === 'CANCELLED' && !message.startsWith('It gave way'))
+    .map(({ state, message }) => [`${state} ${message}`]);
 }
 
 export async function runFile(connection: Connection, file: string): Promise<void> {
