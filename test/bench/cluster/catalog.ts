@@ -79,7 +79,7 @@ export async function benchCatalog(scale: number): Promise<void> {
   const image = await imageWith(Math.ceil(2500 * scale));
   const cluster = await Cluster.start({ fes: 0, bes: 0 });
   try {
-    const journal = new EtcdJournal(new EtcdClient(cluster.etcd.urls));
+    const journal = new EtcdJournal(new EtcdClient({ endpoints: cluster.etcd.urls }));
     await journal.seed(image).finally(() => journal.close());
     const startMs = await millisecondsOf(async () => (await cluster.addFe()).clients().query('CREATE DATABASE first'));
     const [fe] = cluster.fes;
