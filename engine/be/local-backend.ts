@@ -119,7 +119,7 @@ export class LocalBackend implements Backend {
   async alterTablets(...[{ tabletIds, schema }]: Call<'alterTablets'>): Promise<void> {
     await this.#store.alter(tabletIds, schema);
     this.#maintenance.compactor.watch(tabletIds);
-    this.#maintenance.scrubber.recheck(tabletIds).catch(() => {});
+    this.#maintenance.scrubber.recheck(tabletIds);
   }
 
   dropTablets(...[{ tabletIds }]: Call<'dropTablets'>): Promise<void> {
@@ -232,7 +232,7 @@ export class LocalBackend implements Backend {
   /** Throws the error. If it tells of damage, the scrubber finds where, so that the FE can have it repaired. */
   #suspect(tablets: readonly { readonly tabletId: number }[], error: unknown): never {
     if (toNeriteError(error).kind === 'corruptData')
-      this.#maintenance.scrubber.suspect(tablets.map(({ tabletId }) => tabletId)).catch(() => {});
+      this.#maintenance.scrubber.suspect(tablets.map(({ tabletId }) => tabletId));
     throw error;
   }
 }

@@ -3,6 +3,7 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { builtStates } from '../indexes/scenario.ts';
+import { eventually } from '../support/eventually.ts';
 import { waitUntil } from '../support/storage.ts';
 import { Deployment, type Role } from './deployment.ts';
 
@@ -62,16 +63,35 @@ test('a cancelled build stays cancelled, and one whose index is dropped says so'
   expect(files()).toEqual([]);
 });
 
-test('a damaged index file is an error that says what to do, and dropping the index removes its files', async () => {
+async function deployDamaged() {
   const { deployment, query, files } = await deploy({});
   await builtStates(deployment.node, 'd');
   const bytes = readFileSync(files()[0]);
   bytes[20] ^= 1;
   writeFileSync(files()[0], bytes);
-  await expect(query(COUNT)).rejects.toThrow(/index file .* fails its checksum\. Drop the index/);
-  const state = async () => (await query('SHOW TABLETS FROM d.t'))[0][4];
-  await waitUntil(async () => (await state()) === 'BAD');
+  const meetDamage = () => expect(query(COUNT)).rejects.toThrow(/index file .* fails its checksum\. Drop the index/);
+  const becomes = (state: string) =>
+    eventually(async () => expect((await query('SHOW TABLETS FROM d.t'))[0][4]).toBe(state), 20);
+  return { deployment, query, files, meetDamage, becomes };
+}
+
+test('a damaged index file is an error that says what to do, and dropping the index mends it, even during a scrub', async () => {
+  const { deployment, query, files, meetDamage, becomes } = await deployDamaged();
+  await meetDamage();
+  await becomes('BAD');
+  deployment.programs.sidecar?.child.kill('SIGSTOP');
+  await meetDamage();
   await query('DROP INDEX words ON d.t');
-  await waitUntil(async () => files().length === 0 && (await state()) === 'NORMAL');
+  await waitUntil(() => files().length === 0);
+  deployment.programs.sidecar?.child.kill('SIGCONT');
+  await becomes('NORMAL');
   expect(await query(COUNT)).toEqual([[100]]);
+});
+
+test('damage that a query meets while the sidecar is down is found once it is back', async () => {
+  const { deployment, meetDamage, becomes } = await deployDamaged();
+  await deployment.programs.sidecar?.stop('SIGKILL');
+  await meetDamage();
+  await deployment.start('sidecar');
+  await becomes('BAD');
 });

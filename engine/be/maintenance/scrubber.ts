@@ -24,6 +24,7 @@ const fingerprintOf = (segment: StoredSegment): string => String(filesIn([{ segm
 export class Scrubber {
   /** How many times a segment has been found damaged. */
   findings = 0;
+  /** Tablets that wait for a scrub. One that is suspected during its own waits again, since its files may have changed. */
   readonly #suspects = new Set<number>();
   readonly #parts: ScrubberParts;
   /** By segment id. */
@@ -31,6 +32,7 @@ export class Scrubber {
   readonly #closing = new AbortController();
   #last = { endedAt: performance.now(), mostWaitMs: FIRST_PASS_MS };
   #pass: Promise<void> | undefined;
+  #inquiry: Promise<void> | undefined;
 
   constructor(parts: ScrubberParts) {
     this.#parts = parts;
@@ -43,9 +45,9 @@ export class Scrubber {
   }
 
   /** Looks again where damage was found, since it may have been in an index that has been dropped. */
-  recheck(tabletIds: readonly number[]): Promise<void> {
+  recheck(tabletIds: readonly number[]): void {
     const tablets = tabletIds.flatMap((id) => this.#parts.store.tablets.get(id) ?? []);
-    return this.suspect(tablets.filter((tablet) => this.damageIn(tablet).length > 0).map(({ id }) => id));
+    this.suspect(tablets.filter((tablet) => this.damageIn(tablet).length > 0).map(({ id }) => id));
   }
 
   isDamaged(segmentId: string): boolean {
@@ -57,15 +59,16 @@ export class Scrubber {
     for (const id of segmentIds) this.#damage.delete(id);
   }
 
-  /** Scrubs these tablets now, because something met damage among them. */
-  async suspect(tabletIds: readonly number[]): Promise<void> {
-    const fresh = tabletIds.filter((id) => !this.#suspects.has(id));
-    for (const id of fresh) this.#suspects.add(id);
-    for (const id of fresh) {
-      const segments = segmentsOf(this.#parts.store.tablets.get(id));
-      for (const segment of segments) await this.#scrub(id, segment);
-      this.#suspects.delete(id);
-    }
+  /** Scrubs these tablets as soon as the sidecar can, because something met damage among them. */
+  suspect(tabletIds: readonly number[]): void {
+    for (const id of tabletIds) this.#suspects.add(id);
+    if (this.#inquiry || this.#suspects.size === 0 || this.#closing.signal.aborted) return;
+    this.#inquiry = this.#scrubSuspects()
+      .catch(() => {})
+      .then(() => {
+        this.#inquiry = undefined;
+        this.suspect([]);
+      });
   }
 
   /** Starts a pass if one is due. An interval of 0 starts none. */
@@ -82,7 +85,20 @@ export class Scrubber {
 
   async close(): Promise<void> {
     this.#closing.abort();
-    await this.#pass;
+    await Promise.all([this.#pass, this.#inquiry]);
+  }
+
+  async #scrubSuspects(): Promise<void> {
+    const { signal } = this.#closing;
+    for (const id of [...this.#suspects]) {
+      this.#suspects.delete(id);
+      for (const segment of segmentsOf(this.#parts.store.tablets.get(id))) {
+        if (await this.#scrub(id, segment)) continue;
+        this.#suspects.add(id);
+        await sleep(RETRY_MS, undefined, { signal });
+        break;
+      }
+    }
   }
 
   async #scrubAll(): Promise<void> {
