@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { Cluster } from '../support/cluster.ts';
+import { eventually } from '../support/eventually.ts';
 import { runNerite } from '../support/process.ts';
 import { writeCertificate } from '../support/tls.ts';
 
@@ -33,4 +34,12 @@ test('with --tls-dir, clients and members talk only over TLS, and probes still g
   const shuffled = 'SELECT count(*) AS n FROM d.t a JOIN [shuffle] d.t b ON a.k = b.k + 1';
   expect((await runNerite(['sql', '--format=csv', '-e', shuffled, url], { env })).stdout).toBe('n\n3\n');
   expect((await runNerite(['sql', '-e', 'SELECT 1', url])).stderr).toMatch(/Cannot reach/);
+
+  // A sidecar fetches the new BE's replicas.
+  await cluster.addBe({ ...flags, fe });
+  await eventually(async () => {
+    const [backends] = await connection.query('SHOW BACKENDS');
+    expect(backends.map(({ TabletNum }) => Number(TabletNum)).sort()).toEqual([1, 1, 2]);
+  });
+  expect((await runNerite(['sql', '--format=csv', '-e', shuffled, url], { env })).stdout).toBe('n\n3\n');
 });

@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { V1Pod } from '@kubernetes/client-node';
 import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
+import { issueCertificate } from '../../operator/cluster/certificates.ts';
 import { renderDashboards } from '../../scripts/dashboards.mjs';
 import { eventually } from '../support/eventually.ts';
 import { PROJECT_ROOT } from '../support/process.ts';
@@ -248,13 +249,26 @@ describe('a cluster', { timeout: 400_000 }, () => {
     expect(environment.logs().match(/.*(unrecognized flag|illegal value for flag).*/g)).toBeNull();
   });
 
-  test('keeps its data through its own deletion, and through helm uninstall', async () => {
+  test('keeps its data through its own deletion, and comes back with TLS from a Secret', async () => {
     await kubectl(`delete ${CLUSTER}`);
     await eventually(async () => expect(await databasePods()).toEqual({}), 120);
     expect((await get('pvc')).items).toHaveLength(7);
-    await environment.kubectl(['apply', '-f', '-'], readFileSync(join(EXAMPLES, 'cluster.yaml'), 'utf8'));
+    const example = readFileSync(join(EXAMPLES, 'cluster.yaml'), 'utf8');
+    await environment.kubectl(['apply', '-f', '-'], `${example}  tlsSecret: certificate\n`);
+    await expectCondition(CLUSTER, 'Reconciling', 'SecretNotFound', /certificate/);
+    const stringData = await issueCertificate([`*.analytics-peers.${NAMESPACE}.svc`, `analytics-fe.${NAMESPACE}.svc`]);
+    const secret = { apiVersion: 'v1', kind: 'Secret', metadata: { name: 'certificate' }, stringData };
+    await environment.kubectl(['apply', '-f', '-'], JSON.stringify(secret));
     await expectRunning();
+    await expectInSync(ORDERS);
 
+    expect((await fetch(`http://${await environment.reach('analytics-fe-0', 8030)}/api/backends`)).status).toBe(403);
+    database.trust(stringData['ca.crt']);
+    await database.loadOrders(10);
+    await database.expectEveryOrder();
+  });
+
+  test('keeps serving after helm uninstall', async () => {
     const before = await databasePods();
     await environment.helm(['uninstall', 'nerite', '--wait']);
     await eventually(async () => expect(await podsOf('app.kubernetes.io/component=operator')).toEqual([]));

@@ -1,14 +1,18 @@
 // The cluster `analytics` as its clients see it, through whichever FE answers.
+import http, { type IncomingMessage, type OutgoingHttpHeaders } from 'node:http';
+import https from 'node:https';
+import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'vitest';
 import { eventually } from '../support/eventually.ts';
-import type { Environment } from './environment.ts';
+import { type Environment, NAMESPACE } from './environment.ts';
 
 export class Database {
   /** Orders are numbered from 0, and these many have been acknowledged. */
   orderCount = 0;
   readonly #environment: Environment;
-  #door: { address: string; authorization: string } | undefined;
+  #door: { address: string; auth: string } | undefined;
+  #tls: { ca: string; servername: string } | undefined;
   #turn = 0;
 
   constructor(environment: Environment) {
@@ -68,22 +72,29 @@ export class Database {
     );
   }
 
-  async #send(method: string, path: string, body: string, headers: object) {
+  /** From now on, it speaks TLS, and expects a certificate from this authority for the FEs' Service. */
+  trust(ca: string): void {
+    this.#tls = { ca, servername: `analytics-fe.${NAMESPACE}.svc` };
+  }
+
+  async #send(method: string, path: string, body: string, headers: OutgoingHttpHeaders) {
     try {
       const { kubectl, reach } = this.#environment;
       this.#door ??= {
         address: await reach(`analytics-fe-${this.#turn++ % 3}`, 8030),
-        authorization: `Basic ${btoa(`root:${atob(await kubectl(['get', 'secret/analytics-root', '-o=jsonpath={.data.password}']))}`)}`,
+        auth: `root:${atob(await kubectl(['get', 'secret/analytics-root', '-o=jsonpath={.data.password}']))}`,
       };
-      const { address, authorization } = this.#door;
-      const response = await fetch(`http://${address}${path}`, {
-        method,
-        body,
-        headers: { ...headers, authorization },
-        signal: AbortSignal.timeout(15_000),
-      });
-      if (!response.ok) throw new Error(await response.text());
-      return await response.json();
+      const { address, auth } = this.#door;
+      const options = { method, headers, auth, agent: false, signal: AbortSignal.timeout(15_000), ...this.#tls };
+      const request = this.#tls
+        ? https.request(`https://${address}${path}`, options)
+        : http.request(`http://${address}${path}`, options);
+      const response = await new Promise<IncomingMessage>((resolve, reject) =>
+        request.on('response', resolve).on('error', reject).end(body),
+      );
+      const reply = await text(response);
+      if (response.statusCode !== 200) throw new Error(reply);
+      return JSON.parse(reply);
     } catch (error) {
       this.#door = undefined;
       throw error;
