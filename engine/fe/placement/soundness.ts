@@ -1,18 +1,21 @@
 // Whether the tablets have their replicas, and could have them without some BEs.
 import type { Backends } from '../cluster/backends.ts';
 import type { Services } from '../services.ts';
-import { bucketsOf, currentOf } from '../state/replicas.ts';
 import { type BackendInfo, fullNameOf, type Table } from '../state/state.ts';
 
 /** Tablets with fewer current replicas on live BEs than they should have. */
 export function countUnsound(tables: Iterable<Table>, backends: Backends): number {
   const alive = new Set(backends.alive().map(({ id }) => id));
   let count = 0;
+  // Every scrape runs this over the whole catalog, so it allocates nothing for a tablet.
   for (const { definition, partitions } of tables) {
-    const isShort = (ids: readonly number[]): boolean =>
-      ids.filter((id) => alive.has(id)).length < definition.replicaCount;
-    const suspects = partitions.filter(({ stale, replicas }) => stale || replicas.some(isShort));
-    count += bucketsOf(suspects).filter((bucket) => isShort(currentOf(bucket))).length;
+    for (const { tabletIds, replicas, stale } of partitions) {
+      for (let bucket = 0; bucket < replicas.length; bucket++) {
+        let sound = 0;
+        for (const id of replicas[bucket]) if (alive.has(id) && !stale?.[tabletIds[bucket]]?.includes(id)) sound++;
+        if (sound < definition.replicaCount) count++;
+      }
+    }
   }
   return count;
 }
