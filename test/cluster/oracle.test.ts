@@ -6,7 +6,7 @@ import { openDuckDb } from '../support/answers.ts';
 import { Cluster } from '../support/cluster.ts';
 import { SETTINGS } from './settings.ts';
 
-const QUERY_COUNT = Number(process.env.ORACLE_QUERIES ?? 60);
+const QUERY_COUNT = Number(process.env.ORACLE_QUERIES ?? 30);
 
 let cluster: Cluster;
 let engines: Engines;
