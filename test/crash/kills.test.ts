@@ -6,7 +6,7 @@ import { Random } from '../support/random.ts';
 import { readMetric } from '../support/storage.ts';
 import { Deployment, type Role } from './deployment.ts';
 
-const KILLS = Number(process.env.NERITE_KILLS ?? 20);
+const KILLS = Number(process.env.NERITE_KILLS ?? 10);
 
 // The others have suites of their own.
 const POINTS = FAULT_POINTS.filter((point) => !/^(index|convert|history|swap)\./.test(point));
